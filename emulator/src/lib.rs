@@ -1,0 +1,15 @@
+//! The link model, and forwarding over it hop by hop.
+//!
+//! Nothing here touches a socket or a clock: the caller passes the time in and asks when the
+//! next packet arrives, so one model serves both engines and both clocks.
+
+mod link;
+mod network;
+mod packet;
+mod policer;
+mod settings;
+
+pub use link::{Arrival, Link, Loss};
+pub use network::{Balance, LinkCounters, Network, Watcher};
+pub use packet::{Channel, MAX_PAYLOAD, Packet};
+pub use settings::{Burst, LinkChange, LinkSettings, Police, QueueLimit, Reorder};

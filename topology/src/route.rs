@@ -1,0 +1,198 @@
+//! Shortest-delay routes and multicast trees.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::hash_map::Entry;
+use std::ops::Range;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use stalebed_types::{NodeId, Span};
+
+use crate::{Graph, LinkId};
+
+/// One link of a [`Route`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Hop {
+    pub link: LinkId,
+    /// Whether the node at the far end is a recipient.
+    pub delivers: bool,
+    /// The hops that leave the far end.
+    pub next: Range<usize>,
+}
+
+/// A tree from a source to its recipients, in which each link appears once.
+/// With one recipient it is a path, in order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Route {
+    first: usize,
+    hops: Vec<Hop>,
+}
+
+impl Route {
+    /// The hops that leave the source.
+    pub fn first(&self) -> Range<usize> {
+        0..self.first
+    }
+
+    pub fn hops(&self) -> &[Hop] {
+        &self.hops
+    }
+}
+
+impl Graph {
+    /// The tree of least delay from `source` to each of `recipients` that it can reach.
+    ///
+    /// Of two ways with equal delay the one with fewer links wins, then the one through the
+    /// lower node, so a multicast follows the same links as a unicast.
+    pub fn route(&self, source: NodeId, recipients: &[NodeId]) -> Route {
+        let wanted: FxHashSet<NodeId> =
+            recipients.iter().copied().filter(|&node| node != source).collect();
+        let mut inbound = self.shortest_paths(source, &wanted);
+
+        let mut branches: FxHashMap<NodeId, Vec<LinkId>> = FxHashMap::default();
+        for &recipient in recipients {
+            let mut node = recipient;
+            while let Some(link) = inbound.remove(&node) {
+                node = self.edge(link).from;
+                branches.entry(node).or_default().push(link);
+            }
+        }
+
+        let mut hops = Vec::new();
+        let mut grow = |hops: &mut Vec<Hop>, node: NodeId| {
+            let start = hops.len();
+            hops.extend(branches.remove(&node).into_iter().flatten().map(|link| Hop {
+                link,
+                delivers: wanted.contains(&self.edge(link).to),
+                next: 0..0,
+            }));
+            start..hops.len()
+        };
+        let first = grow(&mut hops, source).end;
+        let mut index = 0;
+        while index < hops.len() {
+            let node = self.edge(hops[index].link).to;
+            hops[index].next = grow(&mut hops, node);
+            index += 1;
+        }
+        Route { first, hops }
+    }
+
+    /// The link by which each node is reached: Dijkstra's search, ended once `wanted` is covered.
+    ///
+    /// A node with one link is never entered, only attached afterwards, so a route costs the
+    /// same however many clients hang off the nodes along it.
+    fn shortest_paths(
+        &self,
+        source: NodeId,
+        wanted: &FxHashSet<NodeId>,
+    ) -> FxHashMap<NodeId, LinkId> {
+        let mut inbound = FxHashMap::default();
+        let mut missing = FxHashSet::default();
+        for &node in wanted {
+            match *self.links_from(node) {
+                [only] => missing.insert(self.edge(only).to),
+                _ => missing.insert(node),
+            };
+        }
+
+        let mut frontier = BinaryHeap::from([Reverse((Span::ZERO, 0, source, source, None))]);
+        while let Some(Reverse((delay, links, _, node, link))) = frontier.pop() {
+            if let Some(link) = link {
+                match inbound.entry(node) {
+                    Entry::Occupied(_) => continue,
+                    Entry::Vacant(entry) => entry.insert(link),
+                };
+            }
+            missing.remove(&node);
+            if missing.is_empty() {
+                break;
+            }
+            for &link in self.links_from(node) {
+                let edge = self.edge(link);
+                let is_new = edge.to != source && !inbound.contains_key(&edge.to);
+                if is_new && self.links_from(edge.to).len() > 1 {
+                    frontier.push(Reverse((
+                        delay + edge.delay,
+                        links + 1,
+                        node,
+                        edge.to,
+                        Some(link),
+                    )));
+                }
+            }
+        }
+
+        for &node in wanted {
+            if let [only] = *self.links_from(node)
+                && !missing.contains(&self.edge(only).to)
+            {
+                inbound.insert(node, only.reverse());
+            }
+        }
+        inbound
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const NODES: u32 = 9;
+
+    fn graph(links: &[(u32, u32, u64, u64)]) -> Graph {
+        let mut graph = Graph::default();
+        for node in 0..NODES {
+            graph.add_node(&format!("n{node}"));
+        }
+        for &(a, b, there, back) in links {
+            if a != b && graph.link(NodeId(a), NodeId(b)).is_none() {
+                graph.connect(NodeId(a), NodeId(b), [there, back].map(Span::from_millis));
+            }
+        }
+        graph
+    }
+
+    /// Bellman-Ford, as an independent answer.
+    fn least_delays(graph: &Graph) -> Vec<Option<Span>> {
+        let mut best = vec![None; NODES as usize];
+        best[0] = Some(Span::ZERO);
+        for _ in 0..NODES {
+            for edge in graph.edges() {
+                if let Some(delay) = best[edge.from.index()].map(|delay| delay + edge.delay) {
+                    let slot = &mut best[edge.to.index()];
+                    *slot = Some(slot.map_or(delay, |known: Span| known.min(delay)));
+                }
+            }
+        }
+        best
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn a_tree_is_the_union_of_the_shortest_paths(
+            links in prop::collection::vec((0..NODES, 0..NODES, 0..4u64, 0..4u64), 0..16),
+        ) {
+            let graph = graph(&links);
+            let best = least_delays(&graph);
+            let everyone: Vec<NodeId> = (0..NODES).map(NodeId).collect();
+            let mut union = Vec::new();
+            for &node in &everyone[1..] {
+                let path = graph.route(NodeId(0), &[node]);
+                let delay = path.hops().iter().map(|hop| graph.edge(hop.link).delay);
+                prop_assert_eq!(delay.reduce(|a, b| a + b), best[node.index()]);
+                union.extend(path.hops().iter().map(|hop| hop.link));
+            }
+            union.sort();
+            union.dedup();
+            let mut tree: Vec<_> = graph.route(NodeId(0), &everyone).hops().iter().map(|hop| hop.link).collect();
+            tree.sort();
+            prop_assert_eq!(tree, union);
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! The vocabulary that every other Stalebed crate shares.
+//!
+//! Ids, times, rates and sizes are distinct types, so one cannot be passed for another.
+//! Quantities are written with their unit:
+//!
+//! ```
+//! use stalebed_types::{Rate, Size};
+//!
+//! let rate: Rate = "8Mbit/s".parse().unwrap();
+//! let size: Size = "1KB".parse().unwrap();
+//! assert_eq!(rate.time_to_send(size).to_string(), "1ms");
+//! assert!("8".parse::<Rate>().is_err());
+//! ```
+
+mod ids;
+mod observation;
+mod quantity;
+mod seed;
+mod time;
+mod units;
+
+pub use ids::{Destination, GroupId, NodeId, ObjectId, ReadId, Version};
+pub use observation::{Guarantee, Note, Observation};
+pub use quantity::QuantityError;
+pub use seed::{Random, Seed};
+pub use time::{Skew, Span, Time, earliest};
+pub use units::{Distance, Rate, Ratio, Size};
