@@ -1,0 +1,80 @@
+//! A cache's requests that are still unanswered, and who waits for each.
+
+use std::collections::BTreeMap;
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+use stalebed_types::{Span, Time};
+
+use crate::context::Context;
+use crate::page::Page;
+
+/// Pairs a response with its request. A response from before a crash matches nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct FetchId(u64);
+
+/// One request. Requests with equal keys `K` can stand for each other.
+pub(crate) struct Fetch<K, W> {
+    pub key: K,
+    pub sent: Time,
+    /// The copy that the request named, kept so that eviction cannot strand a "not modified".
+    pub held: Option<Page>,
+    /// Those who asked before it was sent.
+    pub waiters: Vec<W>,
+    /// Those who asked afterwards, with when. The response may be older than their reads.
+    pub latecomers: Vec<(Time, W)>,
+}
+
+pub(crate) struct Fetches<K, W> {
+    open: BTreeMap<FetchId, Fetch<K, W>>,
+    latest: FxHashMap<K, FetchId>,
+}
+
+impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
+    pub fn new() -> Self {
+        Self { open: BTreeMap::new(), latest: FxHashMap::default() }
+    }
+
+    /// Adds `waiter` to a like request that is younger than `within`, or gives it back.
+    ///
+    /// A request that has used a quarter of a client's patience may be lost for good, so it is
+    /// never joined.
+    pub fn join(&mut self, cx: &Context, key: K, within: Span, waiter: W) -> Result<(), W> {
+        let within = within.min(Span::from_nanos(cx.world.timeout.nanos() / 4));
+        match self.latest.get(&key).and_then(|id| self.open.get_mut(id)) {
+            Some(fetch) if cx.now.since(fetch.sent) < within => {
+                fetch.latecomers.push((cx.now, waiter));
+                Ok(())
+            }
+            _ => Err(waiter),
+        }
+    }
+
+    pub fn open(
+        &mut self,
+        cx: &mut Context,
+        key: K,
+        held: Option<Page>,
+        waiters: Vec<W>,
+    ) -> FetchId {
+        while let Some((&id, oldest)) = self.open.first_key_value()
+            && cx.now.since(oldest.sent) > cx.world.timeout * 2
+        {
+            self.close(id);
+        }
+        let id = FetchId(cx.number());
+        self.open.insert(id, Fetch { key, sent: cx.now, held, waiters, latecomers: Vec::new() });
+        self.latest.insert(key, id);
+        id
+    }
+
+    /// The request, unless it was already answered or given up.
+    pub fn close(&mut self, id: FetchId) -> Option<Fetch<K, W>> {
+        let fetch = self.open.remove(&id)?;
+        if self.latest.get(&fetch.key) == Some(&id) {
+            self.latest.remove(&fetch.key);
+        }
+        Some(fetch)
+    }
+}

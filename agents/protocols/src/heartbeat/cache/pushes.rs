@@ -1,0 +1,81 @@
+//! Pushed versions and read notifications (yu99 §3.3).
+
+use std::mem;
+
+use stalebed_types::{NodeId, ObjectId};
+
+use super::{Cache, Standing};
+use crate::context::Context;
+use crate::heartbeat::Push;
+use crate::heartbeat::message::{Content, Message, Update};
+use crate::heartbeat::outlets::{Audience, Readers};
+use crate::heartbeat::routing::NextHop;
+
+impl Cache {
+    /// A push that cannot be used is dropped: the invalidation is on its way regardless.
+    pub(super) fn on_push(&mut self, cx: &mut Context, from: NodeId, update: Update) {
+        let Update { content, grant, mut chain } = update;
+        let (object, version) = content.subject();
+        let entry = self.store.entry(object);
+        if self.routing.next_hop(cx, cx.world.object(object).server) != NextHop::Neighbour(from)
+            || entry.is_some_and(|entry| entry.version >= version)
+        {
+            return;
+        }
+        let base = self.store.page(object).cloned();
+        let page = match content {
+            Content::Whole(page) => Some(page),
+            Content::Delta(delta) => base.as_ref().and_then(|base| delta.apply(base)),
+        };
+        let (Some(page), Some(contract)) = (page, self.contract(cx, from, object, grant, &chain))
+        else {
+            return self.withdraw(cx, object, false);
+        };
+
+        let ended = self.end(cx, object);
+        let forwards =
+            self.settings.pushes(self.store.entry(object).map_or(0, |entry| entry.popularity));
+        if let Some((old, readers)) = ended {
+            self.outlets.invalidate(cx, &readers, (object, old), forwards);
+        }
+        self.adopt(cx, (object, version), Some(&page), contract);
+
+        let mut readers = Readers::default();
+        if forwards {
+            // Another hierarchy hears only from the top-level cache that the server hangs under.
+            let from_below = cx.world.is_server(from) || cx.world.parent(from).is_some();
+            let content = Content::new(page, base.as_ref().filter(|_| self.settings.delta));
+            let came_from_abroad =
+                !cx.world.is_server(from) && cx.world.region(from) != cx.world.region(cx.me);
+            chain.push(cx.me);
+            for audience in self.outlets.audiences() {
+                let is_downstream = match audience {
+                    Audience::Children => true,
+                    Audience::Parent(node) => !chain.contains(&node),
+                    Audience::Peer(node) => !chain.contains(&node) && !came_from_abroad,
+                    Audience::TopLevel => from_below,
+                };
+                if is_downstream {
+                    self.outlets.push(cx, audience, content.clone(), chain.clone());
+                    readers.add(audience);
+                }
+            }
+        }
+        if let Some(entry) = self.store.entry_mut(object) {
+            (entry.readers, entry.unread) = (readers, true);
+        }
+    }
+
+    /// Counts a request or a read notification. The first for a pushed page is passed upstream,
+    /// where no request would otherwise show that the push was worth it.
+    pub(super) fn count_request(&mut self, cx: &mut Context, object: ObjectId) {
+        let Some(entry) = self.store.entry_mut(object) else { return };
+        entry.popularity = self.settings.after_request(entry.popularity);
+        if mem::take(&mut entry.unread)
+            && self.settings.push == Push::Selective
+            && let Standing::Contract { source, .. } = entry.standing
+        {
+            cx.send(source, Message::ReadNotice(object));
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! A server: it attaches to its primary caches and tells them of writes to read pages.
+
+use rustc_hash::FxHashMap;
+use stalebed_types::{NodeId, ObjectId, Observation, Time};
+
+use super::message::{Content, Message, Path, Request, Response, Table, Terms, Want};
+use super::outlets::{Audience, Outlets, Readers};
+use super::{Settings, bound};
+use crate::context::Context;
+use crate::message::Body;
+use crate::node::Machine;
+use crate::origin::Origin;
+
+pub(super) struct Server {
+    settings: Settings,
+    pub(super) origin: Origin,
+    pub(super) outlets: Outlets,
+    pub(super) pages: FxHashMap<ObjectId, Interest>,
+    /// The readers of all pages together.
+    contracts: u64,
+}
+
+/// What is known of a page's readers. None of it survives a crash.
+#[derive(Default)]
+pub(super) struct Interest {
+    pub readers: Readers,
+    popularity: u32,
+    demanded: bool,
+}
+
+impl Server {
+    pub fn new(cx: &mut Context, settings: Settings) -> Self {
+        let primaries = cx.world.primaries(cx.me).iter().copied();
+        let audiences: Vec<Audience> = primaries.map(Audience::Parent).collect();
+        let mut outlets = Outlets::new(cx, &settings, audiences.clone());
+        for audience in audiences {
+            outlets.advertise(cx, audience, Table::from([(cx.me, Path::new())]));
+        }
+        let origin = Origin::recover(cx);
+        Self { settings, origin, outlets, pages: FxHashMap::default(), contracts: 0 }
+    }
+
+    fn respond(&mut self, cx: &mut Context, cache: NodeId, request: Request) {
+        let Request { id, object, held, want, demanded, .. } = request;
+        cx.observe(Observation::ServerHit);
+        let terms = if !self.settings.serves(cx.world.object(object).perishable, demanded) {
+            Terms::Timed
+        } else if want == Want::Direct {
+            Terms::Once
+        } else {
+            self.pages.entry(object).or_default().demanded |= demanded;
+            self.count_request(object);
+            self.change_readers(cx, object, |readers| readers.add(Audience::Parent(cache)));
+            Terms::Grant(self.outlets.mark())
+        };
+        let body = match want {
+            Want::Contract => Body::Version(self.origin.version(object)),
+            Want::Page | Want::Direct => self.origin.body(cx, object, held),
+        };
+        cx.send(cache, Message::Response(Response { id, object, body, terms, chain: Path::new() }));
+    }
+
+    fn count_request(&mut self, object: ObjectId) {
+        let interest = self.pages.entry(object).or_default();
+        interest.popularity = self.settings.after_request(interest.popularity);
+    }
+
+    fn change_readers(
+        &mut self,
+        cx: &mut Context,
+        object: ObjectId,
+        change: impl FnOnce(&mut Readers),
+    ) {
+        let readers = &mut self.pages.entry(object).or_default().readers;
+        let before = readers.audiences().len() as u64;
+        change(readers);
+        let after = readers.audiences().len() as u64;
+        if after != before {
+            self.contracts = self.contracts + after - before;
+            cx.observe(Observation::ServerState { entries: self.contracts });
+        }
+    }
+}
+
+impl Machine for Server {
+    type Message = Message;
+
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        match message {
+            Message::Request(request) => self.respond(cx, from, request),
+            Message::ReadNotice(object) => self.count_request(object),
+            Message::JoinQuery => self.outlets.rejoin(cx, from),
+            Message::Locate => {
+                let top = cx.world.root(bound::attachment(&cx.world, cx.me, from));
+                cx.send(from, Message::Located(top));
+            }
+            _ => {}
+        }
+    }
+
+    fn write(&mut self, cx: &mut Context, object: ObjectId) {
+        let interest = self.pages.entry(object).or_default();
+        interest.popularity = self.settings.after_invalidation(interest.popularity);
+        let pushes = self.settings.pushes(interest.popularity)
+            && self.settings.serves(cx.world.object(object).perishable, interest.demanded);
+        let base = (pushes && self.settings.delta).then(|| self.origin.page(cx, object));
+
+        self.outlets.invalidate(
+            cx,
+            &interest.readers,
+            (object, self.origin.version(object)),
+            pushes,
+        );
+        let mut told = interest.readers.audiences().len();
+        self.origin.commit(cx, object);
+
+        let mut readers = Readers::default();
+        if pushes {
+            let content = Content::new(self.origin.page(cx, object), base.as_ref());
+            for audience in self.outlets.audiences() {
+                self.outlets.push(cx, audience, content.clone(), Path::new());
+                readers.add(audience);
+            }
+            told = readers.audiences().len();
+        }
+        (0..told).for_each(|_| cx.observe(Observation::Notified));
+        self.change_readers(cx, object, |old| *old = readers);
+    }
+
+    fn wake(&mut self, cx: &mut Context) {
+        self.outlets.beat(cx, &[]);
+    }
+
+    fn deadline(&self) -> Option<Time> {
+        self.outlets.next_beat()
+    }
+}

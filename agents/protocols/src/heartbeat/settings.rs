@@ -1,0 +1,194 @@
+//! The scenario keys of `kind: heartbeat`.
+
+use serde::{Deserialize, Serialize};
+use stalebed_types::Span;
+
+use crate::Unfit;
+
+/// Heartbeat multicast invalidation.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// τ: the mean time between heartbeats.
+    pub interval: Span,
+    /// T: how long a heartbeat's lease runs. Five intervals if not given.
+    pub lease: Option<Span>,
+    /// ε: the most that neighbours' clocks are assumed to differ.
+    pub skew: Span,
+    pub upward: Upward,
+    pub push: Push,
+    /// The constants of `push: selective`.
+    pub counter: Option<Counter>,
+    /// Push only what changed since the version before.
+    pub delta: bool,
+    /// On a miss, fetch from the server itself and set up the contract with a pro-forma request.
+    pub direct: bool,
+    pub service: Service,
+    /// The lifetime of the pages that `service` leaves out.
+    pub ttl: Option<Span>,
+    #[cfg(any(test, feature = "testing"))]
+    #[serde(skip)]
+    pub sabotage: Option<Sabotage>,
+}
+
+/// A safeguard to leave out, to show that the checks notice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sabotage {
+    /// Leases never run out.
+    NoLeaseExpiry,
+    /// A response is cached even if its invalidation got there first.
+    NoVersionCheck,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            interval: Span::from_secs(6),
+            lease: None,
+            skew: Span::ZERO,
+            upward: Upward::Heartbeat,
+            push: Push::Never,
+            counter: None,
+            delta: false,
+            direct: false,
+            service: Service::All,
+            ttl: None,
+            #[cfg(any(test, feature = "testing"))]
+            sabotage: None,
+        }
+    }
+}
+
+/// When an invalidation leaves for a parent or a peer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Upward {
+    /// With the next heartbeat, as the paper's text has it.
+    Heartbeat,
+    /// At once, and again with each heartbeat.
+    Immediate,
+}
+
+/// When a new version is sent unasked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Push {
+    Never,
+    Selective,
+    Always,
+}
+
+/// The popularity counter of yu99 §3.3.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Counter {
+    /// θ: a page is pushed while its counter is above this.
+    pub threshold: u32,
+    /// β: what a request adds.
+    pub request: u32,
+    /// γ: what an invalidation takes away.
+    pub invalidation: u32,
+    /// The paper's counter has no bounds, but its authors' code holds it within 0 and this.
+    pub ceiling: u32,
+}
+
+impl Default for Counter {
+    fn default() -> Self {
+        Self { threshold: 8, request: 2, invalidation: 1, ceiling: 16 }
+    }
+}
+
+/// Which pages get invalidation service.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Service {
+    All,
+    /// Those that their server marks as perishable.
+    Marked,
+    /// Those that a client asks it for.
+    Requested,
+}
+
+impl Settings {
+    /// T.
+    pub(super) fn lease(&self) -> Span {
+        self.lease.unwrap_or(self.interval * 5)
+    }
+
+    /// T − ε: how long after a neighbour's timestamp its lease is trusted.
+    pub(super) fn trust(&self) -> Span {
+        self.lease() - self.skew
+    }
+
+    /// Whether a request is given invalidation service.
+    pub(super) fn serves(&self, perishable: bool, demanded: bool) -> bool {
+        match self.service {
+            Service::All => true,
+            Service::Marked => perishable,
+            Service::Requested => demanded,
+        }
+    }
+
+    /// A page's counter after a request or a read notification.
+    pub(super) fn after_request(&self, popularity: u32) -> u32 {
+        let counter = self.counter.unwrap_or_default();
+        popularity.saturating_add(counter.request).min(counter.ceiling)
+    }
+
+    pub(super) fn after_invalidation(&self, popularity: u32) -> u32 {
+        popularity.saturating_sub(self.counter.unwrap_or_default().invalidation)
+    }
+
+    /// The paper's push bit.
+    pub(super) fn pushes(&self, popularity: u32) -> bool {
+        match self.push {
+            Push::Never => false,
+            Push::Selective => popularity > self.counter.unwrap_or_default().threshold,
+            Push::Always => true,
+        }
+    }
+
+    #[cfg(any(test, feature = "testing"))]
+    pub(super) fn suffers(&self, sabotage: Sabotage) -> bool {
+        self.sabotage == Some(sabotage)
+    }
+
+    #[cfg(not(any(test, feature = "testing")))]
+    pub(super) fn suffers(&self, _: Sabotage) -> bool {
+        false
+    }
+
+    pub(super) fn validate(&self) -> Result<(), Unfit> {
+        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
+        if self.interval < Span::from_millis(1) {
+            return unfit("interval", "the heartbeat interval must be at least 1ms");
+        }
+        if self.trust() <= self.interval {
+            let key = if self.lease() <= self.interval { "lease" } else { "skew" };
+            let (interval, trust) = (self.interval, self.trust());
+            let why = format!(
+                "the lease less the skew is {trust}, so it would run out between heartbeats \
+                 {interval} apart; lengthen `lease`, or leave it out for five intervals"
+            );
+            return unfit(key, &why);
+        }
+        if self.counter.is_some() && self.push != Push::Selective {
+            return unfit("counter", "`counter` has no effect without `push: selective`");
+        }
+        if self.counter.is_some_and(|counter| counter.ceiling <= counter.threshold) {
+            return unfit("counter", "nothing is pushed unless `ceiling` is above `threshold`");
+        }
+        if self.delta && self.push == Push::Never {
+            return unfit("delta", "`delta` has no effect without `push`");
+        }
+        match (self.service, self.ttl) {
+            (Service::All, Some(_)) => {
+                unfit("ttl", "`ttl` has no effect unless `service` is `marked` or `requested`")
+            }
+            (Service::Marked | Service::Requested, None) => {
+                unfit("service", "the pages left without service need a lifetime; add `ttl: 60s`")
+            }
+            _ => Ok(()),
+        }
+    }
+}

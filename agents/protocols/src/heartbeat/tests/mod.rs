@@ -1,0 +1,36 @@
+//! Stories about the heartbeat scheme, with τ = 6 s and T = 30 s.
+
+mod design;
+mod extensions;
+mod races;
+
+use super::{Settings, Upward};
+use crate::stage::{Stage, cache, client, server, world};
+use crate::{Protocol, World};
+
+const TOP: u32 = 1;
+const PRIMARY: u32 = 2;
+const LEAF: u32 = 3;
+const CLIENT: u32 = 4;
+
+fn stage(settings: Settings, world: World) -> Stage {
+    Stage::new(Protocol::Heartbeat(settings), world)
+}
+
+fn immediate() -> Settings {
+    Settings { upward: Upward::Immediate, ..Settings::default() }
+}
+
+/// The server hangs under one leaf and the client under another.
+fn fork() -> World {
+    world(vec![server(&[PRIMARY]), cache(None), cache(Some(TOP)), cache(Some(TOP)), client(LEAF)])
+}
+
+/// A fork in which every route is known and the client's cache holds version 0 of object 0.
+fn warm(settings: Settings) -> Stage {
+    let mut stage = stage(settings, fork());
+    stage.wait(7);
+    assert_eq!(stage.read(CLIENT, 0), Some((0, false)));
+    assert_eq!(stage.read(CLIENT, 0), Some((0, true)));
+    stage
+}

@@ -1,0 +1,105 @@
+//! The consistency schemes, as state machines without sockets or clocks.
+//!
+//! A [`Node`] is one server, cache or client running one [`Protocol`]. It is handed [`Event`]s
+//! with its local time, and leaves what it wants done in its [`Effects`].
+//!
+//! To add a scheme, write a module whose settings implement `Scheme` and whose server and cache
+//! implement `Machine`, and give it a variant of [`Protocol`].
+
+mod client;
+mod context;
+mod fetches;
+pub mod heartbeat;
+mod message;
+mod node;
+mod origin;
+mod page;
+#[cfg(test)]
+mod stage;
+mod store;
+pub mod ttl;
+mod world;
+
+use std::sync::Arc;
+
+pub use context::{Effects, Outgoing, StableKey};
+use node::Running;
+pub use node::{Boot, Corrupt, Event, Node};
+use serde::{Deserialize, Serialize};
+use stalebed_types::{Guarantee, NodeId, ObjectId, Span};
+pub use world::{Limits, Object, Role, World};
+
+use crate::context::Context;
+
+/// A scheme with its settings. In a scenario the variant is named by `kind`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Protocol {
+    Heartbeat(heartbeat::Settings),
+    Ttl(ttl::Fixed),
+    AdaptiveTtl(ttl::Adaptive),
+    Omniscient(ttl::Omniscient),
+}
+
+impl Protocol {
+    fn scheme(&self) -> &dyn Scheme {
+        match self {
+            Self::Heartbeat(scheme) => scheme,
+            Self::Ttl(scheme) => scheme,
+            Self::AdaptiveTtl(scheme) => scheme,
+            Self::Omniscient(scheme) => scheme,
+        }
+    }
+
+    /// Checks the settings against each other and against the agents.
+    pub fn check(&self, world: &World) -> Result<(), Unfit> {
+        self.scheme().check(world)
+    }
+
+    /// The members of each multicast group, by group id.
+    pub fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
+        self.scheme().groups(world)
+    }
+
+    /// What the scheme promises, given that no clock is ever more than `skew` from true time.
+    pub fn promises(&self, world: &Arc<World>, skew: Span) -> Promises {
+        self.scheme().promises(world, skew)
+    }
+
+    /// Whether servers must be given [`Event::Foresight`].
+    pub fn foresees(&self) -> bool {
+        self.scheme().foresees()
+    }
+}
+
+/// The guarantee for a client's reads of an object.
+pub type Promises = Box<dyn FnMut(NodeId, ObjectId) -> Guarantee>;
+
+/// Why settings cannot be run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Unfit {
+    /// The protocol's key to point at.
+    pub key: &'static str,
+    pub why: String,
+}
+
+/// What a scheme's settings must provide. [`Protocol`] documents the methods.
+trait Scheme {
+    fn check(&self, _world: &World) -> Result<(), Unfit> {
+        Ok(())
+    }
+
+    fn groups(&self, _world: &World) -> Vec<Vec<NodeId>> {
+        Vec::new()
+    }
+
+    fn promises(&self, world: &Arc<World>, skew: Span) -> Promises;
+
+    fn foresees(&self) -> bool {
+        false
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running>;
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running>;
+}

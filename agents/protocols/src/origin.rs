@@ -1,0 +1,50 @@
+//! A server's objects.
+
+use rustc_hash::FxHashMap;
+use stalebed_types::{ObjectId, Observation, Time, Version};
+
+use crate::context::{Context, Shelf};
+use crate::message::Body;
+use crate::page::Page;
+
+/// The current version of each object. Versions survive a crash.
+pub(crate) struct Origin {
+    /// Objects that were never written are not listed.
+    writes: FxHashMap<ObjectId, (Version, Time)>,
+}
+
+impl Origin {
+    pub fn recover(cx: &Context) -> Self {
+        let writes = cx.recall(Shelf::Writes).map(|(object, last)| (ObjectId(object as u32), last));
+        Self { writes: writes.collect() }
+    }
+
+    pub fn version(&self, object: ObjectId) -> Version {
+        self.last_write(object).0
+    }
+
+    pub fn page(&self, cx: &Context, object: ObjectId) -> Page {
+        let (version, modified) = self.last_write(object);
+        Page::new(&cx.world, object, version, modified)
+    }
+
+    /// The reply to a request from a cache that has the version `held`.
+    pub fn body(&self, cx: &Context, object: ObjectId, held: Option<Version>) -> Body {
+        match self.version(object) {
+            version if held == Some(version) => Body::Version(version),
+            _ => Body::Page(self.page(cx, object)),
+        }
+    }
+
+    /// Makes the next version visible.
+    pub fn commit(&mut self, cx: &mut Context, object: ObjectId) {
+        let write = (self.version(object).next(), cx.now);
+        self.writes.insert(object, write);
+        cx.remember(Shelf::Writes, object.0.into(), &write);
+        cx.observe(Observation::Committed { object, version: write.0 });
+    }
+
+    fn last_write(&self, object: ObjectId) -> (Version, Time) {
+        self.writes.get(&object).copied().unwrap_or((Version(0), Time::START))
+    }
+}

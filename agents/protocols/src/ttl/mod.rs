@@ -1,0 +1,100 @@
+//! Caches that serve a copy until it expires, and then ask again (yu99 §2.1).
+//!
+//! A request climbs from the client's cache to the top-level cache, which asks the server.
+//! Poll-always, fixed, adaptive and omniscient TTL differ only in their [`Lifetime`].
+
+mod cache;
+mod message;
+mod server;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use cache::Cache;
+use server::Server;
+pub use settings::{Adaptive, Fixed, Omniscient};
+use stalebed_types::{Guarantee, Span};
+
+use crate::context::Context;
+use crate::node::Running;
+use crate::{Promises, Scheme, Unfit, World};
+
+/// How long a copy is served without asking.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Lifetime {
+    Fixed(Span),
+    Adaptive {
+        threshold: f64,
+        max: Span,
+    },
+    /// Until the time that the server names.
+    Foreseen,
+}
+
+impl Scheme for Fixed {
+    fn check(&self, _: &World) -> Result<(), Unfit> {
+        if self.age && self.ttl == Span::ZERO {
+            return Err(Unfit { key: "age", why: "`age` has no effect with `ttl: 0s`".into() });
+        }
+        Ok(())
+    }
+
+    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+        let guarantee = if self.ttl == Span::ZERO { Guarantee::Strong } else { Guarantee::None };
+        Box::new(move |_, _| guarantee)
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Server::new(cx))
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Cache::new(cx, Lifetime::Fixed(self.ttl), self.age))
+    }
+}
+
+impl Scheme for Adaptive {
+    fn check(&self, _: &World) -> Result<(), Unfit> {
+        if !(self.threshold.is_finite() && self.threshold >= 0.0) {
+            let why = "the threshold is a share of a page's age, like 0.1, and cannot be negative";
+            return Err(Unfit { key: "threshold", why: why.into() });
+        }
+        Ok(())
+    }
+
+    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+        Box::new(|_, _| Guarantee::None)
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Server::new(cx))
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        let (threshold, max) = (self.threshold, self.max.unwrap_or(Span::MAX));
+        Box::new(Cache::new(cx, Lifetime::Adaptive { threshold, max }, self.age))
+    }
+}
+
+impl Scheme for Omniscient {
+    /// A cache whose clock is slow serves a copy that much past the write.
+    fn promises(&self, _: &Arc<World>, skew: Span) -> Promises {
+        let guarantee =
+            if skew == Span::ZERO { Guarantee::Strong } else { Guarantee::Bounded(skew) };
+        Box::new(move |_, _| guarantee)
+    }
+
+    fn foresees(&self) -> bool {
+        true
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Server::new(cx))
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Cache::new(cx, Lifetime::Foreseen, false))
+    }
+}

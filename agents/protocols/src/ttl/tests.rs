@@ -1,0 +1,98 @@
+use stalebed_types::{ObjectId, Span};
+
+use super::{Adaptive, Fixed, Omniscient};
+use crate::stage::{SERVER, Stage, cache, chain, client, server, world};
+use crate::{Event, Protocol};
+
+fn fixed(secs: u64, age: bool) -> Protocol {
+    Protocol::Ttl(Fixed { ttl: Span::from_secs(secs), age })
+}
+
+/// Clients 3 and 4 read at the top cache 1 and at the leaf 2.
+fn two_levels(protocol: Protocol) -> Stage {
+    let agents = vec![server(&[1]), cache(None), cache(Some(1)), client(1), client(2)];
+    Stage::new(protocol, world(agents))
+}
+
+#[test]
+fn a_copy_is_served_until_it_expires_and_then_validated() {
+    let mut stage = Stage::new(fixed(10, false), chain(1));
+    assert_eq!(stage.read(2, 0), Some((0, false)));
+    stage.wait(10);
+    assert_eq!(stage.read(2, 0), Some((0, false)));
+    assert_eq!(stage.count(SERVER, 1, "not-modified"), 1);
+    stage.write(0);
+    stage.wait(9);
+    assert_eq!(stage.read(2, 0), Some((0, true)));
+    stage.wait(1);
+    assert_eq!(stage.read(2, 0), Some((1, false)));
+}
+
+#[test]
+fn the_lifetime_restarts_at_each_level_unless_age_is_counted() {
+    for (age, version) in [(false, 0), (true, 1)] {
+        let mut stage = two_levels(fixed(10, age));
+        stage.read(3, 0);
+        stage.write(0);
+        stage.wait(9);
+        stage.read(4, 0);
+        stage.wait(9);
+        assert_eq!(stage.read(4, 0).unwrap().0, version, "age: {age}");
+    }
+}
+
+#[test]
+fn an_adaptive_lifetime_grows_with_the_time_since_the_last_write() {
+    let adaptive = |max| Protocol::AdaptiveTtl(Adaptive { threshold: 0.1, max, age: false });
+    for (max, lifetime) in [(None, 20), (Some(Span::from_secs(5)), 5)] {
+        let mut stage = Stage::new(adaptive(max), chain(1));
+        stage.write(0);
+        stage.wait(200);
+        stage.read(2, 0);
+        stage.wait(lifetime - 1);
+        assert_eq!(stage.read(2, 0), Some((1, true)));
+        stage.wait(1);
+        assert_eq!(stage.read(2, 0), Some((1, false)));
+    }
+}
+
+#[test]
+fn reads_that_miss_together_share_one_fetch() {
+    let mut stage = Stage::new(fixed(10, false), chain(1));
+    stage.hold(SERVER, 1, "page");
+    let reads = [stage.begin_read(2, 0), stage.begin_read(2, 0)];
+    stage.release(SERVER, 1, "page");
+    assert_eq!(reads.map(|read| stage.answer(read)), [Some((0, false)); 2]);
+    assert_eq!(stage.server_hits(), 1);
+}
+
+#[test]
+fn a_strong_scheme_does_not_give_a_latecomer_a_page_superseded_before_it_asked() {
+    for protocol in [fixed(0, false), Protocol::Omniscient(Omniscient {})] {
+        let mut stage = Stage::new(protocol.clone(), chain(2));
+        let foresee = |stage: &mut Stage, secs| {
+            let next = stage.now() + Span::from_secs(secs);
+            stage.tell(SERVER, Event::Foresight { object: ObjectId(0), next });
+        };
+        foresee(&mut stage, 1);
+        stage.hold(SERVER, 1, "page");
+        let early = stage.begin_read(3, 0);
+        stage.wait(1);
+        stage.write(0);
+        foresee(&mut stage, 100);
+        stage.wait(1);
+        let late = stage.begin_read(3, 0);
+        stage.release(SERVER, 1, "page");
+        assert_eq!(stage.answer(early), Some((0, false)), "{protocol:?}");
+        assert_eq!(stage.answer(late), Some((1, false)), "{protocol:?}");
+    }
+}
+
+#[test]
+fn a_restarted_server_goes_on_from_its_last_version() {
+    let mut stage = Stage::new(fixed(0, false), chain(1));
+    stage.write(0);
+    stage.restart(SERVER);
+    stage.write(0);
+    assert_eq!(stage.read(2, 0), Some((2, false)));
+}

@@ -1,0 +1,179 @@
+//! What every agent is told before a run: who the others are, and which objects exist.
+//!
+//! This is configuration. It says nothing of any node's state.
+
+use std::sync::OnceLock;
+
+use serde::{Deserialize, Serialize};
+use stalebed_types::{NodeId, ObjectId, Ratio, Size, Span};
+
+/// The agents and objects of a scenario.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct World {
+    /// By node id.
+    pub agents: Vec<Role>,
+    /// By object id.
+    pub objects: Vec<Object>,
+    /// The share of a page that a write changes.
+    pub change: Ratio,
+    /// How long a client waits for an answer.
+    pub timeout: Span,
+    #[serde(skip)]
+    index: OnceLock<Index>,
+}
+
+/// What follows from the roles, by node id.
+#[derive(Clone, Debug)]
+struct Index {
+    children: Vec<Vec<NodeId>>,
+    /// For each top-level cache, the lowest one that it reaches through peers.
+    mesh: Vec<Option<NodeId>>,
+    regions: usize,
+}
+
+/// What an agent does, and whom it talks to.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    Server {
+        /// The caches it attaches to: at least one, and at most one in each hierarchy or mesh.
+        primaries: Vec<NodeId>,
+    },
+    Cache {
+        parent: Option<NodeId>,
+        /// Its neighbours in a mesh. Peering is mutual, and only caches without a parent peer.
+        peers: Vec<NodeId>,
+        limits: Limits,
+    },
+    Client {
+        cache: NodeId,
+        /// Whether it asks for invalidation service for the pages that it reads.
+        demands: bool,
+    },
+}
+
+/// How much a cache can hold. `None` is no limit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Limits {
+    /// Bytes of content.
+    pub capacity: Option<Size>,
+    /// Objects that it remembers, with or without their content. At least 1.
+    pub metadata: Option<u32>,
+}
+
+/// A cacheable object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Object {
+    pub server: NodeId,
+    pub size: Size,
+    /// Whether its server marks it as needing invalidation service.
+    pub perishable: bool,
+}
+
+impl World {
+    /// The parents must not form a cycle.
+    pub fn new(agents: Vec<Role>, objects: Vec<Object>, change: Ratio, timeout: Span) -> Self {
+        Self { agents, objects, change, timeout, index: OnceLock::new() }
+    }
+
+    /// Every agent, in id order.
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.agents.len() as u32).map(NodeId)
+    }
+
+    pub fn role(&self, node: NodeId) -> &Role {
+        &self.agents[node.index()]
+    }
+
+    pub fn object(&self, object: ObjectId) -> Object {
+        self.objects[object.index()]
+    }
+
+    pub fn is_server(&self, node: NodeId) -> bool {
+        matches!(self.role(node), Role::Server { .. })
+    }
+
+    pub fn servers(&self) -> impl Iterator<Item = NodeId> {
+        self.nodes().filter(|&node| self.is_server(node))
+    }
+
+    pub fn caches(&self) -> impl Iterator<Item = NodeId> {
+        self.nodes().filter(|&node| matches!(self.role(node), Role::Cache { .. }))
+    }
+
+    /// A cache's parent.
+    pub fn parent(&self, node: NodeId) -> Option<NodeId> {
+        match self.role(node) {
+            Role::Cache { parent, .. } => *parent,
+            _ => None,
+        }
+    }
+
+    /// A cache's neighbours in a mesh.
+    pub fn peers(&self, node: NodeId) -> &[NodeId] {
+        match self.role(node) {
+            Role::Cache { peers, .. } => peers,
+            _ => &[],
+        }
+    }
+
+    /// The caches that a server attaches to.
+    pub fn primaries(&self, node: NodeId) -> &[NodeId] {
+        match self.role(node) {
+            Role::Server { primaries } => primaries,
+            _ => &[],
+        }
+    }
+
+    /// A cache and then its ancestors, nearest first.
+    pub fn lineage(&self, cache: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(Some(cache), |&node| self.parent(node))
+    }
+
+    /// The top-level cache above `cache`, which may be `cache` itself.
+    pub fn root(&self, cache: NodeId) -> NodeId {
+        self.lineage(cache).last().unwrap_or(cache)
+    }
+
+    pub fn children(&self, cache: NodeId) -> &[NodeId] {
+        &self.index().children[cache.index()]
+    }
+
+    /// The caches without a parent.
+    pub fn roots(&self) -> impl Iterator<Item = NodeId> {
+        self.caches().filter(|&cache| self.parent(cache).is_none())
+    }
+
+    /// The lowest top-level cache of the hierarchy or mesh that `cache` is in.
+    pub fn region(&self, cache: NodeId) -> NodeId {
+        let root = self.root(cache);
+        self.index().mesh[root.index()].unwrap_or(root)
+    }
+
+    /// How many separate hierarchies and meshes there are.
+    pub fn regions(&self) -> usize {
+        self.index().regions
+    }
+
+    fn index(&self) -> &Index {
+        self.index.get_or_init(|| {
+            let mut children = vec![Vec::new(); self.agents.len()];
+            for cache in self.caches() {
+                if let Some(parent) = self.parent(cache) {
+                    children[parent.index()].push(cache);
+                }
+            }
+            let (mut mesh, mut regions) = (vec![None; self.agents.len()], 0);
+            for first in self.roots() {
+                regions += usize::from(mesh[first.index()].is_none());
+                let mut frontier = vec![first];
+                while let Some(root) = frontier.pop() {
+                    if mesh[root.index()].is_none() {
+                        mesh[root.index()] = Some(first);
+                        frontier.extend(self.peers(root));
+                    }
+                }
+            }
+            Index { children, mesh, regions }
+        })
+    }
+}
