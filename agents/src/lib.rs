@@ -1,1 +1,14 @@
+//! An agent: a protocol's node with its transports, driven one step at a time.
+//!
+//! An [`Agent`] has no socket and no clock. It is handed a [`Step`] with the time and what has
+//! arrived, and fills in a [`Reply`] with its packets and its next deadline. Whether the two
+//! cross a process boundary is up to the engine.
 
+mod agent;
+mod datagram;
+mod quic;
+mod step;
+
+pub use agent::{Agent, AgentError};
+pub use quic::{Authority, Credentials, QuicError, address};
+pub use step::{Input, Reply, Setup, Step};

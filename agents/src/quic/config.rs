@@ -1,0 +1,109 @@
+//! quinn's settings, chosen so that a run repeats exactly.
+//!
+//! Whatever quinn would draw at random is seeded. Timers that fire on an idle connection are off,
+//! so idle time costs nothing. Session tickets and address tokens are off, because they would
+//! live in memory and make a connection's cost depend on who had crashed.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use quinn_proto::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use quinn_proto::{
+    ClientConfig, ConnectionId, ConnectionIdGenerator, Endpoint, EndpointConfig, NoneTokenStore,
+    ServerConfig, TransportConfig,
+};
+use rand::RngExt;
+use rustls::RootCertStore;
+use rustls::client::Resumption;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
+use stalebed_emulator::MAX_PAYLOAD;
+use stalebed_types::{Random, Seed};
+
+use super::{Credentials, QuicError};
+
+/// Messages that may be on their way over one connection at once.
+const STREAMS: u32 = 1024;
+
+pub(super) fn endpoint(
+    credentials: &Credentials,
+    seed: Seed,
+) -> Result<(Endpoint, ClientConfig), QuicError> {
+    let (client_tls, server_tls) =
+        tls(credentials).map_err(|error| QuicError::Setup(error.to_string()))?;
+    let transport = Arc::new(transport());
+
+    let mut server = ServerConfig::with_crypto(Arc::new(server_tls));
+    server.transport_config(transport.clone()).migration(false);
+    server.validation_token.sent(0);
+
+    let mut client = ClientConfig::new(Arc::new(client_tls));
+    let first_ids = Mutex::new(Ids(seed.named("first ids").stream()));
+    client.transport_config(transport).token_store(Arc::new(NoneTokenStore));
+    client.initial_dst_cid_provider(Arc::new(move || {
+        first_ids.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).generate_cid()
+    }));
+
+    // With the same reset key after a restart, an agent can end its peers' old connections.
+    let reset_key = ring::hmac::Key::new(ring::hmac::HMAC_SHA256, &credentials.key);
+    let mut config = EndpointConfig::new(Arc::new(reset_key));
+    config.cid_generator(move || Box::new(Ids(seed.named("ids").stream())));
+    let rng_seed = Some(seed.named("endpoint").stream().random());
+    Ok((Endpoint::new(Arc::new(config), Some(Arc::new(server)), false, rng_seed), client))
+}
+
+fn transport() -> TransportConfig {
+    let mut transport = TransportConfig::default();
+    transport
+        .max_concurrent_bidi_streams(0u8.into())
+        .max_concurrent_uni_streams(STREAMS.into())
+        .max_idle_timeout(None)
+        .mtu_discovery_config(None)
+        .initial_mtu(MAX_PAYLOAD as u16)
+        .min_mtu(MAX_PAYLOAD as u16)
+        .datagram_receive_buffer_size(None);
+    transport
+}
+
+/// TLS 1.3, with both ends showing a certificate from the run's authority.
+fn tls(
+    credentials: &Credentials,
+) -> Result<(QuicClientConfig, QuicServerConfig), Box<dyn std::error::Error>> {
+    #[allow(deprecated, reason = "ring lacks post-quantum ciphers, which loopback can do without")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let mut roots = RootCertStore::empty();
+    roots.add(CertificateDer::from(credentials.authority.as_slice()))?;
+    let roots = Arc::new(roots);
+    let chain = vec![CertificateDer::from(credentials.certificate.clone())];
+    let key = PrivateKeyDer::Pkcs8(credentials.key.clone().into());
+
+    let mut client = rustls::ClientConfig::builder_with_provider(provider.clone())
+        .with_protocol_versions(&[&rustls::version::TLS13])?
+        .with_root_certificates(roots.clone())
+        .with_client_auth_cert(chain.clone(), key.clone_key())?;
+    client.resumption = Resumption::disabled();
+
+    let verifier = WebPkiClientVerifier::builder_with_provider(roots, provider.clone()).build()?;
+    let mut server = rustls::ServerConfig::builder_with_provider(provider)
+        .with_protocol_versions(&[&rustls::version::TLS13])?
+        .with_client_cert_verifier(verifier)
+        .with_single_cert(chain, key)?;
+    server.send_tls13_tickets = 0;
+    Ok((client.try_into()?, server.try_into()?))
+}
+
+struct Ids(Random);
+
+impl ConnectionIdGenerator for Ids {
+    fn generate_cid(&mut self) -> ConnectionId {
+        ConnectionId::new(&self.0.random::<[u8; 8]>())
+    }
+
+    fn cid_len(&self) -> usize {
+        8
+    }
+
+    fn cid_lifetime(&self) -> Option<Duration> {
+        None
+    }
+}

@@ -1,0 +1,292 @@
+//! Reliable messages over QUIC, on the run's clock.
+//!
+//! Connections persist, and either end may open one. When one is reset or falls silent, the
+//! messages that it had not delivered go out again on a new one, so a message may arrive twice.
+
+mod config;
+mod credentials;
+mod session;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeSet, VecDeque};
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::time::{Duration, Instant};
+
+use bytes::{Bytes, BytesMut};
+pub use credentials::{Authority, Credentials};
+use quinn_proto::{ClientConfig, ConnectionHandle, DatagramEvent, Endpoint, EndpointEvent};
+use rustc_hash::FxHashMap;
+use session::{Letter, Session, Turn};
+use stalebed_emulator::{Channel, Packet};
+use stalebed_types::{Destination, NodeId, Seed, Span, Time, earliest};
+
+#[derive(Debug, thiserror::Error)]
+pub enum QuicError {
+    #[error("cannot make a certificate: {0}")]
+    Certificate(#[from] rcgen::Error),
+    #[error("cannot set up QUIC: {0}")]
+    Setup(String),
+    #[error("TLS with node {peer} failed: {why}")]
+    Untrusted { peer: NodeId, why: String },
+}
+
+/// A node's address inside the emulated network. No socket is ever bound to it.
+pub fn address(node: NodeId) -> SocketAddrV4 {
+    SocketAddrV4::new(Ipv4Addr::from_bits(0x7f00_0001 + node.0), 4433)
+}
+
+/// A peer's connections: at most one opened by each end.
+#[derive(Default)]
+struct Peer {
+    inbound: Option<ConnectionHandle>,
+    outbound: Option<ConnectionHandle>,
+    /// The one to send on: the last to be opened or heard from.
+    current: Option<ConnectionHandle>,
+}
+
+pub(crate) struct Quic {
+    me: NodeId,
+    endpoint: Endpoint,
+    client: ClientConfig,
+    /// The instant that stands for the start of the run.
+    origin: Instant,
+    /// How long a message is worth sending.
+    lifetime: Span,
+    sessions: FxHashMap<ConnectionHandle, Box<Session>>,
+    peers: FxHashMap<NodeId, Peer>,
+    /// The connections that may have something to send. No others are polled.
+    stirred: Vec<ConnectionHandle>,
+    timers: BTreeSet<(Time, ConnectionHandle)>,
+    inbox: VecDeque<(NodeId, Bytes)>,
+    buffer: Vec<u8>,
+}
+
+impl Quic {
+    pub fn new(
+        me: NodeId,
+        credentials: &Credentials,
+        seed: Seed,
+        lifetime: Span,
+    ) -> Result<Self, QuicError> {
+        let (endpoint, client) = config::endpoint(credentials, seed)?;
+        Ok(Self {
+            me,
+            endpoint,
+            client,
+            origin: Instant::now(),
+            lifetime,
+            sessions: FxHashMap::default(),
+            peers: FxHashMap::default(),
+            stirred: Vec::new(),
+            timers: BTreeSet::new(),
+            inbox: VecDeque::new(),
+            buffer: Vec::new(),
+        })
+    }
+
+    pub fn connect(&mut self, now: Time, to: NodeId) -> Result<(), QuicError> {
+        self.connection_to(now, to).map(drop)
+    }
+
+    pub fn send(&mut self, now: Time, to: NodeId, payload: Bytes) -> Result<(), QuicError> {
+        self.post(now, to, Letter { payload, expires: now + self.lifetime })
+    }
+
+    /// Takes a packet. The messages that it completes come from [`Self::next_message`].
+    pub fn receive(
+        &mut self,
+        now: Time,
+        from: NodeId,
+        packet: &[u8],
+        out: &mut Vec<Packet>,
+    ) -> Result<(), QuicError> {
+        let (instant, remote) = (self.instant(now), address(from).into());
+        self.buffer.clear();
+        let event = self.endpoint.handle(
+            instant,
+            remote,
+            None,
+            None,
+            BytesMut::from(packet),
+            &mut self.buffer,
+        );
+        let response = match event {
+            None => None,
+            Some(DatagramEvent::Response(response)) => Some(response),
+            Some(DatagramEvent::ConnectionEvent(handle, event)) => {
+                if let Some(session) = self.sessions.get_mut(&handle) {
+                    session.heard(now);
+                    session.connection.handle_event(event);
+                    self.react(now, handle)?;
+                }
+                None
+            }
+            Some(DatagramEvent::NewConnection(incoming)) => {
+                match self.endpoint.accept(incoming, instant, &mut self.buffer, None) {
+                    Ok((handle, connection)) => {
+                        self.sessions.insert(handle, Box::new(Session::new(now, from, connection)));
+                        self.react(now, handle)?;
+                        None
+                    }
+                    Err(refusal) => refusal.response,
+                }
+            }
+        };
+        out.extend(
+            response.map(|response| packet_to(self.me, from, &self.buffer[..response.size])),
+        );
+        Ok(())
+    }
+
+    pub fn next_message(&mut self) -> Option<(NodeId, Bytes)> {
+        self.inbox.pop_front()
+    }
+
+    /// Fires the timers that are due, and sends what can be sent.
+    pub fn flush(&mut self, now: Time, out: &mut Vec<Packet>) -> Result<(), QuicError> {
+        loop {
+            if let Some(&(due, handle)) = self.timers.first()
+                && due <= now
+            {
+                self.time_out(now, handle)?;
+            } else if let Some(handle) = self.stirred.pop() {
+                self.transmit(now, handle, out);
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Time> {
+        self.timers.first().map(|&(due, _)| due)
+    }
+
+    fn instant(&self, now: Time) -> Instant {
+        self.origin + Duration::from(now.since(Time::START))
+    }
+
+    /// Leaves time for two more connections within a message's life.
+    fn patience(&self) -> Span {
+        Span::from_nanos(self.lifetime.nanos() / 3)
+    }
+
+    fn connection_to(&mut self, now: Time, to: NodeId) -> Result<ConnectionHandle, QuicError> {
+        let instant = self.instant(now);
+        let peer = self.peers.entry(to).or_default();
+        if let Some(handle) = peer.current.or(peer.outbound).or(peer.inbound) {
+            return Ok(handle);
+        }
+        let name = credentials::host_name(to);
+        let opened = self.endpoint.connect(instant, self.client.clone(), address(to).into(), &name);
+        let (handle, connection) = opened.map_err(|error| QuicError::Setup(error.to_string()))?;
+        (peer.outbound, peer.current) = (Some(handle), Some(handle));
+        self.sessions.insert(handle, Box::new(Session::new(now, to, connection)));
+        self.stir(handle);
+        Ok(handle)
+    }
+
+    fn post(&mut self, now: Time, to: NodeId, letter: Letter) -> Result<(), QuicError> {
+        let handle = self.connection_to(now, to)?;
+        if let Some(session) = self.sessions.get_mut(&handle) {
+            session.post(now, letter);
+        }
+        self.stir(handle);
+        Ok(())
+    }
+
+    fn stir(&mut self, handle: ConnectionHandle) {
+        if self.stirred.last() != Some(&handle) {
+            self.stirred.push(handle);
+        }
+    }
+
+    /// Follows up on whatever has just happened to a connection.
+    fn react(&mut self, now: Time, handle: ConnectionHandle) -> Result<(), QuicError> {
+        self.stir(handle);
+        while let Some(session) = self.sessions.get_mut(&handle) {
+            let unread = self.inbox.len();
+            let turn = session.poll(&mut self.inbox)?;
+            if let Some(Turn::Lost) = turn {
+                return self.close(now, handle);
+            }
+            while let Some(event) = session.connection.poll_endpoint_events() {
+                if let Some(event) = self.endpoint.handle_event(handle, event) {
+                    session.connection.handle_event(event);
+                }
+            }
+            if turn.is_some() || self.inbox.len() > unread {
+                self.peers.entry(session.peer).or_default().current = Some(handle);
+            }
+            if turn.is_none() {
+                break;
+            }
+            // A peer that opens a second connection has given up its first.
+            if session.connection.side().is_server()
+                && let Some(old) =
+                    self.peers.entry(session.peer).or_default().inbound.replace(handle)
+            {
+                self.close(now, old)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Forgets a connection without a word, as a crash would, and sends its messages another way.
+    fn close(&mut self, now: Time, handle: ConnectionHandle) -> Result<(), QuicError> {
+        let Some(session) = self.sessions.remove(&handle) else { return Ok(()) };
+        self.endpoint.handle_event(handle, EndpointEvent::drained());
+        if let Some(due) = session.timer {
+            self.timers.remove(&(due, handle));
+        }
+        let to = session.peer;
+        let peer = self.peers.entry(to).or_default();
+        for slot in [&mut peer.inbound, &mut peer.outbound, &mut peer.current] {
+            slot.take_if(|held| *held == handle);
+        }
+        let mut letters = session.into_letters().filter(|letter| letter.expires > now);
+        letters.try_for_each(|letter| self.post(now, to, letter))
+    }
+
+    fn time_out(&mut self, now: Time, handle: ConnectionHandle) -> Result<(), QuicError> {
+        let (instant, patience) = (self.instant(now), self.patience());
+        self.timers.pop_first();
+        let Some(session) = self.sessions.get_mut(&handle) else { return Ok(()) };
+        session.timer = None;
+        if session.gives_up(patience).is_some_and(|at| at <= now) {
+            return self.close(now, handle);
+        }
+        session.connection.handle_timeout(instant);
+        self.react(now, handle)
+    }
+
+    fn transmit(&mut self, now: Time, handle: ConnectionHandle, out: &mut Vec<Packet>) {
+        let (instant, patience) = (self.instant(now), self.patience());
+        let Some(session) = self.sessions.get_mut(&handle) else { return };
+        session.open_streams();
+        self.buffer.clear();
+        while let Some(sent) = session.connection.poll_transmit(instant, 1, &mut self.buffer) {
+            out.push(packet_to(self.me, session.peer, &self.buffer[..sent.size]));
+            self.buffer.clear();
+        }
+        let timeout = session.connection.poll_timeout();
+        let timeout =
+            timeout.map(|at| Span::from(at.saturating_duration_since(self.origin)).into());
+        // quinn's pacer can round a wait down to nothing, and then needs time to pass.
+        let due = earliest(timeout, session.gives_up(patience)).map(|at| at.max(now + TICK));
+        if due != session.timer {
+            if let Some(old) = std::mem::replace(&mut session.timer, due) {
+                self.timers.remove(&(old, handle));
+            }
+            self.timers.extend(due.map(|due| (due, handle)));
+        }
+    }
+}
+
+/// The least time that a connection is made to wait.
+const TICK: Span = Span::from_nanos(1000);
+
+fn packet_to(from: NodeId, to: NodeId, payload: &[u8]) -> Packet {
+    let (to, payload) = (Destination::Node(to), Bytes::copy_from_slice(payload));
+    Packet { from, to, channel: Channel::Reliable, payload }
+}

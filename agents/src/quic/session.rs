@@ -1,0 +1,178 @@
+//! One QUIC connection, carrying each message on a stream of its own.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use bytes::Bytes;
+use quinn_proto::{Connection, ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId};
+use rustc_hash::FxHashMap;
+use rustls::pki_types::{CertificateDer, ServerName};
+use rustls::server::ParsedCertificate;
+use stalebed_types::{NodeId, Span, Time};
+
+use super::QuicError;
+use super::credentials::host_name;
+
+/// A message that its recipient has not acknowledged.
+pub(super) struct Letter {
+    pub payload: Bytes,
+    /// After this it is not sent again on a new connection.
+    pub expires: Time,
+}
+
+/// A change that the endpoint must act on.
+pub(super) enum Turn {
+    Established,
+    Lost,
+}
+
+pub(super) struct Session {
+    pub peer: NodeId,
+    pub connection: Connection,
+    pub established: bool,
+    /// Since when the peer has owed an answer and been silent.
+    silent_since: Time,
+    /// Its place among the endpoint's timers.
+    pub timer: Option<Time>,
+    waiting: VecDeque<Letter>,
+    /// Each with the part that the stream has not taken yet.
+    sending: BTreeMap<StreamId, (Letter, Bytes)>,
+    receiving: FxHashMap<StreamId, Vec<u8>>,
+}
+
+impl Session {
+    pub fn new(now: Time, peer: NodeId, connection: Connection) -> Self {
+        Self {
+            peer,
+            connection,
+            established: false,
+            silent_since: now,
+            timer: None,
+            waiting: VecDeque::new(),
+            sending: BTreeMap::new(),
+            receiving: FxHashMap::default(),
+        }
+    }
+
+    pub fn heard(&mut self, now: Time) {
+        self.silent_since = now;
+    }
+
+    pub fn post(&mut self, now: Time, letter: Letter) {
+        if !self.is_owed() {
+            self.silent_since = now;
+        }
+        self.waiting.push_back(letter);
+    }
+
+    /// When to give the connection up. QUIC's own probes back off without limit, so after a long
+    /// cut they would take as long again to notice that it had mended.
+    pub fn gives_up(&self, patience: Span) -> Option<Time> {
+        let round_trips = || Span::from(self.connection.rtt()) * 4;
+        self.is_owed().then(|| self.silent_since + patience.max(round_trips()))
+    }
+
+    pub fn into_letters(self) -> impl Iterator<Item = Letter> {
+        self.sending.into_values().map(|(letter, _)| letter).chain(self.waiting)
+    }
+
+    /// Acts on the connection's events, up to the next that concerns the endpoint.
+    pub fn poll(
+        &mut self,
+        inbox: &mut VecDeque<(NodeId, Bytes)>,
+    ) -> Result<Option<Turn>, QuicError> {
+        while let Some(event) = self.connection.poll() {
+            match event {
+                Event::Connected => {
+                    self.check_name()?;
+                    self.established = true;
+                    return Ok(Some(Turn::Established));
+                }
+                Event::ConnectionLost { reason } if is_tls_failure(&reason) => {
+                    return Err(QuicError::Untrusted { peer: self.peer, why: reason.to_string() });
+                }
+                Event::ConnectionLost { .. } => return Ok(Some(Turn::Lost)),
+                Event::Stream(StreamEvent::Opened { .. }) => {
+                    while let Some(id) = self.connection.streams().accept(Dir::Uni) {
+                        self.read(id, inbox);
+                    }
+                }
+                Event::Stream(StreamEvent::Readable { id }) => self.read(id, inbox),
+                Event::Stream(StreamEvent::Writable { id }) => self.write(id),
+                Event::Stream(StreamEvent::Finished { id }) => drop(self.sending.remove(&id)),
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// Gives the waiting messages to as many streams as the peer allows.
+    pub fn open_streams(&mut self) {
+        while self.established
+            && !self.waiting.is_empty()
+            && let Some(id) = self.connection.streams().open(Dir::Uni)
+            && let Some(letter) = self.waiting.pop_front()
+        {
+            let rest = letter.payload.clone();
+            self.sending.insert(id, (letter, rest));
+            self.write(id);
+        }
+    }
+
+    fn is_owed(&self) -> bool {
+        !(self.established && self.waiting.is_empty() && self.sending.is_empty())
+    }
+
+    /// Writes until flow control blocks the stream, which then reports when it is writable again.
+    fn write(&mut self, id: StreamId) {
+        let Some((_, rest)) = self.sending.get_mut(&id) else { return };
+        let mut stream = self.connection.send_stream(id);
+        while !rest.is_empty() {
+            if stream.write_chunks(std::slice::from_mut(rest)).is_err() {
+                return;
+            }
+        }
+        // This fails only on a stream that is finished already.
+        stream.finish().ok();
+    }
+
+    fn read(&mut self, id: StreamId, inbox: &mut VecDeque<(NodeId, Bytes)>) {
+        let mut stream = self.connection.recv_stream(id);
+        let Ok(mut chunks) = stream.read(true) else { return };
+        let mut message = self.receiving.remove(&id).unwrap_or_default();
+        loop {
+            match chunks.next(usize::MAX) {
+                Ok(Some(chunk)) => message.extend_from_slice(&chunk.bytes),
+                Ok(None) => break inbox.push_back((self.peer, message.into())),
+                Err(ReadError::Blocked) => break drop(self.receiving.insert(id, message)),
+                Err(ReadError::Reset(_)) => break,
+            }
+        }
+        // The endpoint polls this connection for packets whatever the answer.
+        let _ = chunks.finalize();
+    }
+
+    /// TLS shows that the peer belongs to this run. This shows that it is the node it sends as.
+    fn check_name(&self) -> Result<(), QuicError> {
+        let untrusted = |why: String| QuicError::Untrusted { peer: self.peer, why };
+        let identity = self.connection.crypto_session().peer_identity();
+        let chain = identity.and_then(|identity| identity.downcast::<Vec<CertificateDer>>().ok());
+        let certificate = chain.as_ref().and_then(|chain| chain.first());
+        let certificate =
+            certificate.ok_or_else(|| untrusted("it showed no certificate".into()))?;
+        let name =
+            ServerName::try_from(host_name(self.peer)).map_err(|e| untrusted(e.to_string()))?;
+        ParsedCertificate::try_from(certificate)
+            .and_then(|parsed| rustls::client::verify_server_name(&parsed, &name))
+            .map_err(|error| untrusted(error.to_string()))
+    }
+}
+
+/// RFC 9001 §4.8 maps TLS alerts to this range of codes.
+fn is_tls_failure(reason: &ConnectionError) -> bool {
+    let code = match reason {
+        ConnectionError::TransportError(error) => error.code,
+        ConnectionError::ConnectionClosed(close) => close.error_code,
+        _ => return false,
+    };
+    (0x100..0x200).contains(&u64::from(code))
+}

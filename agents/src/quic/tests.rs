@@ -1,0 +1,162 @@
+use rand::RngExt;
+use stalebed_types::Random;
+
+use super::*;
+
+const A: NodeId = NodeId(0);
+const B: NodeId = NodeId(1);
+const DELAY: Span = Span::from_millis(10);
+
+/// Two endpoints, 10 ms apart.
+struct Pair {
+    ends: [Quic; 2],
+    credentials: [Credentials; 2],
+    now: Time,
+    wire: VecDeque<(Time, Packet)>,
+    loss: f64,
+    random: Random,
+    /// When each packet was sent, and its size.
+    trace: Vec<(Time, usize)>,
+    delivered: Vec<(Time, NodeId, Bytes)>,
+}
+
+fn start(node: NodeId, credentials: &Credentials, incarnation: u64) -> Quic {
+    let seed = Seed(node.0.into()).numbered(incarnation);
+    Quic::new(node, credentials, seed, Span::from_secs(30)).unwrap()
+}
+
+impl Pair {
+    fn new() -> Self {
+        let authority = Authority::new().unwrap();
+        Self::with([A, B].map(|node| authority.issue(node).unwrap()))
+    }
+
+    fn with(credentials: [Credentials; 2]) -> Self {
+        Self {
+            ends: [A, B].map(|node| start(node, &credentials[node.index()], 0)),
+            credentials,
+            now: Time::START,
+            wire: VecDeque::new(),
+            loss: 0.0,
+            random: Seed(1).stream(),
+            trace: Vec::new(),
+            delivered: Vec::new(),
+        }
+    }
+
+    fn send(&mut self, from: NodeId, message: impl Into<Bytes>) {
+        self.ends[from.index()].send(self.now, NodeId(1 - from.0), message.into()).unwrap();
+    }
+
+    fn wait(&mut self, secs: u64) -> Result<(), QuicError> {
+        let end = self.now + Span::from_secs(secs);
+        loop {
+            let mut out = Vec::new();
+            while let Some((_, packet)) = self.wire.pop_front_if(|(at, _)| *at <= self.now) {
+                let end = &mut self.ends[1 - packet.from.index()];
+                end.receive(self.now, packet.from, &packet.payload, &mut out)?;
+                while let Some((from, message)) = end.next_message() {
+                    self.delivered.push((self.now, from, message));
+                }
+            }
+            for end in &mut self.ends {
+                end.flush(self.now, &mut out)?;
+            }
+            for packet in out {
+                self.trace.push((self.now, packet.payload.len()));
+                if !self.random.random_bool(self.loss) {
+                    self.wire.push_back((self.now + DELAY, packet));
+                }
+            }
+            let timers = self.ends.iter().filter_map(Quic::deadline);
+            self.now = timers.chain(self.wire.front().map(|(at, _)| *at)).fold(end, Time::min);
+            if self.now == end {
+                return Ok(());
+            }
+        }
+    }
+
+    fn connected() -> Self {
+        let mut pair = Self::new();
+        pair.ends[0].connect(Time::START, B).unwrap();
+        pair.wait(1).unwrap();
+        pair
+    }
+}
+
+#[test]
+fn a_message_on_an_open_connection_takes_one_way_and_an_idle_one_is_silent() {
+    let mut pair = Pair::connected();
+    let sent = pair.now;
+    pair.send(B, "hello");
+    pair.wait(1).unwrap();
+    assert_eq!(pair.delivered, [(sent + DELAY, B, "hello".into())]);
+    assert_eq!(pair.ends.each_ref().map(Quic::deadline), [None, None]);
+}
+
+#[test]
+fn many_and_large_messages_arrive_intact_under_loss_and_a_run_repeats_exactly() {
+    let run = || {
+        let mut pair = Pair::new();
+        pair.loss = 0.06;
+        let mut messages: Vec<Vec<u8>> = (0..3000u32).map(|n| n.to_be_bytes().to_vec()).collect();
+        messages.push((0..3_000_000u32).map(|n| (n % 251) as u8 | 1).collect());
+        for (message, from) in messages.iter().zip([A, A, B].into_iter().cycle()) {
+            pair.send(from, message.clone());
+        }
+        pair.wait(200).unwrap();
+        let mut delivered: Vec<Vec<u8>> = pair.delivered.iter().map(|got| got.2.to_vec()).collect();
+        delivered.sort();
+        assert!(delivered == messages);
+        pair.trace
+    };
+    assert!(run() == run());
+}
+
+#[test]
+fn a_restarted_peer_is_reached_within_a_few_round_trips() {
+    for restarted in [A, B] {
+        let mut pair = Pair::connected();
+        pair.ends[restarted.index()] = start(restarted, &pair.credentials[restarted.index()], 1);
+        let sent = pair.now;
+        pair.send(NodeId(1 - restarted.0), "a message long enough to earn a reset");
+        pair.wait(1).unwrap();
+        assert_eq!(pair.delivered.len(), 1);
+        assert!(pair.delivered[0].0.since(sent) <= DELAY * 8);
+    }
+}
+
+#[test]
+fn after_a_long_cut_old_messages_are_dropped_and_recent_ones_arrive_soon() {
+    let mut pair = Pair::connected();
+    pair.loss = 1.0;
+    pair.send(A, "old");
+    pair.wait(3600).unwrap();
+    assert!(pair.trace.len() < 100, "it stopped trying");
+    pair.send(A, "recent");
+    pair.wait(5).unwrap();
+    pair.loss = 0.0;
+    pair.wait(10).unwrap();
+    assert_eq!(pair.delivered.iter().map(|got| &got.2[..]).collect::<Vec<_>>(), [b"recent"]);
+}
+
+#[test]
+fn a_certificate_from_another_run_or_for_another_node_is_refused() {
+    let (ours, theirs) = (Authority::new().unwrap(), Authority::new().unwrap());
+    let foreign = |node| Credentials {
+        authority: ours.issue(node).unwrap().authority,
+        ..theirs.issue(node).unwrap()
+    };
+    let own = |node| ours.issue(node).unwrap();
+    for credentials in [
+        [foreign(A), own(B)],
+        [own(A), foreign(B)],
+        [own(NodeId(9)), own(B)],
+        [own(A), own(NodeId(9))],
+    ] {
+        let mut pair = Pair::with(credentials);
+        pair.send(A, "hello");
+        assert!(matches!(pair.wait(1), Err(QuicError::Untrusted { .. })));
+        assert!(pair.delivered.is_empty());
+    }
+}

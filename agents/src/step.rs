@@ -1,0 +1,53 @@
+//! What passes between an engine and an agent.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use stalebed_emulator::Packet;
+use stalebed_protocols::{Boot, Protocol, StableKey, World};
+use stalebed_types::{Note, ObjectId, Observation, ReadId, Skew, Time};
+
+use crate::Credentials;
+
+/// All that an agent needs to start.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Setup {
+    pub protocol: Protocol,
+    pub world: Arc<World>,
+    pub boot: Boot,
+    pub credentials: Credentials,
+    /// What its clock reads.
+    pub clock: Time,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Input {
+    Packet(Packet),
+    Read { read: ReadId, object: ObjectId },
+    Write { object: ObjectId },
+    Foresight { object: ObjectId, next: Time },
+}
+
+/// One moment in an agent's life. Its inputs are taken in order, and then its timers.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Step {
+    /// True time.
+    pub now: Time,
+    /// How far the clock that the protocol sees is from it.
+    pub skew: Skew,
+    pub inputs: Vec<Input>,
+}
+
+/// What an agent did in a step.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Reply {
+    /// The agent's own count of the packets that it took, for the run's books.
+    pub received: u64,
+    pub packets: Vec<Packet>,
+    pub observations: Vec<Observation>,
+    pub notes: Vec<Note>,
+    pub stable: Vec<(StableKey, Bytes)>,
+    /// When it next needs a step even if nothing arrives, in true time.
+    pub deadline: Option<Time>,
+}
