@@ -1,1 +1,26 @@
+//! Scenario files: reading them, checking them, and the reads, writes and faults they describe.
+//!
+//! ```
+//! use stalebed_scenarios::Scenario;
+//!
+//! let mut scenario = Scenario::open("rd-basic")?;
+//! scenario.set("network.defaults.loss=3%")?;
+//! let plan = scenario.plan()?;
+//! assert_eq!(plan.world.agents.len(), 12);
+//! # Ok::<(), stalebed_scenarios::ScenarioError>(())
+//! ```
 
+mod error;
+mod library;
+mod names;
+mod plan;
+mod scenario;
+mod schema;
+mod workload;
+mod yaml;
+
+pub use error::{ScenarioError, suggestion};
+pub use library::BUNDLED;
+pub use plan::{Effect, Fault, Plan};
+pub use scenario::Scenario;
+pub use workload::{Demand, Workload};

@@ -1,0 +1,20 @@
+//! The scenarios that are built into the binary.
+
+macro_rules! bundle {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../library/", $name, ".yaml")))),*]
+    };
+}
+
+/// Each bundled scenario's name and text.
+pub const BUNDLED: &[(&str, &str)] = bundle![
+    "rd-basic",
+    "wd-basic",
+    "rd-loss",
+    "wd-loss",
+    "rd-transit-stub",
+    "wd-transit-stub",
+    "trace-popular",
+    "trace-unpopular",
+    "partition",
+];

@@ -1,0 +1,233 @@
+//! The agents: their ids, their roles, and whether they can work together.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use stalebed_protocols::{Limits, Role, World};
+use stalebed_topology::Graph;
+use stalebed_types::NodeId;
+
+use crate::error::{Problem, closest};
+use crate::names::{MAX_NODES, expand, find, pair};
+use crate::schema::Agent;
+use crate::workload::Gaps;
+use crate::yaml::{Member, Node};
+
+/// The agents, by id.
+pub(super) struct Cast<'a> {
+    pub roles: Vec<Role>,
+    /// Where each was declared.
+    pub members: Vec<&'a Member>,
+    /// A client's own `reads`.
+    pub reads: Vec<Option<Arc<Gaps>>>,
+}
+
+/// Gives the agents the first ids of an empty graph.
+pub(super) fn cast<'a>(
+    agents: &IndexMap<String, Agent>,
+    at: &'a Node,
+    graph: &mut Graph,
+) -> Result<Cast<'a>, Problem> {
+    let mut cast = Cast { roles: Vec::new(), members: Vec::new(), reads: Vec::new() };
+    let mut groups = Vec::new();
+    for (member, agent) in at.members().iter().zip(agents.values()) {
+        let (role, reads) = unconnected(agent, &member.node)?;
+        let mut ids = Vec::new();
+        for name in expand(&member.key).map_err(|why| Problem::new(&member.place, why))? {
+            if graph.node(&name).is_some() {
+                return Err(Problem::new(
+                    &member.place,
+                    format!("the agent `{name}` is declared twice"),
+                ));
+            }
+            ids.push(graph.add_node(&name));
+            cast.roles.push(role.clone());
+            cast.members.push(member);
+            cast.reads.push(reads.clone());
+        }
+        if cast.roles.len() > MAX_NODES {
+            return member.node.fail(format!("a scenario can have at most {MAX_NODES} nodes"));
+        }
+        groups.push((ids, agent, &member.node));
+    }
+    for (ids, agent, at) in groups {
+        connect(&ids, agent, at, graph, &mut cast.roles)?;
+    }
+    check_hierarchy(&cast, graph)?;
+
+    let is_root = |role: &Role| matches!(role, Role::Cache { parent: None, .. });
+    let first_root = cast.roles.iter().position(is_root).map(|index| NodeId(index as u32));
+    let (mut has_server, mut has_client) = (false, false);
+    for role in &mut cast.roles {
+        has_client |= matches!(role, Role::Client { .. });
+        if let Role::Server { primaries } = role {
+            has_server = true;
+            primaries.extend(first_root.filter(|_| primaries.is_empty()));
+        }
+    }
+    match [("server", has_server), ("cache", first_root.is_some()), ("client", has_client)]
+        .iter()
+        .find(|role| !role.1)
+    {
+        Some((role, _)) => at.fail(format!("there is no {role}; add an agent with `role: {role}`")),
+        None => Ok(cast),
+    }
+}
+
+/// An agent's role before the names in it are looked up.
+fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Problem> {
+    Ok(match *agent {
+        Agent::Server { .. } => (Role::Server { primaries: Vec::new() }, None),
+        Agent::Cache { metadata: Some(0), .. } => {
+            return at.key("metadata").fail("a cache must have room for at least 1 entry");
+        }
+        Agent::Cache { capacity, metadata, .. } => {
+            let limits = Limits { capacity, metadata };
+            (Role::Cache { parent: None, peers: Vec::new(), limits }, None)
+        }
+        Agent::Client { ref reads, demands, .. } => {
+            (Role::Client { cache: NodeId(0), demands }, reads.clone().map(Arc::new))
+        }
+    })
+}
+
+fn connect(
+    ids: &[NodeId],
+    agent: &Agent,
+    at: &Node,
+    graph: &Graph,
+    roles: &mut [Role],
+) -> Result<(), Problem> {
+    let (key, patterns, several) = match agent {
+        Agent::Server { primary } => ("primary", primary.as_slice(), true),
+        Agent::Cache { parent: Some(_), peers, .. } if !peers.is_empty() => {
+            return at
+                .key("peers")
+                .fail("a cache with a parent cannot have peers; a mesh joins top-level caches");
+        }
+        Agent::Cache { parent: Some(parent), .. } => {
+            ("parent", std::slice::from_ref(parent), false)
+        }
+        Agent::Cache { peers, .. } => ("peers", peers.as_slice(), true),
+        Agent::Client { cache, .. } => ("cache", std::slice::from_ref(cache), false),
+    };
+    for (index, pattern) in patterns.iter().enumerate() {
+        let at = at.key(key).item(index);
+        let caches = find(graph, pattern, at)?;
+        if let Some(&other) =
+            caches.iter().find(|id| !matches!(roles[id.index()], Role::Cache { .. }))
+        {
+            return at.fail(format!(
+                "`{key}` must name a cache, and `{}` is not one",
+                graph.name(other)
+            ));
+        }
+        if caches.len() > ids.len() && !several {
+            return at.fail(format!(
+                "an agent has one {key}, but `{pattern}` names more than there are agents here"
+            ));
+        }
+        if key == "peers" {
+            join_mesh(ids, &caches, at, roles)?;
+            continue;
+        }
+        for (id, named) in pair(ids, &caches, at)? {
+            match &mut roles[id.index()] {
+                Role::Server { primaries } => primaries.push(named),
+                Role::Cache { parent, .. } => *parent = Some(named),
+                Role::Client { cache, .. } => *cache = named,
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Makes each of `ids` a peer of each of `others`, both ways.
+fn join_mesh(
+    ids: &[NodeId],
+    others: &[NodeId],
+    at: &Node,
+    roles: &mut [Role],
+) -> Result<(), Problem> {
+    if ids.len() * others.len() > 100_000 {
+        return at.fail("this makes more than 100000 peerings");
+    }
+    let pairs = ids.iter().flat_map(|&a| others.iter().flat_map(move |&b| [(a, b), (b, a)]));
+    for (a, b) in pairs.filter(|(a, b)| a != b) {
+        if let Role::Cache { peers, .. } = &mut roles[a.index()]
+            && !peers.contains(&b)
+        {
+            peers.push(b);
+        }
+    }
+    Ok(())
+}
+
+fn check_hierarchy(cast: &Cast<'_>, graph: &Graph) -> Result<(), Problem> {
+    let parent = |id: NodeId| match cast.roles[id.index()] {
+        Role::Cache { parent, .. } => parent,
+        _ => None,
+    };
+    // Each cache is marked with the climb that first reached it, so each is visited once.
+    let mut climbs = vec![None; cast.roles.len()];
+    for (start, role) in (0..).map(NodeId).zip(&cast.roles) {
+        if matches!(role, Role::Cache { parent: Some(_), peers, .. } if !peers.is_empty()) {
+            let message =
+                format!("`{}` has a parent, so it cannot be named as a peer", graph.name(start));
+            return cast.members[start.index()].node.key("parent").fail(message);
+        }
+        let mut climb = std::iter::successors(Some(start), |&id| parent(id));
+        let met = climb
+            .find(|id| climbs[id.index()].is_some() || climbs[id.index()].replace(start).is_some());
+        if let Some(first) = met.filter(|id| climbs[id.index()] == Some(start)) {
+            let rest =
+                std::iter::successors(parent(first), |&id| parent(id).filter(|_| id != first));
+            let names: Vec<&str> =
+                [first].into_iter().chain(rest).take(12).map(|id| graph.name(id)).collect();
+            let message = format!("the parents form a cycle: {}", names.join(" → "));
+            return cast.members[first.index()].node.key("parent").fail(message);
+        }
+    }
+    Ok(())
+}
+
+/// Every agent must be joined to the part of the network that most of them are in.
+pub(super) fn check_reach(cast: &Cast<'_>, graph: &Graph) -> Result<(), Problem> {
+    let components = &graph.components()[..cast.roles.len()];
+    let mut sizes: HashMap<NodeId, usize> = HashMap::new();
+    components.iter().for_each(|&component| *sizes.entry(component).or_default() += 1);
+    let main = components.iter().rev().max_by_key(|component| sizes[component]);
+    let (Some(&main), Some(index)) = (main, components.iter().position(|c| Some(c) != main)) else {
+        return Ok(());
+    };
+    let (name, other) = (&graph.names()[index], graph.name(main));
+    let routers = graph.names()[cast.roles.len()..].iter().map(String::as_str).take(10_000);
+    let mend = match closest(name, routers) {
+        Some(router) => format!("is `{router}` in `network.links` a slip for it?"),
+        None => "add one to `network.links`".into(),
+    };
+    let message = format!("`{name}` is unreachable: no links lead from it to `{other}`; {mend}");
+    Err(Problem::new(&cast.members[index].place, message))
+}
+
+/// A server attaches to each hierarchy at most once (yu99 §6).
+pub(super) fn check_attachments(
+    cast: &Cast<'_>,
+    world: &World,
+    graph: &Graph,
+) -> Result<(), Problem> {
+    for server in world.servers() {
+        let mut regions = HashMap::new();
+        for &primary in world.primaries(server) {
+            if let Some(other) = regions.insert(world.region(primary), primary) {
+                let (a, b) = (graph.name(other), graph.name(primary));
+                let message = format!(
+                    "`{a}` and `{b}` are in one hierarchy, where a server has one primary cache"
+                );
+                return cast.members[server.index()].node.key("primary").fail(message);
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,100 @@
+//! The `workload` block: the objects, and who reads and writes them how often.
+
+use std::sync::Arc;
+
+use stalebed_protocols::{Object, Role};
+use stalebed_topology::Graph;
+use stalebed_types::{NodeId, Ratio, Seed, Size, Span};
+
+use super::agents::Cast;
+use crate::error::Problem;
+use crate::schema::Workload;
+use crate::workload::{Gaps, Reader, Recipe, Sizes};
+use crate::yaml::Node;
+
+const MAX_OBJECTS: u32 = 10_000_000;
+/// More reads or writes than this would take weeks, and are surely a slip of a unit.
+const MAX_EVENTS: f64 = 1e10;
+
+/// Servers take the pages in turn. A page's embedded objects follow it, on the same server.
+pub(super) fn objects(
+    workload: &Workload,
+    at: &Node,
+    roles: &[Role],
+    seed: Seed,
+) -> Result<Vec<Object>, Problem> {
+    let count = workload.objects.unwrap_or(1);
+    if !(1..=MAX_OBJECTS).contains(&count) {
+        return at.key("objects").fail(format!("there must be from 1 to {MAX_OBJECTS} objects"));
+    }
+    let per_page = workload.embedded.saturating_add(1);
+    if !count.is_multiple_of(per_page) {
+        let message =
+            format!("a page is then {per_page} objects, so `objects` must be a multiple of that");
+        return at.key("embedded").fail(message);
+    }
+    let sizes = workload.size.clone().unwrap_or(Sizes::Fixed(Size::from_bytes(1024)));
+    sizes.check().map_err(|why| at.key("size").problem(why))?;
+
+    let servers = roles.iter().zip(0..).filter(|(role, _)| matches!(role, Role::Server { .. }));
+    let servers: Vec<NodeId> = servers.map(|(_, id)| NodeId(id)).collect();
+    let (share, seed) = (workload.perishable.unwrap_or(Ratio::ALL), seed.named("sizes"));
+    let object = |number: u64| Object {
+        server: servers[(number / u64::from(per_page)) as usize % servers.len()],
+        size: sizes.draw(&mut seed.numbered(number).stream()),
+        // Spread evenly, so that the share holds among popular and unpopular objects alike.
+        perishable: share.of(number + 1) > share.of(number),
+    };
+    Ok((0..count.into()).map(object).collect())
+}
+
+pub(super) fn recipe(
+    workload: &Workload,
+    at: &Node,
+    cast: &Cast<'_>,
+    graph: &Graph,
+    duration: Span,
+    seed: Seed,
+) -> Result<Recipe, Problem> {
+    let objects = workload.objects.unwrap_or(1);
+    let check = |gaps: &Gaps, sources: f64, at: &Node| {
+        gaps.check().map_err(|why| at.problem(why))?;
+        match gaps.expected(duration) * sources {
+            events if events > MAX_EVENTS => {
+                at.fail(format!("this makes about {events:.0e} events; is the unit right?"))
+            }
+            _ => Ok(()),
+        }
+    };
+    workload.popularity.check().map_err(|why| at.key("popularity").problem(why))?;
+    let writes = workload.writes.clone().unwrap_or(Gaps::Never);
+    check(&writes, objects.into(), at.key("writes"))?;
+
+    let common = workload.reads.clone().map(Arc::new);
+    let clients =
+        cast.roles.iter().zip(0..).filter(|(role, _)| matches!(role, Role::Client { .. }));
+    let clients: Vec<NodeId> = clients.map(|(_, id)| NodeId(id)).collect();
+    if let Some(gaps) = &common {
+        check(gaps, clients.len() as f64, at.key("reads"))?;
+    }
+    let mut readers = Vec::new();
+    for client in clients {
+        let own = &cast.reads[client.index()];
+        if let Some(gaps) = own {
+            check(gaps, 1.0, cast.members[client.index()].node.key("reads"))?;
+        }
+        let Some(gaps) = own.clone().or(common.clone()) else {
+            return at.fail("the key `reads` is missing; write it like `reads: {poisson: 2min}`");
+        };
+        readers.push(Reader { client, gaps, seed: seed.named("reads").named(graph.name(client)) });
+    }
+    Ok(Recipe {
+        end: duration.into(),
+        readers,
+        writes,
+        write_seed: seed.named("writes"),
+        objects,
+        per_page: workload.embedded + 1,
+        popularity: workload.popularity,
+    })
+}

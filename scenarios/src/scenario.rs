@@ -1,0 +1,120 @@
+//! A scenario as the user wrote it, with any overrides.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8};
+
+use crate::error::{Place, Problem, closest};
+use crate::yaml::{self, Node};
+use crate::{BUNDLED, Plan, ScenarioError};
+
+const MAX_FILE: u64 = 64 << 20;
+
+/// Well-formed YAML that has not been checked yet.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    name: String,
+    /// What to call it in messages.
+    file: String,
+    text: String,
+    root: Node,
+}
+
+impl Scenario {
+    /// Reads the file at `source` or, if there is none, the bundled scenario of that name.
+    pub fn open(source: impl AsRef<Path>) -> Result<Self, ScenarioError> {
+        let path = source.as_ref();
+        let file = path.display().to_string();
+        if !path.is_file()
+            && let Some((name, text)) = BUNDLED.iter().find(|(name, _)| *name == file)
+        {
+            return Self::parse(name, text);
+        }
+        let text = read(path).map_err(|error| {
+            let names = BUNDLED.iter().map(|(name, _)| *name);
+            ScenarioError(match (error.kind(), closest(&file, names)) {
+                (io::ErrorKind::NotFound, Some(name)) => {
+                    format!("`{file}` is no file and no bundled scenario; did you mean `{name}`?")
+                }
+                (io::ErrorKind::NotFound, None) => {
+                    format!(
+                        "`{file}` is no file and no bundled scenario; `stalebed list` names those"
+                    )
+                }
+                _ => format!("cannot read {file}: {error}"),
+            })
+        })?;
+        let name =
+            path.file_stem().map_or(file.clone(), |stem| stem.to_string_lossy().into_owned());
+        Ok(Self { name, ..Self::parse(&file, &text)? })
+    }
+
+    pub fn parse(name: &str, text: &str) -> Result<Self, ScenarioError> {
+        let root = yaml::parse(text, None).map_err(|p| ScenarioError(p.describe(name, text)))?;
+        Ok(Self { name: name.to_owned(), file: name.to_owned(), text: text.to_owned(), root })
+    }
+
+    /// Applies `KEY.PATH=VALUE`, as `--set` does.
+    pub fn set(&mut self, assignment: &str) -> Result<(), ScenarioError> {
+        let flag = format!("--set {assignment}");
+        match assignment.split_once('=') {
+            Some((path, value)) => self.assign(&flag, path, value),
+            None => Err(ScenarioError(format!("{flag}: write it as KEY.PATH=VALUE"))),
+        }
+    }
+
+    /// Puts `value` at `path`. Errors about it, now or later, are blamed on `flag`.
+    pub fn assign(&mut self, flag: &str, path: &str, value: &str) -> Result<(), ScenarioError> {
+        yaml::set(&mut self.root, path, value, &Place::Flag(flag.into()))
+            .map_err(|p| self.error(&p))
+    }
+
+    /// Checks everything, and works out what to run.
+    pub fn plan(&self) -> Result<Plan, ScenarioError> {
+        let mut warnings = Vec::new();
+        let mut plan =
+            Plan::new(&self.name, &self.root, &mut warnings).map_err(|p| self.error(&p))?;
+        plan.warnings = warnings.iter().map(|warning| self.error(warning).0).collect();
+        Ok(plan)
+    }
+
+    /// The text as it was read, with its comments and without overrides.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// YAML that has the overrides in it, and gives the same plan.
+    pub fn resolved(&self) -> String {
+        serde_yaml::to_string(&self.root).expect("a tree of text is always YAML")
+    }
+
+    /// The same as [`Self::resolved`], as JSON.
+    pub fn to_json(&self) -> serde_json::Value {
+        serde_json::to_value(&self.root).expect("a tree with text keys is always JSON")
+    }
+
+    fn error(&self, problem: &Problem) -> ScenarioError {
+        ScenarioError(problem.describe(&self.file, &self.text))
+    }
+}
+
+/// UTF-8, or whatever a byte order mark says.
+fn read(path: &Path) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_FILE {
+        return Err(io::Error::other("it is larger than 64 MiB, which no scenario needs"));
+    }
+    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
+    let (text, is_malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    // The YAML scanner takes a NUL for the end of the file, and would drop the rest unseen.
+    match text.find(|c| c == '\0' || (is_malformed && c == char::REPLACEMENT_CHARACTER)) {
+        Some(at) => {
+            let line = text[..at].matches('\n').count() + 1;
+            Err(io::Error::other(format!("line {line} is not {} text", encoding.name())))
+        }
+        None => Ok(text.into_owned()),
+    }
+}

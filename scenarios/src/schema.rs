@@ -1,0 +1,168 @@
+//! The keys of a scenario file. docs/scenarios.md explains them, and `plan` checks them.
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use stalebed_emulator::{Burst, LinkChange, Police, QueueLimit, Reorder};
+use stalebed_protocols::Protocol;
+use stalebed_topology::TransitStub;
+use stalebed_types::{Distance, Rate, Ratio, Size, Skew, Span};
+
+use crate::workload::{Gaps, Popularity, Sizes};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct File {
+    /// Checked before the rest is read, since another version may have other keys.
+    #[serde(rename = "version")]
+    pub _version: Option<u32>,
+    #[serde(default)]
+    pub description: String,
+    pub duration: Span,
+    #[serde(default)]
+    pub warmup: Span,
+    pub seed: Option<u64>,
+    #[serde(default)]
+    pub transport: Transport,
+    pub network: Network,
+    pub agents: IndexMap<String, Agent>,
+    pub workload: Workload,
+    #[serde(default)]
+    pub faults: Vec<Fault>,
+    pub protocols: IndexMap<String, Protocol>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Transport {
+    #[default]
+    Quic,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Network {
+    #[serde(default)]
+    pub defaults: Shaping,
+    pub generate: Option<Generate>,
+    #[serde(default)]
+    pub links: Vec<Link>,
+}
+
+/// Declares the keys that shape a link once, for the places where they may stand.
+macro_rules! shaping {
+    ($($key:ident: $type:ty,)*) => {
+        #[derive(Clone, Default, Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(crate) struct Shaping {
+            $(pub $key: Option<$type>,)*
+        }
+
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(crate) struct Link {
+            pub between: [String; 2],
+            $($key: Option<$type>,)*
+            /// From the first end to the second.
+            #[serde(default)]
+            pub forward: Shaping,
+            #[serde(default)]
+            pub reverse: Shaping,
+        }
+
+        impl Shaping {
+            /// These keys, and those of `base` where these are silent.
+            pub fn over(&self, base: &Self) -> Self {
+                Self { $($key: self.$key.as_ref().or(base.$key.as_ref()).cloned(),)* }
+            }
+        }
+
+        impl Link {
+            /// The keys for both directions.
+            pub fn both(&self) -> Shaping {
+                Shaping { $($key: self.$key.as_ref().cloned(),)* }
+            }
+        }
+    };
+}
+
+shaping! {
+    rate: Rate,
+    delay: Span,
+    jitter: Span,
+    loss: Ratio,
+    burst: Burst,
+    duplicate: Ratio,
+    reorder: Reorder,
+    queue: QueueLimit,
+    police: Police,
+    distance: Distance,
+    changes: Vec<LinkChange>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Generate {
+    #[serde(rename = "transit-stub")]
+    pub transit_stub: TransitStub,
+    /// For the links between transit nodes.
+    #[serde(default)]
+    pub transit: Shaping,
+    /// For the links in and to stub domains.
+    #[serde(default)]
+    pub stub: Shaping,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum Agent {
+    Server {
+        #[serde(default)]
+        primary: Vec<String>,
+    },
+    Cache {
+        parent: Option<String>,
+        #[serde(default)]
+        peers: Vec<String>,
+        capacity: Option<Size>,
+        metadata: Option<u32>,
+    },
+    Client {
+        cache: String,
+        reads: Option<Gaps>,
+        #[serde(default)]
+        demands: bool,
+    },
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Workload {
+    pub objects: Option<u32>,
+    pub size: Option<Sizes>,
+    pub reads: Option<Gaps>,
+    pub writes: Option<Gaps>,
+    #[serde(default)]
+    pub popularity: Popularity,
+    #[serde(default)]
+    pub embedded: u32,
+    pub perishable: Option<Ratio>,
+    pub change: Option<Ratio>,
+    pub timeout: Option<Span>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Fault {
+    pub at: Option<Span>,
+    #[serde(rename = "for")]
+    pub lasts: Option<Span>,
+    pub every: Option<Span>,
+    pub until: Option<Span>,
+    pub crash: Option<Vec<String>>,
+    pub pause: Option<Vec<String>>,
+    pub cut: Option<[String; 2]>,
+    pub one_way: Option<bool>,
+    pub partition: Option<Vec<String>>,
+    pub skew: Option<Vec<String>>,
+    pub by: Option<Skew>,
+}

@@ -1,0 +1,88 @@
+//! When a client reads, or an object is written.
+
+use rand::RngExt;
+use rand_distr::Exp1;
+use serde::Deserialize;
+use stalebed_types::{Random, Span, Time};
+
+use super::pareto;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum Gaps {
+    /// Exponential gaps with this mean.
+    Poisson(Span),
+    /// Gaps drawn evenly between two lengths.
+    Uniform(Span, Span),
+    /// Heavy-tailed gaps: the closer the shape is to 1, the heavier.
+    Pareto {
+        mean: Span,
+        shape: f64,
+    },
+    /// Equal gaps, from a random phase.
+    Fixed(Span),
+    /// Exactly this many, at times drawn evenly over the run.
+    Count(u64),
+    /// At these times.
+    At(Vec<Span>),
+    Never,
+}
+
+impl Gaps {
+    pub fn check(&self) -> Result<(), &'static str> {
+        match *self {
+            Self::Uniform(low, high) if low > high => Err("the shorter gap comes first"),
+            Self::Pareto { shape, .. } if shape <= 1.0 => {
+                Err("a Pareto shape must be above 1 to have a mean")
+            }
+            Self::At(ref times) if !times.is_sorted() => Err("the times must be in order"),
+            _ if self.mean().is_some_and(|mean| mean < Span::from_nanos(1000)) => {
+                Err("the mean gap must be at least 1us; for no events, write `never`")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// About how many events fall in `duration`.
+    pub fn expected(&self, duration: Span) -> f64 {
+        match self {
+            Self::Count(count) => *count as f64,
+            Self::At(times) => times.len() as f64,
+            _ => self.mean().map_or(0.0, |mean| duration.secs() / mean.secs()),
+        }
+    }
+
+    /// The time of event number `done`, given that of the one before, if it comes before `end`.
+    pub fn next(&self, done: u64, last: Time, end: Time, random: &mut Random) -> Option<Time> {
+        let gap = match *self {
+            Self::Poisson(mean) => exponential(mean, random),
+            Self::Uniform(low, high) => {
+                Span::from_nanos(random.random_range(low.nanos()..=high.nanos()))
+            }
+            Self::Pareto { mean, shape } => mean.scaled(pareto(shape, random)),
+            Self::Fixed(gap) if done == 0 => Span::from_nanos(random.random_range(0..gap.nanos())),
+            Self::Fixed(gap) => gap,
+            // The least of the remaining draws, so that none need be stored.
+            Self::Count(count) if done < count => {
+                let share = -(-random.sample::<f64, _>(Exp1) / (count - done) as f64).exp_m1();
+                let room = end.since(last) - Span::from_nanos(1);
+                room.scaled(share).min(room)
+            }
+            Self::At(ref times) => Time::from(*times.get(done as usize)?).since(last),
+            Self::Count(_) | Self::Never => return None,
+        };
+        Some(last + gap).filter(|&next| next < end)
+    }
+
+    fn mean(&self) -> Option<Span> {
+        match *self {
+            Self::Poisson(mean) | Self::Pareto { mean, .. } | Self::Fixed(mean) => Some(mean),
+            Self::Uniform(low, high) => Some((low + high).scaled(0.5)),
+            Self::Count(_) | Self::At(_) | Self::Never => None,
+        }
+    }
+}
+
+pub(crate) fn exponential(mean: Span, random: &mut Random) -> Span {
+    mean.scaled(random.sample(Exp1))
+}

@@ -1,0 +1,157 @@
+//! The reads and writes of a run, drawn as they are needed.
+//!
+//! Each client and each object has a random stream of its own, so adding one disturbs no other.
+
+mod gaps;
+mod sizes;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(crate) use gaps::{Gaps, exponential};
+use rand::RngExt;
+use rand_distr::{Exp1, Zipf};
+use serde::Deserialize;
+pub(crate) use sizes::Sizes;
+use stalebed_types::{NodeId, ObjectId, Random, Seed, Time};
+
+/// Which page a read is for.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Popularity {
+    #[default]
+    Uniform,
+    /// Page n, from 1, is read in proportion to n to the minus this.
+    Zipf(f64),
+}
+
+impl Popularity {
+    pub fn check(self) -> Result<(), &'static str> {
+        match self {
+            Self::Zipf(exponent) if !(0.0..=10.0).contains(&exponent) => {
+                Err("the exponent must be from 0 to 10")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn draw(self, pages: u32, random: &mut Random) -> u32 {
+        match self {
+            Self::Uniform => random.random_range(0..pages),
+            Self::Zipf(exponent) => {
+                let zipf = Zipf::new(f64::from(pages), exponent).expect("the exponent was checked");
+                (random.sample(zipf) as u32).clamp(1, pages) - 1
+            }
+        }
+    }
+}
+
+/// A Pareto variate with mean 1.
+fn pareto(shape: f64, random: &mut Random) -> f64 {
+    (shape - 1.0) / shape * (random.sample::<f64, _>(Exp1) / shape).exp()
+}
+
+/// A checked description of a workload.
+#[derive(Debug)]
+pub(crate) struct Recipe {
+    pub end: Time,
+    pub readers: Vec<Reader>,
+    pub writes: Gaps,
+    pub write_seed: Seed,
+    pub objects: u32,
+    /// A page and the objects embedded in it.
+    pub per_page: u32,
+    pub popularity: Popularity,
+}
+
+#[derive(Debug)]
+pub(crate) struct Reader {
+    pub client: NodeId,
+    pub gaps: Arc<Gaps>,
+    pub seed: Seed,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Demand {
+    /// A client reads a page and its embedded objects, all at once.
+    Read {
+        client: NodeId,
+        objects: Range<u32>,
+    },
+    Write {
+        object: ObjectId,
+    },
+}
+
+/// An object's writes or a client's reads.
+struct Source {
+    random: Random,
+    done: u64,
+    next: Option<Time>,
+}
+
+/// Yields each demand with its time. At equal times, writes come first.
+pub struct Workload {
+    recipe: Arc<Recipe>,
+    /// The objects, and then the readers.
+    sources: Vec<Source>,
+    due: BinaryHeap<Reverse<(Time, usize)>>,
+}
+
+impl Workload {
+    pub(crate) fn new(recipe: Arc<Recipe>) -> Self {
+        let writers = (0..recipe.objects.into()).map(|object| recipe.write_seed.numbered(object));
+        let seeds = writers.chain(recipe.readers.iter().map(|reader| reader.seed));
+        let sources =
+            seeds.map(|seed| Source { random: seed.stream(), done: 0, next: None }).collect();
+        let mut workload = Self { recipe, sources, due: BinaryHeap::new() };
+        (0..workload.sources.len()).for_each(|source| workload.advance(source, Time::START));
+        workload
+    }
+
+    /// When the next demand is due.
+    pub fn due(&self) -> Option<Time> {
+        self.due.peek().map(|Reverse((at, _))| *at)
+    }
+
+    /// When `object` is next written.
+    pub fn next_write(&self, object: ObjectId) -> Time {
+        self.sources[object.index()].next.unwrap_or(Time::NEVER)
+    }
+
+    fn advance(&mut self, index: usize, last: Time) {
+        let gaps = self.recipe.reader(index).map_or(&self.recipe.writes, |reader| &reader.gaps);
+        let source = &mut self.sources[index];
+        source.next = gaps.next(source.done, last, self.recipe.end, &mut source.random);
+        source.done += 1;
+        self.due.extend(source.next.map(|at| Reverse((at, index))));
+    }
+}
+
+impl Recipe {
+    fn reader(&self, source: usize) -> Option<&Reader> {
+        self.readers.get(source.checked_sub(self.objects as usize)?)
+    }
+}
+
+impl Iterator for Workload {
+    type Item = (Time, Demand);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let Reverse((at, index)) = self.due.pop()?;
+        let Recipe { objects, per_page, popularity, .. } = *self.recipe;
+        let demand = match self.recipe.reader(index) {
+            None => Demand::Write { object: ObjectId(index as u32) },
+            Some(reader) => {
+                // A stream apart from the times, so that changing the objects leaves those alone.
+                let mut random = reader.seed.numbered(self.sources[index].done).stream();
+                let first = popularity.draw(objects / per_page, &mut random) * per_page;
+                Demand::Read { client: reader.client, objects: first..first + per_page }
+            }
+        };
+        self.advance(index, at);
+        Some((at, demand))
+    }
+}

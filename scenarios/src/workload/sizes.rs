@@ -1,0 +1,67 @@
+//! How large the objects are. An object keeps its size through every write.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use serde::Deserialize;
+use stalebed_types::{Random, Size};
+
+use super::pareto;
+
+/// Pages are real bytes, which every cache on the way holds in memory.
+const MAX_SIZE: Size = Size::from_bytes(16 << 20);
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum Sizes {
+    Fixed(Size),
+    Uniform(Size, Size),
+    /// `sigma` is the standard deviation of the size's natural logarithm.
+    Lognormal {
+        median: Size,
+        sigma: f64,
+    },
+    Pareto {
+        mean: Size,
+        shape: f64,
+    },
+}
+
+impl Sizes {
+    pub fn check(&self) -> Result<(), String> {
+        match *self {
+            Self::Uniform(low, high) if low > high => Err("the smaller size comes first".into()),
+            Self::Lognormal { sigma, .. } if sigma < 0.0 => {
+                Err("`sigma` cannot be negative".into())
+            }
+            Self::Pareto { shape, .. } if shape <= 1.0 => {
+                Err("a Pareto shape must be above 1 to have a mean".into())
+            }
+            Self::Fixed(size)
+            | Self::Uniform(_, size)
+            | Self::Lognormal { median: size, .. }
+            | Self::Pareto { mean: size, .. }
+                if size > MAX_SIZE =>
+            {
+                Err(format!("an object can be at most {MAX_SIZE}"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A tail is cut off at the largest size.
+    pub fn draw(&self, random: &mut Random) -> Size {
+        let scaled =
+            |size: Size, by: f64| Size::from_bytes((size.bytes() as f64 * by).round() as u64);
+        let size = match *self {
+            Self::Fixed(size) => size,
+            Self::Uniform(low, high) => {
+                Size::from_bytes(random.random_range(low.bytes()..=high.bytes()))
+            }
+            Self::Lognormal { median, sigma } => {
+                scaled(median, (sigma * random.sample::<f64, _>(StandardNormal)).exp())
+            }
+            Self::Pareto { mean, shape } => scaled(mean, pareto(shape, random)),
+        };
+        size.min(MAX_SIZE)
+    }
+}

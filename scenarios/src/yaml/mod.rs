@@ -1,0 +1,84 @@
+//! YAML as a tree that remembers where each value stands.
+//!
+//! Serde's usual YAML reader forgets places once a value is read, and guesses types, so that a
+//! label `no` or `1e3` changes its meaning. Here a scalar is text until a field asks for a type.
+
+mod de;
+mod parse;
+mod set;
+
+pub(crate) use parse::parse;
+use serde::{Serialize, Serializer};
+pub(crate) use set::set;
+
+use crate::error::{Place, Problem};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    pub place: Place,
+    pub value: Value,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Value {
+    Null,
+    Scalar(String),
+    List(Vec<Node>),
+    Map(Vec<Member>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub key: String,
+    pub place: Place,
+    pub node: Node,
+}
+
+impl Node {
+    pub fn members(&self) -> &[Member] {
+        match &self.value {
+            Value::Map(members) => members,
+            _ => &[],
+        }
+    }
+
+    /// The value under `key`. Without one it is this node, the closest place to point at.
+    pub fn key(&self, key: &str) -> &Self {
+        self.members().iter().find(|member| member.key == key).map_or(self, |member| &member.node)
+    }
+
+    /// The item at `index`, or this node.
+    pub fn item(&self, index: usize) -> &Self {
+        match &self.value {
+            Value::List(items) => items.get(index).unwrap_or(self),
+            _ => self,
+        }
+    }
+
+    pub fn problem(&self, message: impl Into<String>) -> Problem {
+        Problem::new(&self.place, message)
+    }
+
+    pub fn fail<T>(&self, message: impl Into<String>) -> Result<T, Problem> {
+        Err(self.problem(message))
+    }
+}
+
+/// A scalar is written as a number or a boolean only where that spells it the same.
+impl Serialize for Node {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match &self.value {
+            Value::Null => out.serialize_unit(),
+            Value::Scalar(text) => match serde_json::from_str::<serde_json::Value>(text) {
+                Ok(typed)
+                    if (typed.is_number() || typed.is_boolean()) && typed.to_string() == *text =>
+                {
+                    typed.serialize(out)
+                }
+                _ => out.serialize_str(text),
+            },
+            Value::List(items) => out.collect_seq(items),
+            Value::Map(members) => out.collect_map(members.iter().map(|m| (&m.key, &m.node))),
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! From text to a tree, with aliases and merge keys resolved.
+
+use std::collections::HashMap;
+
+use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
+
+use super::{Member, Node, Value};
+use crate::error::{Place, Problem};
+
+const MAX_DEPTH: usize = 32;
+/// Aliases of aliases grow exponentially, so what they copy is limited.
+const MAX_COPIED: usize = 2_000_000;
+
+/// Reads one document. With `place`, every value is said to stand there.
+pub(crate) fn parse(text: &str, place: Option<&Place>) -> Result<Node, Problem> {
+    let parser = Parser::new_from_str(text);
+    let mut reader = Reader { parser, place, anchors: HashMap::new(), copied: 0 };
+    let mut document = None;
+    loop {
+        match reader.next()? {
+            (Event::StreamEnd, at) => {
+                return Ok(document.unwrap_or(Node { place: at, value: Value::Null }));
+            }
+            (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd, _) => {}
+            (event, at) => match (reader.node(event, at, 0)?, &document) {
+                (Node { value: Value::Null, .. }, _) => {}
+                (node, None) => document = Some(node),
+                (node, Some(_)) => {
+                    return node.fail("a second document begins here; a file holds one scenario");
+                }
+            },
+        }
+    }
+}
+
+struct Reader<'a> {
+    parser: Parser<'a, StrInput<'a>>,
+    place: Option<&'a Place>,
+    anchors: HashMap<usize, Node>,
+    copied: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn next(&mut self) -> Result<(Event<'a>, Place), Problem> {
+        let place = |at: &Marker| {
+            let in_file = Place::File { line: at.line().max(1), column: at.col() + 1 };
+            self.place.cloned().unwrap_or(in_file)
+        };
+        match self.parser.next_event() {
+            Some(Ok((event, span))) => Ok((event, place(&span.start))),
+            Some(Err(error)) => Err(Problem::new(
+                &place(error.marker()),
+                format!("this is not YAML: {}", error.info()),
+            )),
+            None => Ok((Event::StreamEnd, place(&Marker::default()))),
+        }
+    }
+
+    fn node(&mut self, event: Event<'a>, place: Place, depth: usize) -> Result<Node, Problem> {
+        let fail = |message: &str| Err(Problem::new(&place, message));
+        if depth > MAX_DEPTH {
+            return fail("values are nested too deeply here");
+        }
+        let (value, anchor, tag) = match event {
+            Event::Alias(anchor) => {
+                let Some(node) = self.anchors.get(&anchor).cloned() else {
+                    return fail("this alias stands inside the value that it names");
+                };
+                return self.count_copy(&node, &place, depth).map(|()| node);
+            }
+            Event::Scalar(text, style, anchor, tag) => {
+                let is_null = style == ScalarStyle::Plain && matches!(&*text, "" | "~" | "null");
+                (if is_null { Value::Null } else { Value::Scalar(text.into_owned()) }, anchor, tag)
+            }
+            Event::SequenceStart(anchor, tag) => (self.list(depth)?, anchor, tag),
+            Event::MappingStart(anchor, tag) => (self.map(depth)?, anchor, tag),
+            _ => return fail("this is not YAML: a value is missing"),
+        };
+        if let Some(tag) = tag.filter(|tag| !tag.is_yaml_core_schema()) {
+            return fail(&format!("the tag `!{}` means nothing in a scenario", tag.suffix));
+        }
+        let node = Node { place, value };
+        if anchor > 0 {
+            self.anchors.insert(anchor, node.clone());
+        }
+        Ok(node)
+    }
+
+    fn count_copy(&mut self, node: &Node, alias: &Place, depth: usize) -> Result<(), Problem> {
+        self.copied += 1;
+        if self.copied > MAX_COPIED || depth > MAX_DEPTH {
+            return Err(Problem::new(alias, "the aliases expand to too much"));
+        }
+        match &node.value {
+            Value::Null => Ok(()),
+            Value::Scalar(text) => {
+                self.copied += text.len() / 64;
+                Ok(())
+            }
+            Value::List(items) => {
+                items.iter().try_for_each(|item| self.count_copy(item, alias, depth + 1))
+            }
+            Value::Map(members) => {
+                members.iter().try_for_each(|m| self.count_copy(&m.node, alias, depth + 1))
+            }
+        }
+    }
+
+    fn list(&mut self, depth: usize) -> Result<Value, Problem> {
+        let mut items = Vec::new();
+        loop {
+            match self.next()? {
+                (Event::SequenceEnd, _) => return Ok(Value::List(items)),
+                (event, place) => items.push(self.node(event, place, depth + 1)?),
+            }
+        }
+    }
+
+    fn map(&mut self, depth: usize) -> Result<Value, Problem> {
+        let (mut members, mut merged) = (Vec::new(), Vec::new());
+        let mut places: HashMap<String, Place> = HashMap::new();
+        loop {
+            let (key, place) = match self.next()? {
+                (Event::MappingEnd, _) => break,
+                (Event::Scalar(key, ..), place) => (key.into_owned(), place),
+                (_, place) => {
+                    let message =
+                        "a key must be text; quote a name that has brackets, like \"leaf[0..4]\"";
+                    return Err(Problem::new(&place, message));
+                }
+            };
+            let (event, at) = self.next()?;
+            let mut node = self.node(event, at, depth + 1)?;
+            if let Value::Null = node.value {
+                node.place = place.clone();
+            }
+            if let Some(first) = places.insert(key.clone(), place.clone()) {
+                let first = match first {
+                    Place::File { line, .. } => format!(", first on line {line}"),
+                    Place::Flag(_) => String::new(),
+                };
+                let message = format!("duplicate key `{key}`{first}; keep one of the two");
+                return Err(Problem::new(&place, message));
+            }
+            match (key.as_str(), node) {
+                ("<<", Node { value: Value::List(maps), .. }) => merged.extend(maps),
+                ("<<", map) => merged.push(map),
+                (_, node) => members.push(Member { key, place, node }),
+            }
+        }
+        for map in merged {
+            let Value::Map(extra) = map.value else { return map.fail("`<<` merges only mappings") };
+            let is_new = |m: &Member| places.insert(m.key.clone(), m.place.clone()).is_none();
+            members.extend(extra.into_iter().filter(is_new));
+        }
+        Ok(Value::Map(members))
+    }
+}
