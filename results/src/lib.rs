@@ -1,1 +1,24 @@
+//! Grading a run, and storing and showing what was found.
+//!
+//! The [`Oracle`] watches reads and writes go by and produces an [`Outcome`]. A [`Run`] holds
+//! the outcomes of a scenario's protocols, and is what a run directory stores.
 
+pub mod format;
+mod hlog;
+mod metrics;
+mod oracle;
+mod outcome;
+mod run;
+pub mod stats;
+mod store;
+mod table;
+
+pub use metrics::Metrics;
+pub use oracle::{Impossible, Oracle, StaleRead};
+pub use outcome::{
+    Distribution, Interval, Lateness, LinkLoad, Outcome, PacketBooks, Promise, PromiseKind,
+    ProtocolDetail, ProtocolSummary, Verdict, Witness,
+};
+pub use run::{Clock, Detail, EngineKind, FORMAT, FaultSpan, NodeInfo, Run, Summary};
+pub use store::{Staging, StoreError, file_stem};
+pub use table::{plain_table, summary_table};

@@ -100,6 +100,14 @@ impl World {
         self.nodes().filter(|&node| matches!(self.role(node), Role::Cache { .. }))
     }
 
+    /// The cache that a client reads from.
+    pub fn cache_of(&self, node: NodeId) -> Option<NodeId> {
+        match self.role(node) {
+            Role::Client { cache, .. } => Some(*cache),
+            _ => None,
+        }
+    }
+
     /// A cache's parent.
     pub fn parent(&self, node: NodeId) -> Option<NodeId> {
         match self.role(node) {

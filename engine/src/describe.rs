@@ -1,0 +1,56 @@
+//! The part of a run's record that follows from its plan.
+
+use stalebed_protocols::Role;
+use stalebed_results::{Detail, FORMAT, FaultSpan, NodeInfo, Run, Summary};
+use stalebed_scenarios::{Plan, Scenario};
+use stalebed_types::Time;
+
+use crate::Engine;
+
+/// A run of `plan` that has no outcomes yet.
+pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) -> Run {
+    let node = |(index, name): (usize, &String)| {
+        let role = match plan.world.agents.get(index) {
+            Some(Role::Server { .. }) => "server",
+            Some(Role::Cache { .. }) => "cache",
+            Some(Role::Client { .. }) => "client",
+            None => "router",
+        };
+        NodeInfo { name: name.clone(), role: role.into() }
+    };
+    let graph = &plan.graph;
+    let links = graph
+        .edges()
+        .iter()
+        .step_by(2)
+        .map(|edge| [edge.from, edge.to].map(|end| graph.name(end).to_owned()));
+    let faults = plan.faults.iter().map(|fault| FaultSpan {
+        what: fault.what.clone(),
+        from_s: fault.from.secs(),
+        until_s: fault.until.map(Time::secs),
+    });
+    Run {
+        summary: Summary {
+            format: FORMAT,
+            scenario: plan.name.clone(),
+            description: plan.description.clone(),
+            seed: plan.seed.0,
+            engine: engine.kind(),
+            clock: engine.clock(),
+            valid: true,
+            complete: true,
+            build: build.to_owned(),
+            duration_s: plan.duration.secs(),
+            warmup_s: plan.warmup.secs(),
+            protocols: Default::default(),
+        },
+        detail: Detail {
+            nodes: graph.names().iter().enumerate().map(node).collect(),
+            links: links.collect(),
+            faults: faults.collect(),
+            protocols: Default::default(),
+        },
+        scenario: scenario.resolved(),
+        distributions: Default::default(),
+    }
+}

@@ -1,0 +1,177 @@
+//! One protocol's run, and how to run it.
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use stalebed_agents::{Reply, Setup, Step};
+use stalebed_protocols::Node;
+use stalebed_results::{Clock, EngineKind, Impossible, Outcome};
+use stalebed_scenarios::Plan;
+use stalebed_types::{NodeId, Time};
+
+use crate::memory::Memory;
+use crate::sockets::{Core, Processes};
+use crate::testbed::Testbed;
+use crate::{Tap, real_clock, virtual_clock};
+
+#[derive(Clone, Debug)]
+pub enum Engine {
+    /// Every agent in this process, on the virtual clock.
+    Memory,
+    /// A process for each agent. `program agent NAME LABEL PID` must call [`crate::serve_agent`].
+    Sockets { program: PathBuf, clock: Clock },
+}
+
+impl Engine {
+    pub fn kind(&self) -> EngineKind {
+        match self {
+            Self::Memory => EngineKind::Memory,
+            Self::Sockets { .. } => EngineKind::Sockets,
+        }
+    }
+
+    pub fn clock(&self) -> Clock {
+        match self {
+            Self::Memory => Clock::Virtual,
+            Self::Sockets { clock, .. } => *clock,
+        }
+    }
+}
+
+/// Why a run has no outcome.
+#[derive(Debug, thiserror::Error)]
+pub enum RunError {
+    #[error("interrupted")]
+    Stopped,
+    #[error("agent `{name}` {what}")]
+    Agent { name: String, what: String },
+    #[error("cannot {doing}: {cause}")]
+    System { doing: String, cause: io::Error },
+    #[error("the run contradicts itself: {0}")]
+    Impossible(#[from] Impossible),
+    #[error("at {at_s} s: {what}")]
+    Inspection { at_s: f64, what: String },
+}
+
+impl RunError {
+    pub(crate) fn system(doing: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
+        |cause| Self::System { doing: doing.into(), cause }
+    }
+}
+
+/// Where the agents live.
+pub(crate) trait Host {
+    /// Returns once the agent is ready for its first step.
+    fn start(&mut self, setup: Setup) -> Result<(), RunError>;
+
+    /// Ends the agent at once. It keeps nothing.
+    fn kill(&mut self, node: NodeId);
+
+    /// Empties the step's inputs, and fills an empty reply.
+    fn step(&mut self, node: NodeId, step: &mut Step, reply: &mut Reply) -> Result<(), RunError>;
+}
+
+/// Lets a caller follow a run, and end it.
+#[derive(Clone, Copy)]
+pub(crate) struct Control<'a> {
+    pub stop: &'a AtomicBool,
+    pub progress: &'a dyn Fn(Time),
+}
+
+impl Control<'_> {
+    pub fn report(self, now: Time) -> Result<(), RunError> {
+        (self.progress)(now);
+        if self.stop.load(Ordering::Relaxed) { Err(RunError::Stopped) } else { Ok(()) }
+    }
+}
+
+/// A protocol of a plan, ready to run.
+pub struct Job<'a> {
+    plan: &'a Plan,
+    label: &'a str,
+    engine: Engine,
+    control: Control<'a>,
+    taps: Vec<&'a mut dyn Tap>,
+}
+
+impl<'a> Job<'a> {
+    /// On the memory engine. `label` must be one of the plan's.
+    pub fn new(plan: &'a Plan, label: &'a str) -> Self {
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        let control = Control { stop: &NEVER, progress: &|_| {} };
+        Self { plan, label, engine: Engine::Memory, control, taps: Vec::new() }
+    }
+
+    pub fn engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
+    /// Gives up soon after `stop` is set.
+    pub fn stop(self, stop: &'a AtomicBool) -> Self {
+        Self { control: Control { stop, ..self.control }, ..self }
+    }
+
+    /// Calls `progress` now and then with the run's time.
+    pub fn progress(self, progress: &'a dyn Fn(Time)) -> Self {
+        Self { control: Control { progress, ..self.control }, ..self }
+    }
+
+    /// Shows every event to `tap`. That changes nothing in the run.
+    pub fn tap(mut self, tap: &'a mut dyn Tap) -> Self {
+        self.taps.push(tap);
+        self
+    }
+
+    /// Blocks until the run is over. No process is left when it returns.
+    pub fn run(self) -> Result<Outcome, RunError> {
+        let Engine::Sockets { program, clock } = self.engine.clone() else {
+            return self.run_in_memory(|_, _, _| Ok(()));
+        };
+        // On the virtual clock only one process runs at a time, and waking it is twice as fast
+        // on the same core.
+        let _core = (clock == Clock::Virtual).then(Core::claim);
+        let mut host = Processes::new(self.plan, self.label, program, self.control.stop)?;
+        let mut testbed = Testbed::start(self.plan, self.label, self.taps, &mut host)?;
+        let lateness = match clock {
+            Clock::Virtual => {
+                virtual_clock::run(&mut testbed, &mut host, self.control, |_, _, _| Ok(()))
+                    .map(|()| None)
+            }
+            Clock::Real => real_clock::run(&mut testbed, &mut host, self.control).map(Some),
+        }?;
+        host.roll_call()?;
+        let mut outcome = testbed.finish();
+        outcome.summary.processes = host.started();
+        outcome.summary.packets.kernel_lost_frames = host.lost_frames();
+        outcome.summary.lateness = lateness;
+        outcome.summary.problems.extend(lateness.and_then(real_clock::complaint));
+        Ok(outcome)
+    }
+
+    /// Runs on the memory engine, and after every moment shows `inspect` each running node with
+    /// its local time.
+    pub fn run_inspected(
+        self,
+        inspect: impl Fn(&[Option<(&Node, Time)>]) -> Result<(), String>,
+    ) -> Result<Outcome, RunError> {
+        self.run_in_memory(|now, testbed, host| {
+            let nodes = testbed
+                .skews()
+                .enumerate()
+                .map(|(index, skew)| Some(host.agent(index)?.inspect(now, skew)));
+            inspect(&nodes.collect::<Vec<_>>())
+                .map_err(|what| RunError::Inspection { at_s: now.secs(), what })
+        })
+    }
+
+    fn run_in_memory(
+        self,
+        after_moment: impl Fn(Time, &Testbed<'_>, &Memory<'_>) -> Result<(), RunError>,
+    ) -> Result<Outcome, RunError> {
+        let mut host = Memory::new(self.plan);
+        let mut testbed = Testbed::start(self.plan, self.label, self.taps, &mut host)?;
+        virtual_clock::run(&mut testbed, &mut host, self.control, after_moment)?;
+        Ok(testbed.finish())
+    }
+}

@@ -1,0 +1,48 @@
+//! The memory engine's host: every agent in this process.
+
+use stalebed_agents::{Agent, AgentError, Reply, Setup, Step};
+use stalebed_scenarios::Plan;
+use stalebed_types::NodeId;
+
+use crate::RunError;
+use crate::job::Host;
+
+pub(crate) struct Memory<'a> {
+    plan: &'a Plan,
+    agents: Vec<Option<Agent>>,
+}
+
+impl<'a> Memory<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        Self { plan, agents: plan.world.nodes().map(|_| None).collect() }
+    }
+
+    pub fn agent(&self, index: usize) -> Option<&Agent> {
+        self.agents[index].as_ref()
+    }
+
+    fn failed(&self, node: NodeId, error: &AgentError) -> RunError {
+        RunError::Agent {
+            name: self.plan.graph.name(node).to_owned(),
+            what: format!("failed: {error}"),
+        }
+    }
+}
+
+impl Host for Memory<'_> {
+    fn start(&mut self, setup: Setup) -> Result<(), RunError> {
+        let node = setup.boot.node;
+        self.agents[node.index()] =
+            Some(Agent::new(setup).map_err(|error| self.failed(node, &error))?);
+        Ok(())
+    }
+
+    fn kill(&mut self, node: NodeId) {
+        self.agents[node.index()] = None;
+    }
+
+    fn step(&mut self, node: NodeId, step: &mut Step, reply: &mut Reply) -> Result<(), RunError> {
+        let agent = self.agents[node.index()].as_mut().expect("only running agents are stepped");
+        agent.step(step, reply).map_err(|error| self.failed(node, &error))
+    }
+}

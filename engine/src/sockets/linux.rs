@@ -1,0 +1,92 @@
+//! What the sockets engine needs that only Linux has.
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::Errno;
+use rustix::process::{Signal, set_parent_process_death_signal};
+use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
+use rustix::time::{
+    Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec, timerfd_create,
+    timerfd_settime,
+};
+
+/// Has the kernel kill this process when its parent ends, even by SIGKILL.
+pub(super) fn die_with(parent: u32) -> io::Result<()> {
+    set_parent_process_death_signal(Some(Signal::KILL))?;
+    // The parent may have ended before the call.
+    if std::os::unix::process::parent_id() != parent {
+        return Err(io::Error::other("the orchestrator that starts agents is not running"));
+    }
+    Ok(())
+}
+
+/// A precise wait. A timeout given to `poll` itself may be stretched by the kernel.
+pub(super) struct Alarm(OwnedFd);
+
+impl Alarm {
+    pub fn new() -> io::Result<Self> {
+        Ok(Self(timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::CLOEXEC)?))
+    }
+
+    pub fn readable_within(&self, socket: &impl AsFd, wait: Duration) -> io::Result<bool> {
+        let at_once = Timespec::default();
+        if !wait.is_zero() {
+            let it_value = Timespec::try_from(wait).map_err(io::Error::other)?;
+            timerfd_settime(
+                &self.0,
+                TimerfdTimerFlags::empty(),
+                &Itimerspec { it_interval: at_once, it_value },
+            )?;
+        }
+        let mut watched = [PollFd::new(socket, PollFlags::IN), PollFd::new(&self.0, PollFlags::IN)];
+        match poll(&mut watched, wait.is_zero().then_some(&at_once)) {
+            Ok(_) | Err(Errno::INTR) => Ok(watched[0].revents().contains(PollFlags::IN)),
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+/// Keeps this thread, and the processes that it starts, on one core until dropped.
+pub(crate) struct Core {
+    /// The core, and those that the thread could use before.
+    claim: Option<(usize, CpuSet)>,
+}
+
+/// The cores that this process's runs have claimed.
+fn claimed() -> MutexGuard<'static, Vec<usize>> {
+    static CLAIMED: Mutex<Vec<usize>> = Mutex::new(Vec::new());
+    CLAIMED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Core {
+    /// Prefers the core that the kernel chose, which knows what else is running. If none is free
+    /// or pinning is not allowed, the run is merely slower.
+    pub fn claim() -> Self {
+        let mut claimed = claimed();
+        let claim = sched_getaffinity(None).ok().and_then(|allowed| {
+            let mut cores = [sched_getcpu()].into_iter().chain(0..CpuSet::MAX_CPU);
+            let core = cores.find(|&core| {
+                core < CpuSet::MAX_CPU && allowed.is_set(core) && !claimed.contains(&core)
+            })?;
+            let mut only = CpuSet::new();
+            only.set(core);
+            sched_setaffinity(None, &only).ok()?;
+            claimed.push(core);
+            Some((core, allowed))
+        });
+        Self { claim }
+    }
+}
+
+impl Drop for Core {
+    fn drop(&mut self) {
+        if let Some((core, allowed)) = &self.claim {
+            claimed().retain(|other| other != core);
+            sched_setaffinity(None, allowed).ok();
+        }
+    }
+}

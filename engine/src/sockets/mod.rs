@@ -1,0 +1,11 @@
+//! The sockets engine: a process for each agent, all talking UDP to one relay on loopback.
+
+mod agent;
+mod frame;
+mod linux;
+mod processes;
+mod relay;
+
+pub use agent::serve_agent;
+pub(crate) use linux::Core;
+pub(crate) use processes::Processes;

@@ -1,0 +1,299 @@
+//! Everything in a run but the agents and the clock.
+//!
+//! Simultaneous events have one order, which is why both engines give one digest: the script,
+//! then arriving packets, then writes and reads, then timeouts, and then a step for each agent
+//! that has anything to do, lowest id first. Faults therefore fall between steps.
+
+mod recorder;
+mod script;
+mod seats;
+mod traffic;
+
+use std::collections::VecDeque;
+
+use recorder::Recorder;
+use script::{Cue, script};
+use seats::Seats;
+use stalebed_agents::{Authority, Credentials, Input, QuicError, Reply, Setup, Step};
+use stalebed_emulator::Network;
+use stalebed_protocols::{Boot, Promises, Protocol};
+use stalebed_results::{Oracle, Outcome, PacketBooks};
+use stalebed_scenarios::{Demand, Effect, Fault, Plan, Workload};
+use stalebed_types::{NodeId, ObjectId, Observation, Skew, Time};
+
+use crate::job::Host;
+use crate::{Event, RunError, Tap};
+
+pub(crate) struct Testbed<'a> {
+    plan: &'a Plan,
+    protocol: &'a Protocol,
+    promises: Promises,
+    credentials: Vec<Credentials>,
+    script: VecDeque<(Time, Cue<'a>)>,
+    workload: Workload,
+    network: Network,
+    seats: Seats,
+    oracle: Oracle,
+    recorder: Recorder<'a>,
+    books: PacketBooks,
+    has_begun: bool,
+    has_ended: bool,
+}
+
+impl<'a> Testbed<'a> {
+    /// Returns when every agent is ready.
+    pub fn start(
+        plan: &'a Plan,
+        label: &str,
+        taps: Vec<&'a mut dyn Tap>,
+        host: &mut impl Host,
+    ) -> Result<Self, RunError> {
+        let (protocol, world) = (&plan.protocols[label], &plan.world);
+        let credentials = issue_credentials(plan).map_err(|error| {
+            RunError::system("make the run's certificates")(std::io::Error::other(error))
+        })?;
+        let mut testbed = Self {
+            plan,
+            protocol,
+            promises: protocol.promises(world, plan.greatest_skew()),
+            credentials,
+            script: script(plan),
+            workload: plan.workload(),
+            network: Network::new(
+                plan.graph.clone(),
+                &plan.links,
+                protocol.groups(world),
+                plan.seed,
+            ),
+            seats: Seats::new(world.agents.len()),
+            oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), world.timeout),
+            recorder: Recorder::new(taps),
+            books: PacketBooks::default(),
+            has_begun: false,
+            has_ended: false,
+        };
+        world.nodes().try_for_each(|node| testbed.boot(Time::START, node, host))?;
+        Ok(testbed)
+    }
+
+    /// When something next happens. After the duration, the run goes on until no read is open.
+    pub fn next_event(&self) -> Option<Time> {
+        let timeout = self.oracle.next_timeout();
+        if self.has_ended && timeout.is_none() {
+            return None;
+        }
+        let never = |at: Option<Time>| at.unwrap_or(Time::NEVER);
+        let cue = if self.has_begun {
+            never(self.script.front().map(|&(at, _)| at))
+        } else {
+            Time::START
+        };
+        let own = cue.min(never(timeout)).min(never(self.workload.due()));
+        Some(own.min(never(self.network.next_landing())).min(never(self.seats.next_wake())))
+    }
+
+    /// Makes the events at `now` happen. `now` must come from [`Self::next_event`].
+    pub fn happen(&mut self, now: Time, host: &mut impl Host) -> Result<(), RunError> {
+        self.has_begun = true;
+        while let Some((_, cue)) = self.script.pop_front_if(|(at, _)| *at <= now) {
+            match cue {
+                Cue::Measure => self.network.measure(true),
+                Cue::End => {
+                    self.network.measure(false);
+                    self.has_ended = true;
+                }
+                Cue::Change(link, change) => self.network.link_mut(link).change(change),
+                Cue::Begin(fault) => self.begin(now, fault, host)?,
+                Cue::Mend(fault) => self.mend(now, fault, host)?,
+            }
+        }
+        while let Some((node, packet)) = self.network.poll(now, &mut self.recorder) {
+            if !self.seats.has_room(node) {
+                self.recorder.show(now, Event::Refused { node, packet: &packet });
+            }
+            self.seats.give(node, Input::Packet(packet));
+        }
+        while self.workload.due().is_some_and(|due| due <= now)
+            && let Some((_, demand)) = self.workload.next()
+        {
+            match demand {
+                Demand::Write { object } => self.write(now, object),
+                Demand::Read { client, objects } => {
+                    objects.for_each(|n| self.read(now, client, ObjectId(n)))
+                }
+            }
+        }
+        while let Some((read, client)) = self.oracle.time_out(now) {
+            self.recorder.show(now, Event::TimedOut { client, read });
+        }
+        self.seats.wake(now);
+        Ok(())
+    }
+
+    /// Fills `step` for the next agent that has anything to do. It gets no other step until its
+    /// reply has been absorbed.
+    pub fn next_step(&mut self, now: Time, step: &mut Step) -> Option<NodeId> {
+        self.seats.next_step(now, step)
+    }
+
+    /// Carries out an agent's reply, and leaves it empty.
+    pub fn absorb(&mut self, now: Time, node: NodeId, reply: &mut Reply) -> Result<(), RunError> {
+        self.books.delivered += std::mem::take(&mut reply.received);
+        self.books.sent += reply.packets.len() as u64;
+        for note in reply.notes.iter().filter(|note| note.received) {
+            self.recorder.show(now, Event::Noted { node, note });
+        }
+        for observation in reply.observations.drain(..) {
+            self.observe(now, node, observation)?;
+        }
+        for note in reply.notes.iter().filter(|note| !note.received) {
+            self.recorder.show(now, Event::Noted { node, note });
+        }
+        reply.notes.clear();
+        for packet in reply.packets.drain(..) {
+            self.recorder.show(now, Event::Sent { packet: &packet });
+            self.network.send(now, packet, &mut self.recorder);
+        }
+        self.seats.settle(now, node, reply);
+        Ok(())
+    }
+
+    pub fn stepped_at(&self, node: NodeId) -> Time {
+        self.seats.all()[node.index()].stepped_at
+    }
+
+    /// Each agent's skew, by id.
+    pub fn skews(&self) -> impl Iterator<Item = Skew> {
+        self.seats.all().iter().map(|seat| seat.skew)
+    }
+
+    pub fn finish(self) -> Outcome {
+        let mut outcome = self.oracle.finish(self.plan.graph.names());
+        traffic::add(&mut outcome, self.plan, self.network.counters());
+        let balance = self.network.balance();
+        let books = PacketBooks {
+            copied: balance.copied,
+            dropped: balance.dropped + self.seats.dropped,
+            in_flight: balance.in_flight + self.seats.held_packets(),
+            ..self.books
+        };
+        if !books.balance() {
+            outcome.summary.problems.push(format!("the packets do not add up: {books:?}"));
+        }
+        outcome.summary.packets = books;
+        outcome.summary.digest = self.recorder.digest();
+        outcome
+    }
+
+    fn observe(
+        &mut self,
+        now: Time,
+        node: NodeId,
+        observation: Observation,
+    ) -> Result<(), RunError> {
+        if let Observation::Charged { to, nominal } = observation {
+            self.network.charge(node, to, nominal);
+        }
+        self.recorder.observation(now, node, observation);
+        Ok(self.oracle.observe(now, node, observation)?)
+    }
+
+    fn read(&mut self, now: Time, client: NodeId, object: ObjectId) {
+        let (size, guarantee) =
+            (self.plan.world.object(object).size, (self.promises)(client, object));
+        let read = self.oracle.issue_read(now, client, object, size, guarantee);
+        self.recorder.show(now, Event::Read { client, read, object });
+        self.seats.give(client, Input::Read { read, object });
+    }
+
+    fn write(&mut self, now: Time, object: ObjectId) {
+        let server = self.plan.world.object(object).server;
+        self.oracle.issue_write(now, object);
+        self.recorder.show(now, Event::Write { server, object });
+        self.seats.give(server, Input::Write { object });
+        if self.protocol.foresees() {
+            self.seats
+                .give(server, Input::Foresight { object, next: self.workload.next_write(object) });
+        }
+    }
+
+    fn boot(&mut self, now: Time, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
+        let (plan, seat) = (self.plan, self.seats.get(node));
+        let seed =
+            plan.seed.named("agent").named(plan.graph.name(node)).numbered(seat.incarnation.into());
+        let (stable, explains) = (seat.stable.clone(), self.recorder.is_tapped());
+        host.start(Setup {
+            protocol: self.protocol.clone(),
+            world: plan.world.clone(),
+            boot: Boot { node, incarnation: seat.incarnation, seed, stable, explains },
+            credentials: self.credentials[node.index()].clone(),
+            clock: now + seat.skew,
+        })?;
+        if self.protocol.foresees() && plan.world.is_server(node) {
+            let objects = (0..).map(ObjectId).zip(&plan.world.objects);
+            for (object, _) in objects.filter(|(_, object)| object.server == node) {
+                self.seats.give(
+                    node,
+                    Input::Foresight { object, next: self.workload.next_write(object) },
+                );
+            }
+        }
+        self.seats.rouse(node);
+        Ok(())
+    }
+
+    fn begin(&mut self, now: Time, fault: &Fault, host: &mut impl Host) -> Result<(), RunError> {
+        self.recorder.show(now, Event::Fault { fault, begins: true });
+        match fault.effect {
+            Effect::Crash(node) => {
+                self.seats.get(node).crashes += 1;
+                self.seats.wipe(node);
+                host.kill(node);
+                if self.plan.world.is_server(node) {
+                    self.observe(now, node, Observation::ServerState { entries: 0 })?;
+                }
+            }
+            Effect::Pause(node) => self.seats.get(node).pauses += 1,
+            Effect::Cut(ref links) => {
+                links.iter().for_each(|&link| self.network.link_mut(link).cut())
+            }
+            Effect::Skew(node, by) => self.shift_clock(node, by),
+        }
+        Ok(())
+    }
+
+    fn mend(&mut self, now: Time, fault: &Fault, host: &mut impl Host) -> Result<(), RunError> {
+        self.recorder.show(now, Event::Fault { fault, begins: false });
+        match fault.effect {
+            Effect::Crash(node) => {
+                let seat = self.seats.get(node);
+                seat.crashes -= 1;
+                if seat.crashes == 0 {
+                    seat.incarnation += 1;
+                    self.boot(now, node, host)?;
+                }
+            }
+            Effect::Pause(node) => {
+                self.seats.get(node).pauses -= 1;
+                self.seats.rouse(node);
+            }
+            Effect::Cut(ref links) => {
+                links.iter().for_each(|&link| self.network.link_mut(link).mend())
+            }
+            Effect::Skew(node, by) => self.shift_clock(node, Skew::ZERO - by),
+        }
+        Ok(())
+    }
+
+    /// The agent needs a step to work out its deadline again.
+    fn shift_clock(&mut self, node: NodeId, by: Skew) {
+        let seat = self.seats.get(node);
+        seat.skew = seat.skew + by;
+        self.seats.rouse(node);
+    }
+}
+
+fn issue_credentials(plan: &Plan) -> Result<Vec<Credentials>, QuicError> {
+    let authority = Authority::new()?;
+    plan.world.nodes().map(|node| authority.issue(node)).collect()
+}

@@ -1,0 +1,64 @@
+//! The digest, and the taps.
+
+use stalebed_emulator::{Loss, Packet, Watcher};
+use stalebed_topology::LinkId;
+use stalebed_types::{NodeId, Observation, Time};
+use xxhash_rust::xxh3::Xxh3Default;
+
+use crate::{Event, Tap};
+
+/// Bytes are hashed in batches of about this size.
+const BATCH: usize = 4096;
+
+pub(super) struct Recorder<'a> {
+    taps: Vec<&'a mut dyn Tap>,
+    hasher: Xxh3Default,
+    batch: Vec<u8>,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(taps: Vec<&'a mut dyn Tap>) -> Self {
+        Self { taps, hasher: Xxh3Default::new(), batch: Vec::new() }
+    }
+
+    pub fn is_tapped(&self) -> bool {
+        !self.taps.is_empty()
+    }
+
+    pub fn show(&mut self, now: Time, event: Event<'_>) {
+        self.taps.iter_mut().for_each(|tap| tap.event(now, event));
+    }
+
+    pub fn observation(&mut self, now: Time, node: NodeId, observation: Observation) {
+        self.add(&[now.nanos() as u64, node.0.into()]);
+        let batch = postcard::to_extend(&observation, std::mem::take(&mut self.batch));
+        self.batch = batch.expect("an observation holds only numbers");
+        self.show(now, Event::Observed { node, observation });
+    }
+
+    pub fn digest(mut self) -> String {
+        self.hasher.update(&self.batch);
+        format!("{:032x}", self.hasher.digest128())
+    }
+
+    fn add(&mut self, words: &[u64]) {
+        if self.batch.len() >= BATCH {
+            self.hasher.update(&self.batch);
+            self.batch.clear();
+        }
+        words.iter().for_each(|word| self.batch.extend_from_slice(&word.to_le_bytes()));
+    }
+}
+
+/// Content is left out of the digest: each run has its own keys, and so its own ciphertext.
+impl Watcher for Recorder<'_> {
+    fn crossing(&mut self, now: Time, link: LinkId, packet: &Packet, fate: Result<Time, Loss>) {
+        let arrival = fate.map_or_else(|loss| u64::MAX - loss as u64, |at| at.nanos() as u64);
+        self.add(&[
+            now.nanos() as u64,
+            u64::from(link.0) << 32 | packet.wire_size().bytes(),
+            arrival,
+        ]);
+        self.show(now, Event::Crossing { link, packet, fate });
+    }
+}

@@ -1,0 +1,175 @@
+//! What the testbed keeps for each agent: its inputs, its deadline, and what survives a crash.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+use std::mem;
+
+use bytes::Bytes;
+use stalebed_agents::{Input, Reply, Step};
+use stalebed_protocols::StableKey;
+use stalebed_types::{NodeId, Skew, Time};
+
+/// The packets that wait for a paused agent, as its socket's buffer would hold them.
+const PAUSED_BUFFER: u64 = 256;
+
+#[derive(Default)]
+pub(super) struct Seat {
+    /// Faults may overlap, so they are counted.
+    pub crashes: u32,
+    pub pauses: u32,
+    pub skew: Skew,
+    pub incarnation: u32,
+    pub stable: BTreeMap<StableKey, Bytes>,
+    pub stepped_at: Time,
+    inbox: Vec<Input>,
+    /// The packets in the inbox.
+    waiting: u64,
+    /// The packets in a step that has not been answered, if there is one.
+    lent: Option<u64>,
+    /// The writes in that step. A crash must not lose them.
+    lent_writes: Vec<Input>,
+    /// Whether it should be stepped as soon as it can be.
+    is_due: bool,
+    is_queued: bool,
+    deadline: Option<Time>,
+    /// The entry in `wakes` that stands for the deadline. It may be earlier than the deadline.
+    armed: Option<Time>,
+}
+
+impl Seat {
+    fn can_step(&self) -> bool {
+        self.crashes == 0 && self.pauses == 0 && self.lent.is_none()
+    }
+}
+
+pub(super) struct Seats {
+    seats: Vec<Seat>,
+    /// Those to step, lowest id first.
+    ready: BinaryHeap<Reverse<NodeId>>,
+    wakes: BinaryHeap<Reverse<(Time, NodeId)>>,
+    /// Packets that reached an agent that was down, or whose buffer was full.
+    pub dropped: u64,
+}
+
+impl Seats {
+    pub fn new(agents: usize) -> Self {
+        let seats = (0..agents).map(|_| Seat::default()).collect();
+        Self { seats, ready: BinaryHeap::new(), wakes: BinaryHeap::new(), dropped: 0 }
+    }
+
+    pub fn get(&mut self, node: NodeId) -> &mut Seat {
+        &mut self.seats[node.index()]
+    }
+
+    pub fn all(&self) -> &[Seat] {
+        &self.seats
+    }
+
+    /// Packets that have reached an agent but are not yet in its own count.
+    pub fn held_packets(&self) -> u64 {
+        self.seats.iter().map(|seat| seat.waiting + seat.lent.unwrap_or(0)).sum()
+    }
+
+    /// Whether a packet that arrives now will be seen.
+    pub fn has_room(&self, node: NodeId) -> bool {
+        let seat = &self.seats[node.index()];
+        seat.crashes == 0 && (seat.pauses == 0 || seat.waiting < PAUSED_BUFFER)
+    }
+
+    /// Of the inputs for an agent that is down, only writes wait for it.
+    pub fn give(&mut self, node: NodeId, input: Input) {
+        let has_room = self.has_room(node);
+        let seat = &mut self.seats[node.index()];
+        match input {
+            Input::Packet(_) if !has_room => return self.dropped += 1,
+            Input::Packet(_) => seat.waiting += 1,
+            Input::Read { .. } | Input::Foresight { .. } if seat.crashes > 0 => return,
+            _ => {}
+        }
+        seat.inbox.push(input);
+        self.rouse(node);
+    }
+
+    /// Has an agent stepped as soon as it can be.
+    pub fn rouse(&mut self, node: NodeId) {
+        let seat = &mut self.seats[node.index()];
+        seat.is_due = true;
+        if seat.can_step() && !mem::replace(&mut seat.is_queued, true) {
+            self.ready.push(Reverse(node));
+        }
+    }
+
+    /// Forgets all that a crash loses.
+    pub fn wipe(&mut self, node: NodeId) {
+        let seat = &mut self.seats[node.index()];
+        self.dropped += mem::take(&mut seat.waiting) + seat.lent.take().unwrap_or(0);
+        seat.inbox.retain(|input| matches!(input, Input::Write { .. }));
+        seat.inbox.splice(..0, seat.lent_writes.drain(..));
+        seat.deadline = None;
+    }
+
+    pub fn next_wake(&self) -> Option<Time> {
+        self.wakes.peek().map(|Reverse((at, _))| *at)
+    }
+
+    pub fn wake(&mut self, now: Time) {
+        while let Some(&Reverse((at, node))) = self.wakes.peek()
+            && at <= now
+        {
+            self.wakes.pop();
+            let seat = &mut self.seats[node.index()];
+            if seat.armed.take_if(|armed| *armed == at).is_some() {
+                match seat.deadline {
+                    Some(deadline) if deadline <= now => self.rouse(node),
+                    _ => self.arm(node),
+                }
+            }
+        }
+    }
+
+    /// Fills `step`, whose inputs must be empty, for the next agent that is ready.
+    pub fn next_step(&mut self, now: Time, step: &mut Step) -> Option<NodeId> {
+        loop {
+            let Reverse(node) = self.ready.pop()?;
+            let seat = &mut self.seats[node.index()];
+            seat.is_queued = false;
+            if seat.can_step() {
+                (step.now, step.skew) = (now, seat.skew);
+                mem::swap(&mut step.inputs, &mut seat.inbox);
+                let writes =
+                    step.inputs.iter().filter(|input| matches!(input, Input::Write { .. }));
+                seat.lent_writes.extend(writes.cloned());
+                (seat.is_due, seat.stepped_at) = (false, now);
+                seat.lent = Some(mem::take(&mut seat.waiting));
+                return Some(node);
+            }
+        }
+    }
+
+    /// Takes the deadline and the stable records from the reply to a step.
+    pub fn settle(&mut self, now: Time, node: NodeId, reply: &mut Reply) {
+        let seat = &mut self.seats[node.index()];
+        seat.lent = None;
+        seat.lent_writes.clear();
+        if !reply.stable.is_empty() {
+            seat.stable.extend(reply.stable.drain(..));
+        }
+        seat.deadline = reply.deadline.map(|deadline| deadline.max(now));
+        if seat.is_due {
+            self.rouse(node);
+        }
+        self.arm(node);
+    }
+
+    /// A lease's deadline moves later with every heartbeat. That costs nothing here: the early
+    /// entry stays, and is replaced when it comes up.
+    fn arm(&mut self, node: NodeId) {
+        let seat = &mut self.seats[node.index()];
+        if let Some(deadline) =
+            seat.deadline.filter(|&at| seat.armed.is_none_or(|armed| at < armed))
+        {
+            seat.armed = Some(deadline);
+            self.wakes.push(Reverse((deadline, node)));
+        }
+    }
+}

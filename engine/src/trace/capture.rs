@@ -1,0 +1,84 @@
+//! A pcapng capture of every packet as it leaves its sender.
+//!
+//! The payloads are the real ones. The IP and UDP headers are those of the emulated network, and
+//! times count from the start of the run.
+
+use std::io::{self, Write};
+use std::net::Ipv4Addr;
+
+use etherparse::PacketBuilder;
+use pcap_file::DataLink;
+use pcap_file::pcapng::PcapNgWriter;
+use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
+use pcap_file::pcapng::blocks::interface_description::{
+    InterfaceDescriptionBlock, InterfaceDescriptionOption, InterfaceTsResolution,
+};
+use pcap_file::pcapng::blocks::opt_common::CommonOption;
+use stalebed_agents::address;
+use stalebed_emulator::{Channel, Packet};
+use stalebed_topology::Graph;
+use stalebed_types::{Destination, Time};
+
+use super::{Event, Tap};
+
+const DATAGRAM_PORT: u16 = 4434;
+/// Multicast addresses for private use.
+const FIRST_GROUP: Ipv4Addr = Ipv4Addr::new(239, 0, 0, 1);
+
+pub struct Capture<'a, W: Write> {
+    graph: &'a Graph,
+    /// The writer, until it fails.
+    out: io::Result<PcapNgWriter<W>>,
+}
+
+impl<'a, W: Write> Capture<'a, W> {
+    pub fn new(graph: &'a Graph, out: W) -> Self {
+        let options = vec![InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO)];
+        let interface = InterfaceDescriptionBlock { linktype: DataLink::RAW, snaplen: 0, options };
+        let out = PcapNgWriter::new(out).map_err(io::Error::other).and_then(|mut out| {
+            out.write_pcapng_block(interface).map_err(io::Error::other)?;
+            Ok(out)
+        });
+        Self { graph, out }
+    }
+
+    /// Flushes, and reports the first error.
+    pub fn finish(self) -> io::Result<()> {
+        self.out?.into_inner().flush()
+    }
+
+    fn write(&mut self, now: Time, packet: &Packet) -> io::Result<()> {
+        let Ok(out) = &mut self.out else { return Ok(()) };
+        let source = address(packet.from);
+        let (destination, to) = match packet.to {
+            Destination::Node(node) => (*address(node).ip(), self.graph.name(node)),
+            Destination::Group(group) => {
+                (Ipv4Addr::from_bits(FIRST_GROUP.to_bits() + group.0), "group")
+            }
+        };
+        let port = if packet.channel == Channel::Reliable { source.port() } else { DATAGRAM_PORT };
+        let mut data = Vec::new();
+        let headers =
+            PacketBuilder::ipv4(source.ip().octets(), destination.octets(), 64).udp(port, port);
+        headers.write(&mut data, &packet.payload).map_err(io::Error::other)?;
+        let comment = format!("{} to {to}", self.graph.name(packet.from));
+        let block = EnhancedPacketBlock {
+            interface_id: 0,
+            timestamp: now.since(Time::START).into(),
+            original_len: data.len() as u32,
+            data: data.into(),
+            options: vec![EnhancedPacketOption::Common(CommonOption::Comment(comment.into()))],
+        };
+        out.write_pcapng_block(block).map(drop).map_err(io::Error::other)
+    }
+}
+
+impl<W: Write> Tap for Capture<'_, W> {
+    fn event(&mut self, now: Time, event: Event<'_>) {
+        if let Event::Sent { packet } = event
+            && let Err(error) = self.write(now, packet)
+        {
+            self.out = Err(error);
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! The event log, as JSON Lines. docs/explaining.md lists the events.
+
+use std::io::{self, Write};
+
+use serde_json::{Value, json};
+use stalebed_emulator::{Channel, Packet};
+use stalebed_topology::Graph;
+use stalebed_types::{Destination, NodeId, Observation, Time};
+
+use super::{Event, Tap};
+
+pub struct EventLog<'a, W> {
+    graph: &'a Graph,
+    /// The writer, until it fails.
+    out: io::Result<W>,
+}
+
+impl<'a, W: Write> EventLog<'a, W> {
+    pub fn new(graph: &'a Graph, out: W) -> Self {
+        Self { graph, out: Ok(out) }
+    }
+
+    /// Flushes, and reports the first error.
+    pub fn finish(self) -> io::Result<()> {
+        self.out?.flush()
+    }
+
+    fn describe(&self, event: Event<'_>) -> Option<(&'static str, Value)> {
+        let name = |node| self.graph.name(node);
+        Some(match event {
+            Event::Read { client, read, object } => {
+                ("read", json!({"node": name(client), "read": read, "object": object}))
+            }
+            Event::TimedOut { client, read } => {
+                ("timeout", json!({"node": name(client), "read": read}))
+            }
+            Event::Write { server, object } => {
+                ("write", json!({"node": name(server), "object": object}))
+            }
+            Event::Observed { node, observation } => self.observation(node, observation)?,
+            Event::Noted { node, note } => {
+                let objects = note
+                    .objects
+                    .iter()
+                    .map(|(object, version)| json!({"object": object, "version": version}));
+                let fields = json!({
+                    "node": name(node),
+                    "peer": self.destination(note.peer),
+                    "kind": note.kind,
+                    "datagram": note.datagram,
+                    "objects": objects.collect::<Value>(),
+                    "servers": note.servers.iter().map(|&server| name(server)).collect::<Value>(),
+                });
+                (if note.received { "receive" } else { "send" }, fields)
+            }
+            Event::Crossing { link, packet, fate: Err(loss) } => {
+                let edge = self.graph.edge(link);
+                self.drop(packet, json!([name(edge.from), name(edge.to)]), &loss.to_string())
+            }
+            Event::Refused { node, packet } => {
+                self.drop(packet, json!([name(node)]), "agent down or full")
+            }
+            Event::Fault { fault, begins } => {
+                (if begins { "fault" } else { "mend" }, json!({"what": fault.what}))
+            }
+            Event::Sent { .. } | Event::Crossing { .. } => return None,
+        })
+    }
+
+    fn observation(&self, node: NodeId, observation: Observation) -> Option<(&'static str, Value)> {
+        let node = self.graph.name(node);
+        let copy = |event, object, version| {
+            (event, json!({"node": node, "object": object, "version": version}))
+        };
+        Some(match observation {
+            Observation::Committed { object, version } => copy("commit", object, version),
+            Observation::Installed { object, version } => copy("install", object, version),
+            Observation::Invalidated { object, version } => copy("invalidate", object, version),
+            Observation::Discarded { object, version } => copy("discard", object, version),
+            Observation::Answered { read, object, version, hit, .. } => (
+                "answer",
+                json!({"node": node, "read": read, "object": object, "version": version, "hit": hit}),
+            ),
+            Observation::LeaseLost { from } => {
+                ("lease-lost", json!({"node": node, "peer": self.graph.name(from)}))
+            }
+            // These only count what `send` and `receive` show.
+            Observation::ServerHit
+            | Observation::Notified
+            | Observation::ServerState { .. }
+            | Observation::ControlMessage
+            | Observation::Charged { .. } => return None,
+        })
+    }
+
+    fn drop(&self, packet: &Packet, at: Value, cause: &str) -> (&'static str, Value) {
+        let datagram = match packet.channel {
+            Channel::Datagram { number, .. } => Some(number),
+            Channel::Reliable => None,
+        };
+        let (node, peer, bytes) =
+            (self.graph.name(packet.from), self.destination(packet.to), packet.wire_size().bytes());
+        (
+            "drop",
+            json!({"node": node, "peer": peer, "datagram": datagram, "wire_bytes": bytes, "at": at, "cause": cause}),
+        )
+    }
+
+    fn destination(&self, to: Destination) -> String {
+        match to {
+            Destination::Node(node) => self.graph.name(node).to_owned(),
+            Destination::Group(group) => format!("group {group}"),
+        }
+    }
+}
+
+impl<W: Write> Tap for EventLog<'_, W> {
+    fn event(&mut self, now: Time, event: Event<'_>) {
+        let (Some((event, Value::Object(fields))), Ok(out)) = (self.describe(event), &mut self.out)
+        else {
+            return;
+        };
+        let head = [("time_s".to_owned(), json!(now.secs())), ("event".to_owned(), json!(event))];
+        let line = Value::Object(head.into_iter().chain(fields).collect());
+        if let Err(error) = writeln!(out, "{line}") {
+            self.out = Err(error);
+        }
+    }
+}

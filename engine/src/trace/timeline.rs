@@ -1,0 +1,252 @@
+//! The story of one stale read, told by running the scenario again and listening.
+//!
+//! Which read is the stalest is known only at the end of a run. Since a run repeats exactly,
+//! replaying it is cheaper than remembering everything.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use stalebed_emulator::{Channel, Packet};
+use stalebed_results::format::seconds;
+use stalebed_results::{StaleRead, plain_table};
+use stalebed_scenarios::Plan;
+use stalebed_topology::LinkId;
+use stalebed_types::{Destination, NodeId, Note, Observation, Time};
+
+use super::{Event, Tap};
+use crate::{Job, RunError};
+
+/// A longer story loses its middle.
+const MAX_LINES: usize = 36;
+
+/// What happened between the write that superseded a version and the read that still got it.
+pub fn timeline(
+    plan: &Plan,
+    label: &str,
+    read: StaleRead,
+    stop: &AtomicBool,
+) -> Result<String, RunError> {
+    let over = AtomicBool::new(false);
+    let mut story = Story::new(plan, read);
+    let watch =
+        |now| over.store(now > read.answered || stop.load(Ordering::Relaxed), Ordering::Relaxed);
+    match Job::new(plan, label).tap(&mut story).progress(&watch).stop(&over).run() {
+        Err(RunError::Stopped) if !stop.load(Ordering::Relaxed) => {}
+        other => drop(other?),
+    }
+    Ok(story.tell())
+}
+
+struct Line {
+    at: Time,
+    node: String,
+    text: String,
+    /// How often the same happened again, and when last.
+    repeats: Option<(u64, Time)>,
+}
+
+struct Story<'a> {
+    plan: &'a Plan,
+    read: StaleRead,
+    /// The nodes that the page and its invalidation may pass through.
+    cast: Vec<NodeId>,
+    /// The links that join them.
+    links: FxHashSet<LinkId>,
+    /// How the client's cache came by the version.
+    prologue: Option<Line>,
+    lines: Vec<Line>,
+    /// Where each node's each text first stands.
+    told: FxHashMap<(String, String), usize>,
+    /// What the cast's datagrams were, by sender and number.
+    datagrams: FxHashMap<(NodeId, u64), String>,
+    cache: NodeId,
+}
+
+impl<'a> Story<'a> {
+    fn new(plan: &'a Plan, read: StaleRead) -> Self {
+        let (world, server) = (&plan.world, plan.world.object(read.object).server);
+        let cache = world.cache_of(read.client).unwrap_or(read.client);
+        let ends = world.primaries(server).iter().chain([&cache]);
+        let meshed = world.roots().filter(|&root| !world.peers(root).is_empty());
+        let mut cast: Vec<NodeId> =
+            ends.flat_map(|&end| world.lineage(end)).chain(meshed).collect();
+        cast.extend([server, read.client]);
+        let routes = cast.iter().map(|&node| plan.graph.route(node, &cast));
+        let links = routes
+            .flat_map(|route| route.hops().iter().map(|hop| hop.link).collect::<Vec<_>>())
+            .collect();
+        let (told, datagrams) = Default::default();
+        Self { plan, read, cast, links, prologue: None, lines: Vec::new(), told, datagrams, cache }
+    }
+
+    fn add(&mut self, at: Time, node: Option<NodeId>, text: String) {
+        let node = node.map_or("", |node| self.plan.graph.name(node)).to_owned();
+        let index = *self.told.entry((node.clone(), text.clone())).or_insert(self.lines.len());
+        match self.lines.get_mut(index) {
+            Some(line) => line.repeats = Some((line.repeats.map_or(1, |(count, _)| count + 1), at)),
+            None => self.lines.push(Line { at, node, text, repeats: None }),
+        }
+    }
+
+    fn observation(&self, observation: Observation) -> Option<String> {
+        let page = self.read.object;
+        Some(match observation {
+            Observation::Committed { object, version } if object == page => {
+                format!("commits version {version}")
+            }
+            Observation::Installed { object, version } if object == page => {
+                format!("stores version {version}")
+            }
+            Observation::Invalidated { object, version } if object == page => {
+                format!("stops serving version {version}")
+            }
+            Observation::LeaseLost { from } if self.cast.contains(&from) => {
+                format!("loses its lease from {}", self.plan.graph.name(from))
+            }
+            Observation::Answered { read, version, hit, .. } if read == self.read.read => {
+                format!("gets version {version}{}", if hit { ", a hit in its cache" } else { "" })
+            }
+            _ => return None,
+        })
+    }
+
+    /// A message between servers and caches of the cast, if it bears on the page.
+    fn note(&mut self, node: NodeId, note: &Note) -> Option<String> {
+        let StaleRead { object: page, client, .. } = self.read;
+        let version = note
+            .objects
+            .iter()
+            .rev()
+            .find(|(object, _)| *object == page)
+            .map(|(_, version)| *version);
+        let server = self.plan.world.object(page).server;
+        let about = match version {
+            Some(Some(version)) => Some(format!(" about version {version}")),
+            Some(None) => Some(String::new()),
+            None => note
+                .servers
+                .contains(&server)
+                .then(|| format!(" about {}", self.plan.graph.name(server))),
+        };
+        let message = format!("{}{}", note.kind, about.as_deref().unwrap_or_default());
+        if let Some(number) = note.datagram {
+            self.datagrams.insert((node, number), message.clone());
+        }
+        let peer = self
+            .peer(note.peer)
+            .filter(|_| node != client && note.peer != Destination::Node(client))?;
+        about?;
+        Some(if note.received {
+            format!("receives {message} from {peer}")
+        } else {
+            format!("sends {message} to {peer}")
+        })
+    }
+
+    fn loss(&self, packet: &Packet, place: String) -> Option<String> {
+        let peer = self.peer(packet.to).filter(|_| self.cast.contains(&packet.from))?;
+        let what = match packet.channel {
+            Channel::Reliable => "QUIC packet",
+            Channel::Datagram { number, .. } => self.datagrams.get(&(packet.from, number))?,
+        };
+        Some(format!("LOST: {what} to {peer}, {place}"))
+    }
+
+    fn peer(&self, peer: Destination) -> Option<&str> {
+        match peer {
+            Destination::Node(node) => {
+                self.cast.contains(&node).then(|| self.plan.graph.name(node))
+            }
+            Destination::Group(_) => Some("its group"),
+        }
+    }
+
+    fn tell(mut self) -> String {
+        let StaleRead { client, object, version, superseded, issued, limit, .. } = self.read;
+        let after = |at: Time| format!("{:+.3} s", at.secs() - superseded.secs());
+        self.lines.extend(self.prologue.take());
+        self.lines.sort_by_key(|line| line.at);
+        let row = |line: &Line| {
+            let again = line
+                .repeats
+                .map(|(count, last)| format!(" (and {count} more until {})", after(last)));
+            vec![
+                format!("{:>12}", after(line.at)),
+                line.node.clone(),
+                line.text.clone() + &again.unwrap_or_default(),
+            ]
+        };
+        let mut rows: Vec<Vec<String>> = self.lines.iter().map(row).collect();
+        if let Some(excess) = rows.len().checked_sub(MAX_LINES).filter(|&excess| excess > 1) {
+            let gap = vec![String::new(), String::new(), format!("… {excess} more lines …")];
+            rows.splice(MAX_LINES / 2..MAX_LINES / 2 + excess, [gap]);
+        }
+        let promise = match limit {
+            Some(limit) if self.read.staleness() > limit => {
+                format!("That breaks its bound of {}.", seconds(limit.secs()))
+            }
+            Some(limit) => format!("That is within its bound of {}.", seconds(limit.secs())),
+            None => "Nothing was promised.".into(),
+        };
+        format!(
+            "At {:.3} s, {} read version {version} of object {object}, {} after it was superseded. {promise}\n\n{}",
+            issued.secs(),
+            self.plan.graph.name(client),
+            seconds(self.read.staleness().secs()),
+            plain_table(["After the write", "Node", "Event"].map(String::from).into(), rows, 3),
+        )
+    }
+}
+
+impl Tap for Story<'_> {
+    fn event(&mut self, now: Time, event: Event<'_>) {
+        let StaleRead {
+            read: the_read, object: page, version: stale, superseded, answered, ..
+        } = self.read;
+        let name = |node| self.plan.graph.name(node);
+        let (node, text) = match event {
+            _ if now > answered => return,
+            Event::Fault { fault, begins }
+                if fault.until.is_none_or(|until| until >= superseded) =>
+            {
+                return self.add(
+                    now,
+                    None,
+                    format!("{}: {}", if begins { "FAULT" } else { "mended" }, fault.what),
+                );
+            }
+            Event::Observed { node, observation: Observation::Installed { object, version } }
+                if now < superseded && (node, object, version) == (self.cache, page, stale) =>
+            {
+                let (node, text) = (name(node).to_owned(), format!("stores version {version}"));
+                return self.prologue = Some(Line { at: now, node, text, repeats: None });
+            }
+            _ if now < superseded => return,
+            Event::Read { client, read, .. } if read == the_read => {
+                (client, Some("issues the read".into()))
+            }
+            Event::Observed { node, observation } => (node, self.observation(observation)),
+            Event::Noted { node, note } if self.cast.contains(&node) => {
+                (node, self.note(node, note))
+            }
+            Event::Crossing { link, packet, fate: Err(loss) } if self.links.contains(&link) => {
+                let edge = self.plan.graph.edge(link);
+                (
+                    packet.from,
+                    self.loss(
+                        packet,
+                        format!("on {} → {} ({loss})", name(edge.from), name(edge.to)),
+                    ),
+                )
+            }
+            Event::Refused { node, packet } if self.cast.contains(&node) => (
+                packet.from,
+                self.loss(packet, format!("at {}, which is down or full", name(node))),
+            ),
+            _ => return,
+        };
+        if let Some(text) = text.filter(|_| self.cast.contains(&node)) {
+            self.add(now, Some(node), text);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! Estimates over seeds. The seed is the sample: reads within one run are correlated.
+
+use serde::{Deserialize, Serialize};
+use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::statistics::{Data, OrderStatistics, Statistics};
+
+/// A mean with its 95% confidence interval.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    pub mean: f64,
+    /// Half the interval's width, by Student's t. One sample gives none.
+    pub margin: Option<f64>,
+}
+
+impl Estimate {
+    /// `None` without samples.
+    pub fn of(samples: &[f64]) -> Option<Self> {
+        let count = samples.len() as f64;
+        let t = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|t| t.inverse_cdf(0.975));
+        let margin = t.map(|t| t * samples.std_dev() / count.sqrt());
+        (!samples.is_empty()).then(|| Self { mean: samples.mean(), margin })
+    }
+}
+
+/// The 2.5th and the 97.5th percentile of the samples.
+pub fn middle_95(samples: &[f64]) -> [f64; 2] {
+    let mut data = Data::new(samples.to_vec());
+    [0.025, 0.975].map(|quantile| data.quantile(quantile))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_margin_follows_students_t() {
+        let estimate = Estimate::of(&[1.0, 2.0, 3.0, 4.0, 5.0]).unwrap();
+        assert_eq!(estimate.mean, 3.0);
+        assert!((estimate.margin.unwrap() - 2.776 * 0.5f64.sqrt()).abs() < 1e-3);
+        assert_eq!(Estimate::of(&[7.0]), Some(Estimate { mean: 7.0, margin: None }));
+        assert_eq!(Estimate::of(&[]), None);
+    }
+}

@@ -1,0 +1,93 @@
+//! A run as a table for the terminal.
+
+use comfy_table::{CellAlignment, LineStyle, Table, TableStyle};
+
+use crate::format::{MISSING, bytes, percent, seconds};
+use crate::{Metrics, PromiseKind, ProtocolSummary, Summary, Verdict};
+
+/// Rows under a header and a rule. The first `left` columns are aligned left, the rest right.
+pub fn plain_table(
+    header: Vec<String>,
+    rows: impl IntoIterator<Item = Vec<String>>,
+    left: usize,
+) -> String {
+    let mut table = Table::new();
+    table.load_style(TableStyle::new().header_separator(LineStyle::none().fill('─')));
+    table.set_header(header).add_rows(rows);
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((if index == 0 { 0 } else { 2 }, 0));
+        column.set_cell_alignment(if index < left {
+            CellAlignment::Left
+        } else {
+            CellAlignment::Right
+        });
+    }
+    table.trim_fmt()
+}
+
+/// A column for each protocol. The letters in brackets are yu99's names for its seven metrics.
+pub fn summary_table(summary: &Summary) -> String {
+    let row = |name: &str, cell: &dyn Fn(&ProtocolSummary) -> String| {
+        [name.to_owned()]
+            .into_iter()
+            .chain(summary.protocols.values().map(cell))
+            .collect::<Vec<_>>()
+    };
+    let metric = |name, value: fn(&Metrics) -> Option<f64>, show: fn(f64) -> String| {
+        row(name, &|protocol| value(&protocol.metrics).map_or(MISSING.into(), show))
+    };
+    let count = |name, value: fn(&Metrics) -> u64| row(name, &|p| value(&p.metrics).to_string());
+    let size = |name, value: fn(&Metrics) -> u64| row(name, &|p| bytes(value(&p.metrics) as f64));
+    let any = |test: fn(&ProtocolSummary) -> bool| summary.protocols.values().any(test);
+
+    let mut rows = vec![
+        metric("Staleness, mean (AS)", |m| m.staleness_mean_s, seconds),
+        metric("Staleness, max (MS)", |m| m.staleness_max_s, seconds),
+        metric("Stale reads (SR)", |m| m.stale_ratio, percent),
+        metric("Response, mean (CR)", |m| m.response_mean_s, seconds),
+        metric("Response, p99", |m| m.response_p99_s, seconds),
+        metric("Hit ratio", |m| m.hit_ratio, percent),
+        count("Server hits (SH)", |m| m.server_hits),
+        size("Server bytes (SB)", |m| m.nominal_server_bytes),
+        size("Bytes × hops (TB)", |m| m.nominal_byte_hops),
+        size("  with QUIC and UDP", |m| m.wire_byte_hops),
+        count("Reads answered", |m| m.reads),
+        count("Reads failed", |m| m.failed_reads),
+    ];
+    if any(|protocol| protocol.metrics.write_delay_max_s >= 1e-3) {
+        rows.push(metric("Write delay, max", |m| Some(m.write_delay_max_s), seconds));
+    }
+    if any(|protocol| protocol.lateness.is_some()) {
+        rows.push(row("Relay late, mean", &|p| {
+            p.lateness.map_or(MISSING.into(), |l| seconds(l.relay_mean_s))
+        }));
+        rows.push(row("Relay late, max", &|p| {
+            p.lateness.map_or(MISSING.into(), |l| seconds(l.relay_max_s))
+        }));
+    }
+    rows.push(row("Guarantee", &guarantee));
+    rows.push(row("Verdict", &verdict));
+    rows.push(row("Digest", &|protocol| protocol.digest.chars().take(8).collect()));
+    plain_table(
+        [String::new()].into_iter().chain(summary.protocols.keys().cloned()).collect(),
+        rows,
+        1,
+    )
+}
+
+fn guarantee(protocol: &ProtocolSummary) -> String {
+    match protocol.guarantee.kind {
+        PromiseKind::None => "none".into(),
+        PromiseKind::Strong => "strong".into(),
+        PromiseKind::Bounded => format!("≤ {}", seconds(protocol.guarantee.bound_s.unwrap_or(0.0))),
+    }
+}
+
+fn verdict(protocol: &ProtocolSummary) -> String {
+    match protocol.verdict {
+        _ if !protocol.problems.is_empty() => "INVALID".into(),
+        Verdict::Unchecked => MISSING.into(),
+        Verdict::Held => "held".into(),
+        Verdict::Violated => format!("VIOLATED ×{}", protocol.metrics.violations),
+    }
+}

@@ -1,0 +1,139 @@
+//! The oracle's definitions, on histories written out by hand.
+
+use stalebed_results::{Impossible, Metrics, Oracle, Outcome, Verdict};
+use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Size, Span, Time, Version};
+
+const NODE: NodeId = NodeId(0);
+const OBJECT: ObjectId = ObjectId(0);
+const SIZE: Size = Size::from_bytes(10);
+
+fn at(secs: u64) -> Time {
+    Span::from_secs(secs).into()
+}
+
+/// Measures from 10 s to 110 s, with a timeout of 30 s.
+struct Story(Oracle);
+
+impl Story {
+    fn new() -> Self {
+        Self(Oracle::new(at(10)..at(110), Span::from_secs(30)))
+    }
+
+    fn observe(&mut self, secs: u64, observation: Observation) -> Result<(), Impossible> {
+        self.0.observe(at(secs), NODE, observation)
+    }
+
+    fn write(&mut self, secs: u64, version: u32) {
+        self.0.issue_write(at(secs), OBJECT);
+        self.observe(secs, Observation::Committed { object: OBJECT, version: Version(version) })
+            .unwrap();
+    }
+
+    fn ask(&mut self, secs: u64, guarantee: Guarantee) -> ReadId {
+        self.0.issue_read(at(secs), NODE, OBJECT, SIZE, guarantee)
+    }
+
+    fn answer(&mut self, secs: u64, read: ReadId, version: u32) -> Result<(), Impossible> {
+        let version = Version(version);
+        self.observe(
+            secs,
+            Observation::Answered { read, object: OBJECT, version, size: SIZE, hit: true },
+        )
+    }
+
+    fn read(&mut self, secs: u64, version: u32, guarantee: Guarantee) {
+        let read = self.ask(secs, guarantee);
+        self.answer(secs + 1, read, version).unwrap();
+    }
+
+    fn outcome(self) -> Outcome {
+        self.0.finish(&["node".into()])
+    }
+
+    fn metrics(self) -> Metrics {
+        self.outcome().summary.metrics
+    }
+}
+
+#[test]
+fn staleness_runs_from_the_first_newer_commit_to_the_issue() {
+    let mut story = Story::new();
+    story.write(20, 1);
+    story.write(25, 2);
+    story.read(30, 0, Guarantee::None);
+    story.read(40, 2, Guarantee::None);
+    let metrics = story.metrics();
+    assert_eq!((metrics.staleness_max_s, metrics.staleness_mean_s), (Some(10.0), Some(5.0)));
+    assert_eq!((metrics.stale_ratio, metrics.response_mean_s), (Some(0.5), Some(1.0)));
+}
+
+#[test]
+fn a_write_during_a_read_does_not_make_it_stale() {
+    let mut story = Story::new();
+    let read = story.ask(20, Guarantee::Strong);
+    story.write(20, 1);
+    story.answer(25, read, 0).unwrap();
+    let summary = story.outcome().summary;
+    assert_eq!((summary.verdict, summary.metrics.stale_reads), (Verdict::Held, 0));
+}
+
+#[test]
+fn a_guarantee_holds_up_to_its_bound_and_in_the_warm_up_too() {
+    for (issued, verdict) in [(6, Verdict::Held), (7, Verdict::Violated)] {
+        let mut story = Story::new();
+        story.write(1, 1);
+        story.read(issued, 0, Guarantee::Bounded(Span::from_secs(5)));
+        let summary = story.outcome().summary;
+        assert_eq!((summary.verdict, summary.metrics.reads), (verdict, 0));
+        assert_eq!(summary.stalest_read.is_some(), verdict == Verdict::Violated);
+    }
+}
+
+#[test]
+fn refusing_to_answer_earns_no_verdict_and_no_mean() {
+    let mut story = Story::new();
+    let read = story.ask(20, Guarantee::Strong);
+    assert_eq!(story.0.time_out(at(49)), None);
+    assert_eq!(story.0.time_out(at(50)), Some((read, NODE)));
+    story.answer(51, read, 0).unwrap();
+    story.0.issue_write(at(60), OBJECT);
+    let summary = story.outcome().summary;
+    assert_eq!((summary.verdict, summary.metrics.staleness_mean_s), (Verdict::Unchecked, None));
+    assert_eq!((summary.metrics.reads, summary.metrics.failed_reads), (0, 1));
+    assert_eq!(summary.metrics.write_delay_max_s, 50.0);
+}
+
+#[test]
+fn a_read_goes_back_only_from_what_its_client_had_seen_when_it_asked() {
+    let mut story = Story::new();
+    story.write(15, 1);
+    let concurrent = story.ask(20, Guarantee::None);
+    story.read(21, 1, Guarantee::None);
+    story.answer(23, concurrent, 0).unwrap();
+    story.read(30, 0, Guarantee::None);
+    assert_eq!(story.metrics().regressed_reads, 1);
+}
+
+#[test]
+fn server_state_is_weighed_by_time_and_lag_counts_updated_replicas() {
+    let mut story = Story::new();
+    let installed = |version| Observation::Installed { object: OBJECT, version: Version(version) };
+    story.observe(0, Observation::ServerState { entries: 4 }).unwrap();
+    story.observe(12, installed(0)).unwrap();
+    story.write(20, 1);
+    story.observe(23, installed(1)).unwrap();
+    story.observe(35, Observation::ServerState { entries: 0 }).unwrap();
+    story.observe(40, installed(1)).unwrap();
+    let metrics = story.metrics();
+    assert_eq!((metrics.server_state_mean, metrics.replica_lag_mean_s), (1.0, Some(3.0)));
+}
+
+#[test]
+fn versions_from_the_future_and_unasked_commits_are_refused() {
+    let mut story = Story::new();
+    let read = story.ask(20, Guarantee::None);
+    assert!(story.answer(21, read, 1).is_err());
+    assert!(
+        story.observe(22, Observation::Committed { object: OBJECT, version: Version(1) }).is_err()
+    );
+}
