@@ -1,1 +1,36 @@
-fn main() {}
+//! The `stalebed` command.
+
+mod commands;
+mod exit;
+mod options;
+mod output;
+mod workers;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+
+/// The version, and a hash of the source that was built.
+const BUILD: &str = env!("STALEBED_BUILD");
+
+/// A testbed for web and CDN cache consistency: how stale will readers' data be, and what will
+/// it cost, under this scheme on this network?
+#[derive(Parser)]
+#[command(name = "stalebed", version = BUILD, after_help = "\
+Examples:
+  stalebed list                    the bundled scenarios
+  stalebed run rd-basic            seven schemes, a simulated day each
+  stalebed show rd-basic > my.yaml a scenario to start from
+
+Exit codes: 0 success; 1 a guarantee was violated, a gate failed or the run is invalid;
+2 bad usage or input; 130 interrupted.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+fn main() -> ExitCode {
+    exit::report(Cli::parse().command.run())
+}

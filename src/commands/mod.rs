@@ -1,0 +1,42 @@
+//! The subcommands, a module each.
+
+mod check;
+mod explain;
+mod list;
+mod run;
+mod show;
+
+use clap::Subcommand;
+
+use crate::exit::{Failure, Outcome};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run a scenario's protocols side by side, and print a column for each
+    Run(run::Args),
+    /// List the bundled scenarios
+    List(list::Args),
+    /// Print a scenario, to read it or to start your own
+    Show(show::Args),
+    /// Check a scenario without running it
+    Check(check::Args),
+    /// Tell the story of a stored run's stalest read, or of its worst violation
+    Explain(explain::Args),
+    /// What `run` starts for each agent. The names are there for `ps`.
+    #[command(hide = true)]
+    Agent { name: String, label: String, orchestrator: u32 },
+}
+
+impl Command {
+    pub fn run(self) -> Outcome {
+        match self {
+            Self::Run(args) => run::run(&args),
+            Self::List(args) => list::run(&args),
+            Self::Show(args) => show::run(&args),
+            Self::Check(args) => check::run(&args),
+            Self::Explain(args) => explain::run(&args),
+            Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
+                .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! `stalebed show`.
+
+use crate::exit::Outcome;
+use crate::options::ScenarioOptions;
+use crate::output::{print, print_json};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioOptions,
+
+    /// Print JSON, which is also a valid scenario
+    #[arg(long)]
+    json: bool,
+}
+
+/// Comments are kept unless there are overrides to write in.
+pub fn run(args: &Args) -> Outcome {
+    let (scenario, _) = args.scenario.plan()?;
+    if args.json {
+        print_json(&scenario.to_json())
+    } else if args.scenario.set.is_empty() && args.scenario.seed.is_none() {
+        print(scenario.text().trim_end())
+    } else {
+        print(scenario.resolved().trim_end())
+    }
+}

@@ -1,0 +1,119 @@
+//! The flags that several commands share.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use stalebed_engine::Engine;
+use stalebed_results::Clock;
+use stalebed_scenarios::{Plan, Scenario, suggestion};
+
+use crate::exit::{Failure, Outcome};
+use crate::output::note;
+
+#[derive(Args, Clone)]
+pub struct ScenarioOptions {
+    /// A bundled scenario's name, or a YAML file
+    pub scenario: PathBuf,
+
+    /// Change a key of the scenario, like network.defaults.loss=3%. `null` removes it
+    #[arg(long, value_name = "KEY.PATH=VALUE")]
+    pub set: Vec<String>,
+
+    /// Use this seed instead of the scenario's
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+}
+
+impl ScenarioOptions {
+    /// The scenario with the overrides in it.
+    pub fn load(&self) -> Outcome<Scenario> {
+        let mut scenario = Scenario::open(&self.scenario)?;
+        for assignment in &self.set {
+            scenario.set(assignment)?;
+        }
+        if let Some(seed) = self.seed {
+            scenario.assign("--seed", "seed", &seed.to_string())?;
+        }
+        Ok(scenario)
+    }
+
+    /// Loads and checks the scenario, and prints its warnings.
+    pub fn plan(&self) -> Outcome<(Scenario, Plan)> {
+        let scenario = self.load()?;
+        let plan = scenario.plan()?;
+        plan.warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
+        Ok((scenario, plan))
+    }
+}
+
+#[derive(Args, Clone)]
+pub struct Only {
+    /// Only the protocols with these labels
+    #[arg(long, value_name = "LABEL,…")]
+    pub only: Vec<String>,
+}
+
+impl Only {
+    /// The chosen ones among `labels`, in their order there.
+    pub fn choose<'a>(&self, labels: impl Iterator<Item = &'a String>) -> Outcome<Vec<&'a str>> {
+        let mut labels: Vec<&str> = labels.map(String::as_str).collect();
+        // A label may itself have a comma in it.
+        let lists = self.only.iter().map(|list| match labels.contains(&list.as_str()) {
+            true => vec![list.as_str()],
+            false => list.split(',').map(str::trim).collect(),
+        });
+        let wanted: Vec<&str> = lists.flatten().collect();
+        if let Some(unknown) = wanted.iter().find(|label| !labels.contains(label)) {
+            let mend = suggestion(unknown, labels);
+            return Err(Failure::Input(format!(
+                "--only: there is no protocol `{unknown}`; {mend}"
+            )));
+        }
+        labels.retain(|label| wanted.is_empty() || wanted.contains(label));
+        Ok(labels)
+    }
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct EngineOptions {
+    /// Where the agents run. Both give the same digests
+    #[arg(long, value_enum, default_value = "sockets")]
+    engine: EngineName,
+
+    /// Which clock the run follows
+    #[arg(long, value_enum, default_value = "virtual")]
+    clock: ClockName,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EngineName {
+    /// A process for each agent, over UDP on loopback
+    Sockets,
+    /// The same agents in this process, many times faster
+    Memory,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ClockName {
+    /// Jumps from event to event, and repeats exactly
+    Virtual,
+    /// The wall clock: the run takes its whole duration
+    Real,
+}
+
+impl EngineOptions {
+    pub fn engine(self) -> Outcome<Engine> {
+        let clock = match (self.engine, self.clock) {
+            (EngineName::Memory, ClockName::Virtual) => return Ok(Engine::Memory),
+            (EngineName::Memory, ClockName::Real) => {
+                return Err(Failure::Input("--clock real needs --engine sockets".into()));
+            }
+            (EngineName::Sockets, ClockName::Virtual) => Clock::Virtual,
+            (EngineName::Sockets, ClockName::Real) => Clock::Real,
+        };
+        let program = std::env::current_exe().map_err(|error| {
+            Failure::Failed(format!("cannot find this program to start agents: {error}"))
+        })?;
+        Ok(Engine::Sockets { program, clock })
+    }
+}

@@ -1,0 +1,44 @@
+//! Results go to standard output. Progress and remarks go to standard error.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+
+use crate::exit::{Failure, Outcome};
+
+/// A reader that has seen enough, such as `head`, is no error.
+pub fn print(text: impl Display) -> Outcome {
+    match writeln!(io::stdout().lock(), "{text}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::Input(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn print_json(value: &impl Serialize) -> Outcome {
+    print(serde_json::to_string_pretty(value).expect("results have only text as keys"))
+}
+
+pub fn note(text: impl Display) {
+    // There is nowhere left to report that this failed.
+    writeln!(io::stderr().lock(), "{text}").ok();
+}
+
+/// A bar that shows only on a terminal, and clears itself when dropped.
+pub fn progress_bar(length: u64, what: &str) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{prefix} {wide_bar} {percent:>3}%  {eta} left  {msg}");
+    ProgressBar::new(length)
+        .with_style(style.expect("the template is well formed"))
+        .with_prefix(what.to_owned())
+        .with_finish(ProgressFinish::AndClear)
+}
+
+/// A command line that a shell reads back as these words.
+pub fn shell_line(words: impl IntoIterator<Item = String>) -> String {
+    let quote = |word: String| shlex::try_quote(&word).map(String::from).unwrap_or(word);
+    words.into_iter().map(quote).collect::<Vec<_>>().join(" ")
+}
