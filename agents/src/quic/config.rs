@@ -15,6 +15,7 @@ use quinn_proto::{
 use rand::RngExt;
 use rustls::RootCertStore;
 use rustls::client::Resumption;
+use rustls::crypto::{CryptoProvider, ring as provider};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use stalebed_emulator::MAX_PAYLOAD;
@@ -70,7 +71,11 @@ fn tls(
     credentials: &Credentials,
 ) -> Result<(QuicClientConfig, QuicServerConfig), Box<dyn std::error::Error>> {
     #[allow(deprecated, reason = "ring lacks post-quantum ciphers, which loopback can do without")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let defaults = provider::default_provider();
+    // Named here, so that a change of rustls's preferences does not change packet sizes.
+    let kx_groups = vec![provider::kx_group::X25519];
+    let cipher_suites = vec![provider::cipher_suite::TLS13_AES_128_GCM_SHA256];
+    let provider = Arc::new(CryptoProvider { kx_groups, cipher_suites, ..defaults });
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from(credentials.authority.as_slice()))?;
     let roots = Arc::new(roots);
