@@ -8,6 +8,7 @@ mod hlog;
 mod metrics;
 mod oracle;
 mod outcome;
+pub mod reproduction;
 mod run;
 pub mod stats;
 mod store;

@@ -1,8 +1,12 @@
 //! Estimates over seeds. The seed is the sample: reads within one run are correlated.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::statistics::{Data, OrderStatistics, Statistics};
+
+use crate::format::number;
 
 /// A mean with its 95% confidence interval.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,6 +23,20 @@ impl Estimate {
         let t = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|t| t.inverse_cdf(0.975));
         let margin = t.map(|t| t * samples.std_dev() / count.sqrt());
         (!samples.is_empty()).then(|| Self { mean: samples.mean(), margin })
+    }
+}
+
+/// Three digits of the mean, and the margin to the same place.
+impl fmt::Display for Estimate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mean = number(self.mean);
+        let decimals = mean.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+        match self.margin.map(|margin| format!("{margin:.decimals$}")) {
+            Some(margin) if margin.contains(|digit| matches!(digit, '1'..='9')) => {
+                write!(f, "{mean} ±{margin}")
+            }
+            _ => f.write_str(&mean),
+        }
     }
 }
 

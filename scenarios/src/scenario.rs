@@ -28,9 +28,9 @@ impl Scenario {
         let path = source.as_ref();
         let file = path.display().to_string();
         if !path.is_file()
-            && let Some((name, text)) = BUNDLED.iter().find(|(name, _)| *name == file)
+            && let Ok(bundled) = Self::bundled(&file)
         {
-            return Self::parse(name, text);
+            return Ok(bundled);
         }
         let text = read(path).map_err(|error| {
             let names = BUNDLED.iter().map(|(name, _)| *name);
@@ -49,6 +49,14 @@ impl Scenario {
         let name =
             path.file_stem().map_or(file.clone(), |stem| stem.to_string_lossy().into_owned());
         Ok(Self { name, ..Self::parse(&file, &text)? })
+    }
+
+    /// The bundled scenario of this name, whatever files there are.
+    pub fn bundled(name: &str) -> Result<Self, ScenarioError> {
+        match BUNDLED.iter().find(|(bundled, _)| *bundled == name) {
+            Some((_, text)) => Self::parse(name, text),
+            None => Err(ScenarioError(format!("`{name}` is no bundled scenario"))),
+        }
     }
 
     pub fn parse(name: &str, text: &str) -> Result<Self, ScenarioError> {

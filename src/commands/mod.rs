@@ -3,6 +3,7 @@
 mod check;
 mod explain;
 mod list;
+mod reproduce;
 mod run;
 mod show;
 
@@ -22,6 +23,8 @@ pub enum Command {
     Check(check::Args),
     /// Tell the story of a stored run's stalest read, or of its worst violation
     Explain(explain::Args),
+    /// Run a paper's experiments, and set our figures beside its own
+    Reproduce(reproduce::Args),
     /// What `run` starts for each agent. The names are there for `ps`.
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
@@ -35,6 +38,7 @@ impl Command {
             Self::Show(args) => show::run(&args),
             Self::Check(args) => check::run(&args),
             Self::Explain(args) => explain::run(&args),
+            Self::Reproduce(args) => reproduce::run(&args),
             Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
                 .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),
         }

@@ -69,14 +69,13 @@ impl Serialize for Node {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         match &self.value {
             Value::Null => out.serialize_unit(),
-            Value::Scalar(text) => match serde_json::from_str::<serde_json::Value>(text) {
-                Ok(typed)
-                    if (typed.is_number() || typed.is_boolean()) && typed.to_string() == *text =>
-                {
-                    typed.serialize(out)
+            Value::Scalar(text) => {
+                let typed = serde_json::from_str::<serde_json::Value>(text).ok();
+                match typed.filter(|typed| typed.is_number() || typed.is_boolean()) {
+                    Some(typed) if format!("{typed}") == *text => typed.serialize(out),
+                    _ => out.serialize_str(text),
                 }
-                _ => out.serialize_str(text),
-            },
+            }
             Value::List(items) => out.collect_seq(items),
             Value::Map(members) => out.collect_map(members.iter().map(|m| (&m.key, &m.node))),
         }

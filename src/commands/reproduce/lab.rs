@@ -1,0 +1,97 @@
+//! Runs a paper's experiments over seeds, on the memory engine.
+
+use indexmap::IndexMap;
+use stalebed_engine::Job;
+use stalebed_results::{Metrics, Verdict};
+use stalebed_scenarios::Scenario;
+
+use crate::exit::{Failure, Outcome};
+use crate::output::progress_bar;
+use crate::workers;
+
+/// The fewest seeds whose middle 95% means anything.
+pub const SEEDS_FOR_CELLS: u64 = 40;
+
+pub struct Lab {
+    /// The user's choice, which overrides each experiment's.
+    seeds: Option<u64>,
+    jobs: usize,
+    problems: Vec<String>,
+}
+
+/// An experiment's results: for each label, the metrics of seed 1, 2 and so on.
+pub struct Samples {
+    pub seeds: u64,
+    runs: IndexMap<String, Vec<Metrics>>,
+}
+
+impl Samples {
+    pub fn of(&self, label: &str, value: impl Fn(&Metrics) -> f64) -> Vec<f64> {
+        self.runs[label].iter().map(value).collect()
+    }
+}
+
+/// Seed by seed. A seed gives every protocol the same workload, so this cancels most of the noise.
+pub fn ratios(above: &[f64], below: &[f64]) -> Vec<f64> {
+    above.iter().zip(below).map(|(above, below)| above / below).collect()
+}
+
+impl Lab {
+    pub fn new(seeds: Option<u64>, jobs: usize) -> Self {
+        Self { seeds, jobs, problems: Vec::new() }
+    }
+
+    /// Runs every protocol of a bundled scenario, changed by `overrides` as by `--set`.
+    pub fn run(
+        &mut self,
+        title: &str,
+        name: &str,
+        overrides: &[&str],
+        seeds: u64,
+    ) -> Outcome<Samples> {
+        let mut scenario = Scenario::bundled(name)?;
+        overrides.iter().try_for_each(|assignment| scenario.set(assignment))?;
+        let seeds = self.seeds.unwrap_or(seeds);
+        let labels: Vec<String> = scenario.plan()?.protocols.into_keys().collect();
+        let work: Vec<(&String, u64)> =
+            labels.iter().flat_map(|label| (1..=seeds).map(move |seed| (label, seed))).collect();
+
+        let bar = progress_bar(work.len() as u64, title);
+        let results = workers::for_each(&work, self.jobs, |&(label, seed)| {
+            let run = || -> Outcome<_> {
+                let mut scenario = scenario.clone();
+                scenario.set(&format!("seed={seed}"))?;
+                Ok(Job::new(&scenario.plan()?, label).stop(workers::stop_flag()).run()?.summary)
+            };
+            let summary = run().map_err(|failure| {
+                workers::stop_others(failure.during(&format!("{name}, {label}, seed {seed}")))
+            });
+            bar.inc(1);
+            summary
+        });
+
+        let mut runs: IndexMap<String, Vec<Metrics>> = IndexMap::new();
+        let mut is_interrupted = false;
+        for ((label, seed), result) in work.into_iter().zip(results) {
+            match result {
+                Some(Ok(summary)) => {
+                    let violation = (summary.verdict == Verdict::Violated)
+                        .then(|| "it broke its guarantee".to_owned());
+                    let problems = summary.problems.into_iter().chain(violation);
+                    self.problems.extend(
+                        problems
+                            .map(|what| format!("{title}: {name}, {label}, seed {seed}: {what}")),
+                    );
+                    runs.entry(label.clone()).or_default().push(summary.metrics);
+                }
+                None | Some(Err(Failure::Interrupted)) => is_interrupted = true,
+                Some(Err(failure)) => return Err(failure),
+            }
+        }
+        if is_interrupted { Err(Failure::Interrupted) } else { Ok(Samples { seeds, runs }) }
+    }
+
+    pub fn into_problems(self) -> Vec<String> {
+        self.problems
+    }
+}
