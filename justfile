@@ -1,0 +1,34 @@
+set positional-arguments
+
+stalebed := "cargo run --release --quiet --"
+
+# List the recipes
+default:
+    @just --list --unsorted
+
+# Run a bundled scenario or a file, like `just scenario rd-basic --seed 2`
+scenario name *flags:
+    @{{ stalebed }} run "$@"
+
+# Set our figures beside a paper's, like `just reproduce yu99`
+reproduce *args:
+    @{{ stalebed }} reproduce "$@"
+
+# Renew the page in docs/reproductions/ for a paper
+renew-reproduction paper:
+    rm -rf "target/reproduction-$1"
+    {{ stalebed }} reproduce "$1" --out "target/reproduction-$1" > /dev/null
+    cp "target/reproduction-$1/$1.md" docs/reproductions/
+
+# Try random scenarios with random faults
+torture cases="10000" seed="1":
+    TORTURE_CASES="$1" TORTURE_SEED="$2" cargo test -p stalebed-engine --test torture -- --nocapture guarantees_hold
+
+# Run the tests that need nothing but Rust
+test *args:
+    cargo test "$@"
+
+# Check the formatting and the lints
+lint:
+    cargo fmt --all --check
+    cargo clippy --all-targets -- -D warnings
