@@ -12,6 +12,7 @@ pub mod reproduction;
 mod run;
 pub mod stats;
 mod store;
+pub mod sweep;
 mod table;
 
 pub use metrics::Metrics;

@@ -1,0 +1,116 @@
+//! Sweep directories: a scenario run at every *point* of a grid of settings, with several seeds.
+//!
+//! ```text
+//! sweep.json                 the plan, written before the first run
+//! scenario.yaml              the plan's `base`, for people and for `stalebed run`
+//! runs/point2-seed1/         an ordinary run directory, which appears whole or not at all
+//! failed/point3-seed1.txt    why that run has no result
+//! summaries.jsonl            `{"point": 2, "summary": …}` for each finished run
+//! results.csv, results.json  a row for each run and protocol
+//! means.csv, means.json      a row for each point, protocol and metric
+//! ```
+//!
+//! The last five are made from the others whenever a sweep or a merge ends. `sweep.json` and
+//! `summaries.jsonl` alone are enough to compare metrics, which keeps a baseline small.
+
+mod load;
+mod plan;
+
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+pub use self::plan::{PlannedRun, SweepPlan};
+use crate::Summary;
+
+const PLAN: &str = "sweep.json";
+const SUMMARIES: &str = "summaries.jsonl";
+const RUNS: &str = "runs";
+const FAILED: &str = "failed";
+
+/// What a sweep directory holds.
+#[derive(Clone, Debug)]
+pub struct Sweep {
+    pub plan: SweepPlan,
+    /// Every point of the plan, in its order.
+    pub points: Vec<Point>,
+}
+
+/// One combination of the varied keys' values.
+#[derive(Clone, Debug)]
+pub struct Point {
+    /// From 1.
+    pub number: usize,
+    /// Each varied key with its value here, as it was typed.
+    pub settings: IndexMap<String, String>,
+    /// One for each of the plan's seeds, in their order.
+    pub runs: Vec<SweepRun>,
+}
+
+#[derive(Clone, Debug)]
+pub struct SweepRun {
+    pub planned: PlannedRun,
+    pub state: RunState,
+}
+
+#[derive(Clone, Debug)]
+pub enum RunState {
+    /// It ran to its end, and may still be invalid. `directory` has its `.hlog` files and its
+    /// resolved scenario, and is `None` where only the summary was kept.
+    Done { summary: Box<Summary>, directory: Option<PathBuf> },
+    /// It broke down, for this reason.
+    Failed(String),
+    /// It has not been run, or belongs to another shard.
+    Missing,
+}
+
+/// A line of `summaries.jsonl`.
+#[derive(Serialize, Deserialize)]
+struct Kept {
+    point: usize,
+    summary: Summary,
+}
+
+impl Sweep {
+    /// Every planned run, in the plan's order.
+    pub fn runs(&self) -> impl Iterator<Item = &SweepRun> {
+        self.points.iter().flat_map(|point| &point.runs)
+    }
+
+    /// The runs that broke down, each with the reason.
+    pub fn failed(&self) -> impl Iterator<Item = (PlannedRun, &str)> {
+        self.runs().filter_map(|run| match &run.state {
+            RunState::Failed(why) => Some((run.planned, why.as_str())),
+            _ => None,
+        })
+    }
+
+    pub fn missing(&self) -> impl Iterator<Item = PlannedRun> {
+        self.runs().filter(|run| matches!(run.state, RunState::Missing)).map(|run| run.planned)
+    }
+}
+
+impl Point {
+    /// The summaries of the runs that ended, by seed.
+    pub fn summaries(&self) -> impl Iterator<Item = &Summary> {
+        self.runs.iter().filter_map(SweepRun::summary)
+    }
+}
+
+impl SweepRun {
+    pub fn summary(&self) -> Option<&Summary> {
+        match &self.state {
+            RunState::Done { summary, .. } => Some(summary),
+            _ => None,
+        }
+    }
+
+    /// The run directory, if it ended and that was kept.
+    pub fn directory(&self) -> Option<&Path> {
+        match &self.state {
+            RunState::Done { directory, .. } => directory.as_deref(),
+            _ => None,
+        }
+    }
+}
