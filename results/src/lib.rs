@@ -3,6 +3,7 @@
 //! The [`Oracle`] watches reads and writes go by and produces an [`Outcome`]. A [`Run`] holds
 //! the outcomes of a scenario's protocols, and is what a run directory stores.
 
+mod curves;
 pub mod format;
 mod hlog;
 mod metrics;

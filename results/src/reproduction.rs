@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::curves::{Axis, Curves, Point, Series};
 use crate::format::number;
 use crate::plain_table;
 use crate::stats::{Estimate, middle_95};
@@ -30,6 +31,9 @@ pub struct Section {
     pub seeds: u64,
     /// Row by row.
     pub cells: Vec<Cell>,
+    /// The plots, if it is a figure.
+    #[serde(default)]
+    pub curves: Vec<Curves>,
     pub claims: Vec<Claim>,
 }
 
@@ -139,11 +143,11 @@ impl Reproduction {
     }
 
     pub fn text(&self) -> String {
-        self.render(["", ""], plain_table)
+        self.render(["", ""], ["", ""], plain_table)
     }
 
     pub fn markdown(&self) -> String {
-        self.render(["# ", "## "], |header, rows, left| {
+        self.render(["# ", "## "], ["```text\n", "\n```"], |header, rows, left| {
             let rule =
                 (0..header.len()).map(|index| if index < left { "---" } else { "--:" }.to_owned());
             let lines = [header.clone(), rule.collect()].into_iter().chain(rows);
@@ -162,6 +166,7 @@ impl Reproduction {
     fn render(
         &self,
         headings: [&str; 2],
+        [fence, fence_end]: [&str; 2],
         table: impl Fn(Vec<String>, Vec<Vec<String>>, usize) -> String,
     ) -> String {
         let mut reasons = Reasons::default();
@@ -178,6 +183,12 @@ impl Reproduction {
             parts.push(format!("{} {} seeds.", section.method, section.seeds));
             if let Some((header, rows)) = section.grid(&mut reasons) {
                 parts.push(table(header, rows, 2));
+            }
+            for curves in &section.curves {
+                parts.push(format!("{}:", curves.title));
+                parts.extend(curves.sketch().map(|sketch| format!("{fence}{sketch}{fence_end}")));
+                let (header, rows) = curves.grid();
+                parts.push(table(header, rows, 1));
             }
             if !section.claims.is_empty() {
                 let header = ["Claim", "Measure", "Paper", "Ours", "Verdict"].map(String::from);

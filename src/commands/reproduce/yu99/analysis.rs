@@ -62,6 +62,6 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
         method: "The paper's formulas, for 30 reads and 6 writes an hour, a server 100 ms away, and the message sizes of its simulations.".into(),
         seeds: samples.seeds,
         cells: cells.concat(),
-        claims: Vec::new(),
+        ..Section::default()
     })
 }

@@ -39,6 +39,7 @@ fn reproduce(lab: &mut Lab) -> Outcome<Findings> {
                 .iter()
                 .flat_map(|&row| LABELS.map(|label| cell(table, samples, row, label)))
                 .collect(),
+            curves: Vec::new(),
             claims: claims::about(table.number, &results),
         });
     }
