@@ -12,6 +12,10 @@ use stalebed_types::{NodeId, Span, Time};
 use super::QuicError;
 use super::credentials::host_name;
 
+/// The most that slow round trips add to a connection's patience. A peer's long pause counts as a
+/// round trip, and leaves QUIC's estimate, and with it its timers, useless for minutes.
+const LONGEST_WAIT: Span = Span::from_secs(5);
+
 /// A message that its recipient has not acknowledged.
 pub(super) struct Letter {
     pub payload: Bytes,
@@ -67,7 +71,7 @@ impl Session {
     /// When to give the connection up. QUIC's own probes back off without limit, so after a long
     /// cut they would take as long again to notice that it had mended.
     pub fn gives_up(&self, patience: Span) -> Option<Time> {
-        let round_trips = || Span::from(self.connection.rtt()) * 4;
+        let round_trips = || (Span::from(self.connection.rtt()) * 4).min(LONGEST_WAIT);
         self.is_owed().then(|| self.silent_since + patience.max(round_trips()))
     }
 

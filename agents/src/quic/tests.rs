@@ -141,6 +141,28 @@ fn after_a_long_cut_old_messages_are_dropped_and_recent_ones_arrive_soon() {
 }
 
 #[test]
+fn a_connection_whose_round_trip_a_pause_has_inflated_still_recovers_from_loss() {
+    let mut pair = Pair::connected();
+    for _ in 0..20 {
+        pair.send(A, "slow");
+        pair.send(B, "slow");
+        pair.ends.iter_mut().for_each(|end| {
+            let mut out = Vec::new();
+            end.flush(pair.now, &mut out).unwrap();
+            pair.wire.extend(out.into_iter().map(|packet| (pair.now, packet)));
+        });
+        pair.now = pair.now + Span::from_secs(60);
+        pair.wait(1).unwrap();
+    }
+    pair.loss = 1.0;
+    pair.send(A, "lost at first");
+    pair.wait(1).unwrap();
+    pair.loss = 0.0;
+    pair.wait(11).unwrap();
+    assert_eq!(pair.delivered.last().unwrap().2, "lost at first");
+}
+
+#[test]
 fn a_certificate_from_another_run_or_for_another_node_is_refused() {
     let (ours, theirs) = (Authority::new().unwrap(), Authority::new().unwrap());
     let foreign = |node| Credentials {
