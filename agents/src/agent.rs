@@ -1,15 +1,25 @@
 //! Joins a protocol's node to its transports.
 
+use std::cell::RefCell;
+use std::mem;
+
 use stalebed_emulator::{Channel, Packet};
-use stalebed_protocols::{Corrupt, Event, Node, Outgoing};
+use stalebed_protocols::{Corrupt, Effects, Event, Node, Outgoing};
 use stalebed_types::{NodeId, Skew, Time, earliest};
 
 use crate::datagram::{Reassembly, split};
+use crate::model::{Model, TooLong};
 use crate::quic::{Quic, QuicError};
 use crate::{Input, Reply, Setup, Step};
 
 /// How often a node may ask to be woken for one moment.
 const MAX_WAKES: usize = 1000;
+
+thread_local! {
+    /// Empty lists with room in them, lent to whichever node is being stepped. With a million
+    /// agents in one process, lists of their own would be most of their size.
+    static SPARE: RefCell<Effects> = RefCell::default();
+}
 
 /// A fault in the testbed itself. Nothing that a network does to an agent is an error.
 #[derive(Debug, thiserror::Error)]
@@ -18,17 +28,26 @@ pub enum AgentError {
     Corrupt(#[from] Corrupt),
     #[error(transparent)]
     Quic(#[from] QuicError),
+    #[error(transparent)]
+    Model(#[from] TooLong),
     #[error("its protocol keeps asking to be woken without time passing")]
     Restless,
+}
+
+/// What carries reliable messages.
+enum Carrier {
+    Quic(Box<Quic>),
+    Model(Model),
 }
 
 pub struct Agent {
     me: NodeId,
     node: Node,
-    quic: Quic,
+    carrier: Carrier,
     reassembly: Reassembly,
     /// The protocol's clock. When the skew falls, it stands still rather than going back.
     clock: Time,
+    is_new: bool,
 }
 
 impl Agent {
@@ -36,33 +55,34 @@ impl Agent {
     pub fn new(setup: Setup) -> Result<Self, AgentError> {
         let Setup { protocol, world, boot, credentials, clock } = setup;
         let me = boot.node;
-        let quic = Quic::new(me, &credentials, boot.seed.named("quic"), world.timeout)?;
+        let carrier = match credentials {
+            Some(credentials) => Carrier::Quic(Box::new(Quic::new(
+                me,
+                &credentials,
+                boot.seed.named("quic"),
+                world.timeout,
+            )?)),
+            None => Carrier::Model(Model::new(me, boot.incarnation, world.timeout)),
+        };
         let node = Node::start(&protocol, world, boot, clock);
-        Ok(Self { me, node, quic, reassembly: Reassembly::default(), clock })
+        Ok(Self { me, node, carrier, reassembly: Reassembly::default(), clock, is_new: true })
     }
 
     /// Takes the inputs out of `step`, and adds to `reply`.
     pub fn step(&mut self, step: &mut Step, reply: &mut Reply) -> Result<(), AgentError> {
-        let now = step.now;
-        self.clock = self.clock_at(now, step.skew);
-        for input in step.inputs.drain(..) {
-            let event = match input {
-                Input::Packet(packet) => {
-                    reply.received += 1;
-                    self.receive(now, packet, reply)?;
-                    continue;
-                }
-                Input::Read { read, object } => Event::Read { read, object },
-                Input::Write { object } => Event::Write { object },
-                Input::Foresight { object, next } => Event::Foresight { object, next },
-            };
-            self.node.handle(self.clock, event)?;
+        if mem::take(&mut self.is_new) {
+            self.dispatch(step.now, reply)?;
+            *self.node.effects() = Effects::default();
         }
-        let deadline = self.wake()?;
-        self.dispatch(now, reply)?;
-        self.quic.flush(now, &mut reply.packets)?;
-        reply.deadline = earliest(deadline.map(|local| local - step.skew), self.quic.deadline());
-        Ok(())
+        SPARE.with_borrow_mut(|spare| {
+            mem::swap(self.node.effects(), spare);
+            let result = self.work(step, reply);
+            // After an error the lists may not be empty, so they are not handed on.
+            if result.is_ok() {
+                mem::swap(self.node.effects(), spare);
+            }
+            result
+        })
     }
 
     /// The protocol's node, and what its clock would read at `now`.
@@ -74,20 +94,61 @@ impl Agent {
         self.clock.max(now + skew)
     }
 
-    fn receive(&mut self, now: Time, packet: Packet, reply: &mut Reply) -> Result<(), AgentError> {
-        let from = packet.from;
-        match packet.channel {
-            Channel::Reliable => {
-                self.quic.receive(now, from, &packet.payload, &mut reply.packets)?;
-                while let Some((from, payload)) = self.quic.next_message() {
+    fn work(&mut self, step: &mut Step, reply: &mut Reply) -> Result<(), AgentError> {
+        let now = step.now;
+        self.clock = self.clock_at(now, step.skew);
+        for input in step.inputs.drain(..) {
+            let event = match input {
+                Input::Packet(packet) => {
+                    reply.received += 1;
+                    self.receive(now, packet, &mut reply.packets)?;
+                    continue;
+                }
+                Input::Read { read, object } => Event::Read { read, object },
+                Input::Write { object } => Event::Write { object },
+                Input::Foresight { object, next } => Event::Foresight { object, next },
+            };
+            self.node.handle(self.clock, event)?;
+        }
+        let deadline = self.wake()?;
+        self.dispatch(now, reply)?;
+        let transport_deadline = match &mut self.carrier {
+            Carrier::Quic(quic) => {
+                quic.flush(now, &mut reply.packets)?;
+                quic.deadline()
+            }
+            Carrier::Model(model) => {
+                model.flush(now, &mut reply.packets);
+                model.deadline()
+            }
+        };
+        reply.deadline = earliest(deadline.map(|local| local - step.skew), transport_deadline);
+        Ok(())
+    }
+
+    fn receive(
+        &mut self,
+        now: Time,
+        packet: Packet,
+        out: &mut Vec<Packet>,
+    ) -> Result<(), AgentError> {
+        let Packet { from, channel, payload, .. } = packet;
+        let message = match (channel, &mut self.carrier) {
+            (Channel::Datagram { .. }, _) => self.reassembly.add(from, payload),
+            (Channel::Model(header), Carrier::Model(model)) => {
+                model.receive(now, from, header, payload, out)
+            }
+            (Channel::Quic, Carrier::Quic(quic)) => {
+                quic.receive(now, from, &payload, out)?;
+                while let Some((from, payload)) = quic.next_message() {
                     self.node.handle(self.clock, Event::Message { from, payload: &payload })?;
                 }
+                None
             }
-            Channel::Datagram { .. } => {
-                if let Some(payload) = self.reassembly.add(from, packet.payload) {
-                    self.node.handle(self.clock, Event::Message { from, payload: &payload })?;
-                }
-            }
+            _ => return Err(Corrupt::Message { from }.into()),
+        };
+        if let Some(payload) = message {
+            self.node.handle(self.clock, Event::Message { from, payload: &payload })?;
         }
         Ok(())
     }
@@ -109,10 +170,16 @@ impl Agent {
         reply.notes.append(&mut effects.notes);
         reply.stable.append(&mut effects.stable);
         for outgoing in effects.outgoing.drain(..) {
-            match outgoing {
-                Outgoing::Connect(to) => self.quic.connect(now, to)?,
-                Outgoing::Reliable { to, payload } => self.quic.send(now, to, payload)?,
-                Outgoing::Datagram { to, number, nominal, payload } => {
+            match (outgoing, &mut self.carrier) {
+                (Outgoing::Connect(to), Carrier::Quic(quic)) => quic.connect(now, to)?,
+                (Outgoing::Connect(_), Carrier::Model(_)) => {}
+                (Outgoing::Reliable { to, payload }, Carrier::Quic(quic)) => {
+                    quic.send(now, to, payload)?
+                }
+                (Outgoing::Reliable { to, payload }, Carrier::Model(model)) => {
+                    model.send(now, to, payload, &mut reply.packets)?
+                }
+                (Outgoing::Datagram { to, number, nominal, payload }, _) => {
                     split(number, nominal, payload, |channel, payload| {
                         reply.packets.push(Packet { from: self.me, to, channel, payload });
                     });

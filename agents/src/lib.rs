@@ -6,6 +6,7 @@
 
 mod agent;
 mod datagram;
+mod model;
 mod quic;
 mod step;
 

@@ -16,7 +16,8 @@ pub struct Setup {
     pub protocol: Protocol,
     pub world: Arc<World>,
     pub boot: Boot,
-    pub credentials: Credentials,
+    /// For QUIC. Without them, reliable messages go by the model transport.
+    pub credentials: Option<Credentials>,
     /// What its clock reads.
     pub clock: Time,
 }

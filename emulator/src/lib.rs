@@ -11,5 +11,5 @@ mod settings;
 
 pub use link::{Arrival, Link, Loss};
 pub use network::{Balance, LinkCounters, Network, Watcher};
-pub use packet::{Channel, MAX_PAYLOAD, Packet};
+pub use packet::{Channel, MAX_PAYLOAD, Packet, Part, Segment};
 pub use settings::{Burst, LinkChange, LinkSettings, Police, QueueLimit, Reorder};

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::sync::Arc;
 
 use rand::RngExt;
 use stalebed_types::{Random, Seed, Size, Span, Time};
@@ -42,7 +43,7 @@ pub struct Arrival {
 /// A packet's fate is settled as it enters, so a cut or a change of settings affects only the
 /// packets that enter afterwards.
 pub struct Link {
-    settings: LinkSettings,
+    settings: Arc<LinkSettings>,
     random: Random,
     policer: Option<Box<Policer>>,
     /// Cuts may overlap, so they are counted.
@@ -56,7 +57,8 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(settings: LinkSettings, seed: Seed) -> Self {
+    pub fn new(settings: impl Into<Arc<LinkSettings>>, seed: Seed) -> Self {
+        let settings = settings.into();
         Self {
             random: seed.stream(),
             policer: settings.police.map(|police| Box::new(Policer::new(police))),
@@ -80,7 +82,7 @@ impl Link {
     }
 
     pub fn change(&mut self, change: LinkChange) {
-        let settings = &mut self.settings;
+        let settings = Arc::make_mut(&mut self.settings);
         settings.rate = change.rate.unwrap_or(settings.rate);
         settings.delay = change.delay.unwrap_or(settings.delay);
         settings.loss = change.loss.unwrap_or(settings.loss);
@@ -135,7 +137,7 @@ impl Link {
     }
 
     fn propagate(&mut self, sent: Time) -> Time {
-        let LinkSettings { mut delay, jitter, reorder, .. } = self.settings;
+        let LinkSettings { mut delay, jitter, reorder, .. } = *self.settings;
         if jitter > Span::ZERO {
             let drawn = Span::from_nanos(self.random.random_range(0..=2 * jitter.nanos()));
             delay = delay + drawn - jitter;

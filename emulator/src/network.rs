@@ -41,6 +41,11 @@ pub struct Balance {
     pub in_flight: u64,
 }
 
+struct Lane {
+    link: Link,
+    counters: LinkCounters,
+}
+
 /// A packet with the route it follows. Its copies on several links share it.
 struct Flight {
     packet: Packet,
@@ -60,7 +65,10 @@ struct Landing {
 /// A graph of [`Link`]s with packets crossing it. Routes are fixed: a cut is not routed around.
 pub struct Network {
     graph: Arc<Graph>,
-    links: Vec<Link>,
+    settings: Arc<[Arc<LinkSettings>]>,
+    seed: Seed,
+    /// Each is made when it is first used, since most of a large network's links never are.
+    lanes: Vec<Option<Box<Lane>>>,
     groups: Vec<Vec<NodeId>>,
     routes: Vec<Route>,
     route_ids: FxHashMap<(NodeId, Destination), usize>,
@@ -68,7 +76,6 @@ pub struct Network {
     landings: BinaryHeap<Reverse<Landing>>,
     entered: u64,
     measuring: bool,
-    counters: Vec<LinkCounters>,
     balance: Balance,
 }
 
@@ -76,17 +83,14 @@ impl Network {
     /// `settings` is by link id and `groups` by group id.
     pub fn new(
         graph: Arc<Graph>,
-        settings: &[LinkSettings],
+        settings: Arc<[Arc<LinkSettings>]>,
         groups: Vec<Vec<NodeId>>,
         seed: Seed,
     ) -> Self {
-        let links = graph.edges().iter().zip(settings).map(|(edge, settings)| {
-            let seed = seed.named("link").named(graph.name(edge.from)).named(graph.name(edge.to));
-            Link::new(settings.clone(), seed)
-        });
         Self {
-            links: links.collect(),
-            counters: vec![LinkCounters::default(); settings.len()],
+            lanes: settings.iter().map(|_| None).collect(),
+            settings,
+            seed: seed.named("link"),
             graph,
             groups,
             routes: Vec::new(),
@@ -100,7 +104,16 @@ impl Network {
     }
 
     pub fn link_mut(&mut self, link: LinkId) -> &mut Link {
-        &mut self.links[link.index()]
+        &mut self.lane(link).link
+    }
+
+    fn lane(&mut self, link: LinkId) -> &mut Lane {
+        self.lanes[link.index()].get_or_insert_with(|| {
+            let edge = self.graph.edge(link);
+            let seed = self.seed.named(self.graph.name(edge.from)).named(self.graph.name(edge.to));
+            let link = Link::new(self.settings[link.index()].clone(), seed);
+            Box::new(Lane { link, counters: LinkCounters::default() })
+        })
     }
 
     /// Starts or stops the [`LinkCounters`].
@@ -108,9 +121,11 @@ impl Network {
         self.measuring = on;
     }
 
-    /// The counters, by link id.
-    pub fn counters(&self) -> &[LinkCounters] {
-        &self.counters
+    /// The counters of the links that have counted anything, in order of id.
+    pub fn counters(&self) -> impl Iterator<Item = (LinkId, LinkCounters)> {
+        let lanes = (0..).map(LinkId).zip(&self.lanes);
+        let counters = lanes.filter_map(|(link, lane)| Some((link, lane.as_ref()?.counters)));
+        counters.filter(|(_, counters)| *counters != LinkCounters::default())
     }
 
     pub fn balance(&self) -> Balance {
@@ -177,11 +192,11 @@ impl Network {
 
     fn forward(&mut self, now: Time, id: usize, hops: Range<usize>, watcher: &mut impl Watcher) {
         for hop in hops {
-            let flight = &mut self.flights[id];
-            let (route, channel, size) =
-                (flight.route, flight.packet.channel, flight.packet.wire_size());
+            let Flight { route, ref packet, .. } = self.flights[id];
+            let (channel, size) = (packet.channel, packet.wire_size());
             let link = self.routes[route].hops()[hop].link;
-            let fate = self.links[link.index()].carry(now, size);
+            let fate = self.lane(link).link.carry(now, size);
+            let flight = &mut self.flights[id];
             watcher.crossing(now, link, &flight.packet, fate.map(|arrival| arrival.at));
             match fate {
                 Ok(arrival) => {
@@ -214,7 +229,7 @@ impl Network {
         size: Size,
         loss: Option<Loss>,
     ) {
-        let counters = &mut self.counters[self.routes[route].hops()[hop].link.index()];
+        let counters = &mut self.lane(self.routes[route].hops()[hop].link).counters;
         match loss {
             None => {}
             Some(Loss::Random) => counters.lost += 1,
@@ -232,7 +247,7 @@ impl Network {
                 counters.nominal = counters.nominal + nominal
             }
             // The message was charged once for its whole route. A lost attempt comes on top.
-            Channel::Reliable if loss.is_some() => {
+            Channel::Quic | Channel::Model(_) if loss.is_some() => {
                 self.charge_hops(route, hop + usize::from(crossed), size)
             }
             _ => {}
@@ -240,8 +255,8 @@ impl Network {
     }
 
     fn charge_hops(&mut self, route: usize, hops: usize, nominal: Size) {
-        for hop in &self.routes[route].hops()[..hops] {
-            let counters = &mut self.counters[hop.link.index()];
+        for hop in 0..hops {
+            let counters = &mut self.lane(self.routes[route].hops()[hop].link).counters;
             counters.nominal = counters.nominal + nominal;
         }
     }

@@ -13,13 +13,39 @@ const HEADERS: Size = Size::from_bytes(28);
 /// Which of an agent's transports a packet belongs to, as a UDP port would say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Channel {
-    Reliable,
+    Quic,
+    Model(Segment),
     /// Part of the sender's datagram `number`, standing for `nominal` bytes in yu99's accounting.
     /// Both are bookkeeping, and take no room on a link.
     Datagram {
         number: u64,
         nominal: Size,
     },
+}
+
+/// The header of a packet of the model transport.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Segment {
+    /// What the payload is, unless the packet is a bare acknowledgement.
+    pub data: Option<Part>,
+    pub ack: Option<Part>,
+    /// The sender has finished with all its messages below this number.
+    pub oldest: u64,
+}
+
+impl Segment {
+    /// With IP and UDP, this makes the 40 bytes of TCP's headers.
+    pub const SIZE: Size = Size::from_bytes(12);
+}
+
+/// One segment of a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Part {
+    pub message: u64,
+    pub index: u16,
+    pub count: u16,
+    /// Whether it was sent before, so that its acknowledgement says nothing of the round trip.
+    pub is_repeat: bool,
 }
 
 /// A UDP packet.
@@ -34,6 +60,8 @@ pub struct Packet {
 impl Packet {
     /// The size on a link, with IP and UDP headers.
     pub fn wire_size(&self) -> Size {
-        Size::of(&self.payload) + HEADERS
+        let own =
+            if matches!(self.channel, Channel::Model(_)) { Segment::SIZE } else { Size::ZERO };
+        Size::of(&self.payload) + own + HEADERS
     }
 }

@@ -45,9 +45,9 @@ fn network(links: &[(u32, u32)], settings: &[LinkSettings], group: &[u32]) -> Ne
         let [a, b] = [a, b].map(|node| graph.add_node(&node.to_string()));
         graph.connect(a, b, [q("10ms"); 2]);
     }
-    let settings: Vec<_> = settings.iter().flat_map(|s| [s.clone(), s.clone()]).collect();
+    let settings = settings.iter().flat_map(|s| [s.clone(), s.clone()]).map(Arc::new).collect();
     let group = group.iter().copied().map(NodeId).collect();
-    let mut network = Network::new(Arc::new(graph), &settings, vec![group], Seed(1));
+    let mut network = Network::new(Arc::new(graph), settings, vec![group], Seed(1));
     network.measure(true);
     network
 }
@@ -88,7 +88,7 @@ fn a_multicast_crosses_a_shared_link_once_and_its_loss_hits_everyone_below() {
     let counts: Vec<_> = (0..1000).map(|n| deliver(&mut network, ms(50 * n), to).len()).collect();
     assert!(counts.iter().all(|count| [0, 2].contains(count)));
     assert_share(counts.iter().filter(|&&count| count == 2).count(), 1000, 0.5);
-    let shared = network.counters()[0];
+    let shared = network.counters().next().unwrap().1;
     assert_eq!((shared.packets, shared.wire, shared.nominal.bytes()), (1000, KB * 1000, 32_000));
 }
 

@@ -7,6 +7,9 @@ use stalebed_types::Time;
 
 use crate::Engine;
 
+/// The most nodes, and the most links' loads, that a run's detail lists.
+pub(crate) const MAX_DETAIL: usize = 20_000;
+
 /// A run of `plan` that has no outcomes yet.
 pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) -> Run {
     let node = |(index, name): (usize, &String)| {
@@ -19,6 +22,7 @@ pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) 
         NodeInfo { name: name.clone(), role: role.into() }
     };
     let graph = &plan.graph;
+    let listed = if graph.names().len() <= MAX_DETAIL { usize::MAX } else { 0 };
     let links = graph
         .edges()
         .iter()
@@ -45,8 +49,8 @@ pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) 
             protocols: Default::default(),
         },
         detail: Detail {
-            nodes: graph.names().iter().enumerate().map(node).collect(),
-            links: links.collect(),
+            nodes: graph.names().iter().enumerate().map(node).take(listed).collect(),
+            links: links.take(listed).collect(),
             faults: faults.collect(),
             protocols: Default::default(),
         },

@@ -7,13 +7,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use stalebed_agents::{Reply, Setup, Step};
 use stalebed_protocols::Node;
 use stalebed_results::{Clock, EngineKind, Impossible, Outcome};
-use stalebed_scenarios::Plan;
+use stalebed_scenarios::{Plan, Transport};
 use stalebed_types::{NodeId, Time};
 
 use crate::memory::Memory;
 use crate::sockets::{Core, Processes};
 use crate::testbed::Testbed;
 use crate::{Tap, real_clock, virtual_clock};
+
+const MAX_PROCESSES: usize = 4000;
+/// A QUIC connection takes about 100 KB.
+const MAX_QUIC_AGENTS: usize = 50_000;
 
 #[derive(Clone, Debug)]
 pub enum Engine {
@@ -31,6 +35,24 @@ impl Engine {
         }
     }
 
+    /// Refuses a plan that would exhaust the machine on this engine.
+    pub fn check(&self, plan: &Plan) -> Result<(), RunError> {
+        let agents = plan.world.agents.len();
+        match (self, plan.transport) {
+            (Self::Sockets { .. }, _) if agents > MAX_PROCESSES => {
+                Err(RunError::TooLarge(format!(
+                    "{agents} agents are too many to be processes, of which a run can have {MAX_PROCESSES}; use --engine memory"
+                )))
+            }
+            (Self::Memory, Transport::Quic) if agents > MAX_QUIC_AGENTS => {
+                Err(RunError::TooLarge(format!(
+                    "{agents} agents are too many for QUIC, which a run can have for {MAX_QUIC_AGENTS}; use --set transport=model"
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub fn clock(&self) -> Clock {
         match self {
             Self::Memory => Clock::Virtual,
@@ -44,6 +66,8 @@ impl Engine {
 pub enum RunError {
     #[error("interrupted")]
     Stopped,
+    #[error("{0}")]
+    TooLarge(String),
     #[error("agent `{name}` {what}")]
     Agent { name: String, what: String },
     #[error("cannot {doing}: {cause}")]
@@ -62,6 +86,9 @@ impl RunError {
 
 /// Where the agents live.
 pub(crate) trait Host {
+    /// Whether an agent that would be idle until then may be started just before its first step.
+    const STARTS_LATE: bool = false;
+
     /// Returns once the agent is ready for its first step.
     fn start(&mut self, setup: Setup) -> Result<(), RunError>;
 
@@ -125,6 +152,7 @@ impl<'a> Job<'a> {
 
     /// Blocks until the run is over. No process is left when it returns.
     pub fn run(self) -> Result<Outcome, RunError> {
+        self.engine.check(self.plan)?;
         let Engine::Sockets { program, clock } = self.engine.clone() else {
             return self.run_in_memory(|_, _, _| Ok(()));
         };

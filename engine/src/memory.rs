@@ -9,7 +9,7 @@ use crate::job::Host;
 
 pub(crate) struct Memory<'a> {
     plan: &'a Plan,
-    agents: Vec<Option<Agent>>,
+    agents: Vec<Option<Box<Agent>>>,
 }
 
 impl<'a> Memory<'a> {
@@ -18,7 +18,7 @@ impl<'a> Memory<'a> {
     }
 
     pub fn agent(&self, index: usize) -> Option<&Agent> {
-        self.agents[index].as_ref()
+        self.agents[index].as_deref()
     }
 
     fn failed(&self, node: NodeId, error: &AgentError) -> RunError {
@@ -30,10 +30,12 @@ impl<'a> Memory<'a> {
 }
 
 impl Host for Memory<'_> {
+    const STARTS_LATE: bool = true;
+
     fn start(&mut self, setup: Setup) -> Result<(), RunError> {
         let node = setup.boot.node;
-        self.agents[node.index()] =
-            Some(Agent::new(setup).map_err(|error| self.failed(node, &error))?);
+        let agent = Agent::new(setup).map_err(|error| self.failed(node, &error))?;
+        self.agents[node.index()] = Some(Box::new(agent));
         Ok(())
     }
 

@@ -23,6 +23,7 @@ pub(crate) fn run<H: Host>(
         testbed.happen(now, host)?;
         while let Some(node) = testbed.next_step(now, &mut step) {
             report(now)?;
+            testbed.start_if_late(node, host)?;
             host.step(node, &mut step, &mut reply)?;
             testbed.absorb(now, node, &mut reply)?;
         }

@@ -23,4 +23,5 @@ pub use error::{ScenarioError, suggestion};
 pub use library::BUNDLED;
 pub use plan::{Effect, Fault, Plan};
 pub use scenario::Scenario;
+pub use schema::Transport;
 pub use workload::{Demand, Workload};

@@ -31,11 +31,13 @@ pub(crate) struct File {
     pub protocols: IndexMap<String, Protocol>,
 }
 
-#[derive(Default, Deserialize)]
+/// How reliable messages travel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Transport {
+pub enum Transport {
     #[default]
     Quic,
+    Model,
 }
 
 #[derive(Deserialize)]
@@ -125,6 +127,7 @@ pub(crate) enum Agent {
         peers: Vec<String>,
         capacity: Option<Size>,
         metadata: Option<u32>,
+        reads: Option<Gaps>,
     },
     Client {
         cache: String,

@@ -69,6 +69,7 @@ pub fn run(args: &Args) -> Outcome {
     let (scenario, plan) = args.scenario.plan()?;
     let labels = args.only.choose(plan.protocols.keys())?;
     let engine = args.engine.engine()?;
+    engine.check(&plan)?;
     let is_real = engine.clock() == Clock::Real;
     if is_real && args.explain {
         return Err(Failure::Input(format!("--explain: {}", explain::REAL_CLOCK)));

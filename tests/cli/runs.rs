@@ -130,3 +130,14 @@ fn the_real_clock_agrees_with_the_virtual_one() {
         [real, virtual_].map(|run| run["metrics"]["response_mean_s"].as_f64().unwrap());
     assert!((virtual_ - 0.01..virtual_ * 2.0).contains(&real), "{real} and {virtual_}");
 }
+
+#[test]
+fn the_engines_agree_under_the_model_transport_and_with_caches_that_read() {
+    let faults = "[{at: 0s, skew: leaf3, by: -1s}, {at: 0s, for: 1s, crash: leaf2}, {every: 2min, for: 20s, crash: top}]";
+    let line = format!(
+        "run partition --only binv,fttl --set duration=10min --set transport=model --set 'faults={faults}' \
+         --set network.defaults.loss=3% --set 'agents.leaf[0..4].reads={{poisson: 5s}}'"
+    );
+    let summary = on_both_engines(&Sandbox::new(), &line);
+    assert!(summary["protocols"]["fttl"]["metrics"]["reads"].as_u64() > Some(500));
+}

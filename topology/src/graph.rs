@@ -1,7 +1,11 @@
 //! Named nodes joined by links.
 
+use std::sync::OnceLock;
+
 use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, Span};
+
+use crate::fringe::Fringe;
 
 /// One direction of a link. The two directions have neighbouring ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,6 +38,8 @@ pub struct Graph {
     ids: FxHashMap<String, NodeId>,
     edges: Vec<Edge>,
     outgoing: Vec<Vec<LinkId>>,
+    /// Worked out for the first route, and dropped when the graph changes.
+    fringe: OnceLock<Fringe>,
 }
 
 impl Graph {
@@ -44,6 +50,7 @@ impl Graph {
             self.names.push(name.to_owned());
             self.ids.insert(name.to_owned(), id);
             self.outgoing.push(Vec::new());
+            self.fringe.take();
             id
         })
     }
@@ -55,7 +62,12 @@ impl Graph {
         self.edges.push(Edge { from: b, to: a, delay: delays[1] });
         self.outgoing[a.index()].push(forward);
         self.outgoing[b.index()].push(forward.reverse());
+        self.fringe.take();
         forward
+    }
+
+    pub(crate) fn fringe(&self) -> &Fringe {
+        self.fringe.get_or_init(|| Fringe::new(self))
     }
 
     pub fn node(&self, name: &str) -> Option<NodeId> {

@@ -12,6 +12,7 @@
 //! assert_eq!(graph.route(a, &[c]).hops().len(), 2);
 //! ```
 
+mod fringe;
 mod graph;
 mod route;
 mod transit_stub;

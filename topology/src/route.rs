@@ -75,28 +75,47 @@ impl Graph {
             hops[index].next = grow(&mut hops, node);
             index += 1;
         }
+        hops.shrink_to_fit();
         Route { first, hops }
     }
 
-    /// The link by which each node is reached: Dijkstra's search, ended once `wanted` is covered.
-    ///
-    /// A node with one link is never entered, only attached afterwards, so a route costs the
-    /// same however many clients hang off the nodes along it.
+    /// The link by which each node on the way to `wanted` is reached.
     fn shortest_paths(
         &self,
         source: NodeId,
         wanted: &FxHashSet<NodeId>,
     ) -> FxHashMap<NodeId, LinkId> {
-        let mut inbound = FxHashMap::default();
-        let mut missing = FxHashSet::default();
-        for &node in wanted {
-            match *self.links_from(node) {
-                [only] => missing.insert(self.edge(only).to),
-                _ => missing.insert(node),
-            };
+        let fringe = self.fringe();
+        let (mut inbound, mut entry) = (FxHashMap::default(), source);
+        while let Some(link) = fringe.inward(entry) {
+            entry = self.edge(link).to;
+            inbound.insert(entry, link);
         }
+        let mut missing = FxHashSet::default();
+        for &(mut node) in wanted {
+            while node != source && !inbound.contains_key(&node) {
+                let Some(link) = fringe.inward(node) else {
+                    missing.insert(node);
+                    break;
+                };
+                inbound.insert(node, link.reverse());
+                node = self.edge(link).to;
+            }
+        }
+        if !missing.is_empty() {
+            self.search_core(entry, missing, &mut inbound);
+        }
+        inbound
+    }
 
-        let mut frontier = BinaryHeap::from([Reverse((Span::ZERO, 0, source, source, None))]);
+    /// Dijkstra's search, ended once nothing is missing.
+    fn search_core(
+        &self,
+        entry: NodeId,
+        mut missing: FxHashSet<NodeId>,
+        inbound: &mut FxHashMap<NodeId, LinkId>,
+    ) {
+        let mut frontier = BinaryHeap::from([Reverse((Span::ZERO, 0, entry, entry, None))]);
         while let Some(Reverse((delay, links, _, node, link))) = frontier.pop() {
             if let Some(link) = link {
                 match inbound.entry(node) {
@@ -108,10 +127,9 @@ impl Graph {
             if missing.is_empty() {
                 break;
             }
-            for &link in self.links_from(node) {
+            for &link in self.fringe().core_links(node) {
                 let edge = self.edge(link);
-                let is_new = edge.to != source && !inbound.contains_key(&edge.to);
-                if is_new && self.links_from(edge.to).len() > 1 {
+                if edge.to != entry && !inbound.contains_key(&edge.to) {
                     frontier.push(Reverse((
                         delay + edge.delay,
                         links + 1,
@@ -122,15 +140,6 @@ impl Graph {
                 }
             }
         }
-
-        for &node in wanted {
-            if let [only] = *self.links_from(node)
-                && !missing.contains(&self.edge(only).to)
-            {
-                inbound.insert(node, only.reverse());
-            }
-        }
-        inbound
     }
 }
 

@@ -3,7 +3,7 @@
 //! It keeps no copies and no list of open reads. The engine keeps that list, so a read is
 //! accounted for even if its client crashes.
 
-use stalebed_types::{NodeId, Observation, Time};
+use stalebed_types::{NodeId, Time};
 
 use crate::context::Context;
 use crate::message::{Envelope, Get, Nothing};
@@ -33,8 +33,7 @@ impl Running for Client {
                 else {
                     return Err(Corrupt::Message { from });
                 };
-                let (object, version, size) = (page.object, page.version, page.size());
-                cx.observe(Observation::Answered { read, object, version, size, hit });
+                cx.answer(cx.me, read, &page, hit);
             }
             Event::Write { .. } | Event::Foresight { .. } | Event::Wake => {
                 unreachable!("a client has no objects and no deadline")

@@ -108,8 +108,12 @@ impl Context {
         self.send_envelope(cache, &Envelope::<Nothing>::Get(get));
     }
 
-    /// Answers a client. `hit` says that no other node was asked.
+    /// Answers a client, which may be this cache itself. `hit` says that no other node was asked.
     pub fn answer(&mut self, client: NodeId, read: ReadId, page: &Page, hit: bool) {
+        if client == self.me {
+            let (object, version, size) = (page.object, page.version, page.size());
+            return self.observe(Observation::Answered { read, object, version, size, hit });
+        }
         self.send_envelope(client, &Envelope::<Nothing>::Answer { read, page: page.clone(), hit });
     }
 

@@ -66,6 +66,12 @@ impl Protocol {
         self.scheme().promises(world, skew)
     }
 
+    /// Whether a cache does nothing until it is first spoken to, but for opening connections. The
+    /// memory engine need not make such a cache before then.
+    pub fn is_lazy(&self) -> bool {
+        self.scheme().is_lazy()
+    }
+
     /// Whether servers must be given [`Event::Foresight`].
     pub fn foresees(&self) -> bool {
         self.scheme().foresees()
@@ -96,6 +102,10 @@ trait Scheme {
     fn promises(&self, world: &Arc<World>, skew: Span) -> Promises;
 
     fn foresees(&self) -> bool {
+        false
+    }
+
+    fn is_lazy(&self) -> bool {
         false
     }
 

@@ -34,7 +34,7 @@ pub enum Event<'a> {
         from: NodeId,
         payload: &'a [u8],
     },
-    /// For a client.
+    /// For a client, or for a cache that reads for itself.
     Read {
         read: ReadId,
         object: ObjectId,
@@ -100,7 +100,9 @@ impl<M: Machine> Running for M {
             Event::Write { object } => self.write(cx, object),
             Event::Foresight { object, next } => self.foresee(object, next),
             Event::Wake => self.wake(cx),
-            Event::Read { .. } => unreachable!("only clients read"),
+            Event::Read { read, object } => {
+                self.get(cx, cx.me, Get { read, object, demands: false })
+            }
         }
         Ok(())
     }

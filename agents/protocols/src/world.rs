@@ -100,11 +100,11 @@ impl World {
         self.nodes().filter(|&node| matches!(self.role(node), Role::Cache { .. }))
     }
 
-    /// The cache that a client reads from.
-    pub fn cache_of(&self, node: NodeId) -> Option<NodeId> {
-        match self.role(node) {
-            Role::Client { cache, .. } => Some(*cache),
-            _ => None,
+    /// The cache that a reader reads from: a client's cache, or a reading cache itself.
+    pub fn cache_of(&self, reader: NodeId) -> NodeId {
+        match self.role(reader) {
+            Role::Client { cache, .. } => *cache,
+            _ => reader,
         }
     }
 

@@ -288,5 +288,5 @@ const TICK: Span = Span::from_nanos(1000);
 
 fn packet_to(from: NodeId, to: NodeId, payload: &[u8]) -> Packet {
     let (to, payload) = (Destination::Node(to), Bytes::copy_from_slice(payload));
-    Packet { from, to, channel: Channel::Reliable, payload }
+    Packet { from, to, channel: Channel::Quic, payload }
 }

@@ -16,9 +16,9 @@ use script::{Cue, script};
 use seats::Seats;
 use stalebed_agents::{Authority, Credentials, Input, QuicError, Reply, Setup, Step};
 use stalebed_emulator::Network;
-use stalebed_protocols::{Boot, Promises, Protocol};
+use stalebed_protocols::{Boot, Promises, Protocol, Role};
 use stalebed_results::{Oracle, Outcome, PacketBooks};
-use stalebed_scenarios::{Demand, Effect, Fault, Plan, Workload};
+use stalebed_scenarios::{Demand, Effect, Fault, Plan, Transport, Workload};
 use stalebed_types::{NodeId, ObjectId, Observation, Skew, Time};
 
 use crate::job::Host;
@@ -28,6 +28,7 @@ pub(crate) struct Testbed<'a> {
     plan: &'a Plan,
     protocol: &'a Protocol,
     promises: Promises,
+    /// By node id. Empty under the model transport.
     credentials: Vec<Credentials>,
     script: VecDeque<(Time, Cue<'a>)>,
     workload: Workload,
@@ -42,11 +43,11 @@ pub(crate) struct Testbed<'a> {
 
 impl<'a> Testbed<'a> {
     /// Returns when every agent is ready.
-    pub fn start(
+    pub fn start<H: Host>(
         plan: &'a Plan,
         label: &str,
         taps: Vec<&'a mut dyn Tap>,
-        host: &mut impl Host,
+        host: &mut H,
     ) -> Result<Self, RunError> {
         let (protocol, world) = (&plan.protocols[label], &plan.world);
         let credentials = issue_credentials(plan).map_err(|error| {
@@ -61,7 +62,7 @@ impl<'a> Testbed<'a> {
             workload: plan.workload(),
             network: Network::new(
                 plan.graph.clone(),
-                &plan.links,
+                plan.links.clone(),
                 protocol.groups(world),
                 plan.seed,
             ),
@@ -72,7 +73,16 @@ impl<'a> Testbed<'a> {
             has_begun: false,
             has_ended: false,
         };
-        world.nodes().try_for_each(|node| testbed.boot(Time::START, node, host))?;
+        // QUIC's connections open at the start, so under it nobody is idle.
+        let may_wait = |&node: &NodeId| match world.role(node) {
+            _ if !H::STARTS_LATE || plan.transport == Transport::Quic => false,
+            Role::Server { .. } => false,
+            Role::Cache { .. } => protocol.is_lazy(),
+            Role::Client { .. } => true,
+        };
+        for node in world.nodes().filter(|node| !may_wait(node)) {
+            testbed.boot(Time::START, node, host)?;
+        }
         Ok(testbed)
     }
 
@@ -136,6 +146,15 @@ impl<'a> Testbed<'a> {
         self.seats.next_step(now, step)
     }
 
+    /// Starts an agent that has been idle so far, as it would have been at the start.
+    pub fn start_if_late(&mut self, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
+        if self.seats.get(node).is_started {
+            Ok(())
+        } else {
+            host.start(self.setup(node, Time::START))
+        }
+    }
+
     /// Carries out an agent's reply, and leaves it empty.
     pub fn absorb(&mut self, now: Time, node: NodeId, reply: &mut Reply) -> Result<(), RunError> {
         self.books.delivered += std::mem::take(&mut reply.received);
@@ -159,12 +178,15 @@ impl<'a> Testbed<'a> {
     }
 
     pub fn stepped_at(&self, node: NodeId) -> Time {
-        self.seats.all()[node.index()].stepped_at
+        self.seats.peek(node).map_or(Time::START, |seat| seat.stepped_at)
     }
 
     /// Each agent's skew, by id.
     pub fn skews(&self) -> impl Iterator<Item = Skew> {
-        self.seats.all().iter().map(|seat| seat.skew)
+        self.plan
+            .world
+            .nodes()
+            .map(|node| self.seats.peek(node).map_or(Skew::ZERO, |seat| seat.skew))
     }
 
     pub fn finish(self) -> Outcome {
@@ -217,18 +239,24 @@ impl<'a> Testbed<'a> {
         }
     }
 
-    fn boot(&mut self, now: Time, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
+    fn setup(&mut self, node: NodeId, clock: Time) -> Setup {
         let (plan, seat) = (self.plan, self.seats.get(node));
+        seat.is_started = true;
         let seed =
             plan.seed.named("agent").named(plan.graph.name(node)).numbered(seat.incarnation.into());
         let (stable, explains) = (seat.stable.clone(), self.recorder.is_tapped());
-        host.start(Setup {
+        Setup {
             protocol: self.protocol.clone(),
             world: plan.world.clone(),
             boot: Boot { node, incarnation: seat.incarnation, seed, stable, explains },
-            credentials: self.credentials[node.index()].clone(),
-            clock: now + seat.skew,
-        })?;
+            credentials: self.credentials.get(node.index()).cloned(),
+            clock,
+        }
+    }
+
+    fn boot(&mut self, now: Time, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
+        let (plan, clock) = (self.plan, now + self.seats.get(node).skew);
+        host.start(self.setup(node, clock))?;
         if self.protocol.foresees() && plan.world.is_server(node) {
             let objects = (0..).map(ObjectId).zip(&plan.world.objects);
             for (object, _) in objects.filter(|(_, object)| object.server == node) {
@@ -294,6 +322,9 @@ impl<'a> Testbed<'a> {
 }
 
 fn issue_credentials(plan: &Plan) -> Result<Vec<Credentials>, QuicError> {
+    if plan.transport == Transport::Model {
+        return Ok(Vec::new());
+    }
     let authority = Authority::new()?;
     plan.world.nodes().map(|node| authority.issue(node)).collect()
 }

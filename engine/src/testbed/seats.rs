@@ -20,6 +20,7 @@ pub(super) struct Seat {
     pub skew: Skew,
     pub incarnation: u32,
     pub stable: BTreeMap<StableKey, Bytes>,
+    pub is_started: bool,
     pub stepped_at: Time,
     inbox: Vec<Input>,
     /// The packets in the inbox.
@@ -43,7 +44,10 @@ impl Seat {
 }
 
 pub(super) struct Seats {
-    seats: Vec<Seat>,
+    /// Each is made when it is first needed.
+    seats: Vec<Option<Box<Seat>>>,
+    /// Empty inboxes with room in them. An idle agent has none of its own.
+    spare: Vec<Vec<Input>>,
     /// Those to step, lowest id first.
     ready: BinaryHeap<Reverse<NodeId>>,
     wakes: BinaryHeap<Reverse<(Time, NodeId)>>,
@@ -53,38 +57,48 @@ pub(super) struct Seats {
 
 impl Seats {
     pub fn new(agents: usize) -> Self {
-        let seats = (0..agents).map(|_| Seat::default()).collect();
-        Self { seats, ready: BinaryHeap::new(), wakes: BinaryHeap::new(), dropped: 0 }
+        let seats = (0..agents).map(|_| None).collect();
+        Self {
+            seats,
+            spare: Vec::new(),
+            ready: BinaryHeap::new(),
+            wakes: BinaryHeap::new(),
+            dropped: 0,
+        }
     }
 
     pub fn get(&mut self, node: NodeId) -> &mut Seat {
-        &mut self.seats[node.index()]
+        self.seats[node.index()].get_or_insert_default()
     }
 
-    pub fn all(&self) -> &[Seat] {
-        &self.seats
+    pub fn peek(&self, node: NodeId) -> Option<&Seat> {
+        self.seats[node.index()].as_deref()
     }
 
     /// Packets that have reached an agent but are not yet in its own count.
     pub fn held_packets(&self) -> u64 {
-        self.seats.iter().map(|seat| seat.waiting + seat.lent.unwrap_or(0)).sum()
+        self.seats.iter().flatten().map(|seat| seat.waiting + seat.lent.unwrap_or(0)).sum()
     }
 
     /// Whether a packet that arrives now will be seen.
     pub fn has_room(&self, node: NodeId) -> bool {
-        let seat = &self.seats[node.index()];
-        seat.crashes == 0 && (seat.pauses == 0 || seat.waiting < PAUSED_BUFFER)
+        self.peek(node).is_none_or(|seat| {
+            seat.crashes == 0 && (seat.pauses == 0 || seat.waiting < PAUSED_BUFFER)
+        })
     }
 
     /// Of the inputs for an agent that is down, only writes wait for it.
     pub fn give(&mut self, node: NodeId, input: Input) {
         let has_room = self.has_room(node);
-        let seat = &mut self.seats[node.index()];
+        let seat = self.seats[node.index()].get_or_insert_default();
         match input {
             Input::Packet(_) if !has_room => return self.dropped += 1,
             Input::Packet(_) => seat.waiting += 1,
             Input::Read { .. } | Input::Foresight { .. } if seat.crashes > 0 => return,
             _ => {}
+        }
+        if seat.inbox.capacity() == 0 {
+            seat.inbox = self.spare.pop().unwrap_or_default();
         }
         seat.inbox.push(input);
         self.rouse(node);
@@ -92,7 +106,7 @@ impl Seats {
 
     /// Has an agent stepped as soon as it can be.
     pub fn rouse(&mut self, node: NodeId) {
-        let seat = &mut self.seats[node.index()];
+        let seat = self.seats[node.index()].get_or_insert_default();
         seat.is_due = true;
         if seat.can_step() && !mem::replace(&mut seat.is_queued, true) {
             self.ready.push(Reverse(node));
@@ -101,7 +115,7 @@ impl Seats {
 
     /// Forgets all that a crash loses.
     pub fn wipe(&mut self, node: NodeId) {
-        let seat = &mut self.seats[node.index()];
+        let seat = self.seats[node.index()].get_or_insert_default();
         self.dropped += mem::take(&mut seat.waiting) + seat.lent.take().unwrap_or(0);
         seat.inbox.retain(|input| matches!(input, Input::Write { .. }));
         seat.inbox.splice(..0, seat.lent_writes.drain(..));
@@ -117,7 +131,7 @@ impl Seats {
             && at <= now
         {
             self.wakes.pop();
-            let seat = &mut self.seats[node.index()];
+            let seat = self.seats[node.index()].get_or_insert_default();
             if seat.armed.take_if(|armed| *armed == at).is_some() {
                 match seat.deadline {
                     Some(deadline) if deadline <= now => self.rouse(node),
@@ -131,11 +145,13 @@ impl Seats {
     pub fn next_step(&mut self, now: Time, step: &mut Step) -> Option<NodeId> {
         loop {
             let Reverse(node) = self.ready.pop()?;
-            let seat = &mut self.seats[node.index()];
+            let seat = self.seats[node.index()].get_or_insert_default();
             seat.is_queued = false;
             if seat.can_step() {
                 (step.now, step.skew) = (now, seat.skew);
-                mem::swap(&mut step.inputs, &mut seat.inbox);
+                if !seat.inbox.is_empty() {
+                    self.spare.push(mem::replace(&mut step.inputs, mem::take(&mut seat.inbox)));
+                }
                 let writes =
                     step.inputs.iter().filter(|input| matches!(input, Input::Write { .. }));
                 seat.lent_writes.extend(writes.cloned());
@@ -148,7 +164,7 @@ impl Seats {
 
     /// Takes the deadline and the stable records from the reply to a step.
     pub fn settle(&mut self, now: Time, node: NodeId, reply: &mut Reply) {
-        let seat = &mut self.seats[node.index()];
+        let seat = self.seats[node.index()].get_or_insert_default();
         seat.lent = None;
         seat.lent_writes.clear();
         if !reply.stable.is_empty() {
@@ -164,7 +180,7 @@ impl Seats {
     /// A lease's deadline moves later with every heartbeat. That costs nothing here: the early
     /// entry stays, and is replaced when it comes up.
     fn arm(&mut self, node: NodeId) {
-        let seat = &mut self.seats[node.index()];
+        let seat = self.seats[node.index()].get_or_insert_default();
         if let Some(deadline) =
             seat.deadline.filter(|&at| seat.armed.is_none_or(|armed| at < armed))
         {

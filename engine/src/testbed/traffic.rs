@@ -3,16 +3,22 @@
 use stalebed_emulator::LinkCounters;
 use stalebed_results::{LinkLoad, Outcome};
 use stalebed_scenarios::Plan;
+use stalebed_topology::LinkId;
 use stalebed_types::NodeId;
 
-pub(super) fn add(outcome: &mut Outcome, plan: &Plan, counters: &[LinkCounters]) {
+use crate::describe::MAX_DETAIL;
+
+pub(super) fn add(
+    outcome: &mut Outcome,
+    plan: &Plan,
+    counters: impl Iterator<Item = (LinkId, LinkCounters)>,
+) {
     let is_server =
         |node: NodeId| node.index() < plan.world.agents.len() && plan.world.is_server(node);
     let metrics = &mut outcome.summary.metrics;
-    for ((edge, settings), counters) in plan.graph.edges().iter().zip(&plan.links).zip(counters) {
-        if *counters == LinkCounters::default() {
-            continue;
-        }
+    let mut used = Vec::new();
+    for (link, counters) in counters {
+        let (edge, settings) = (plan.graph.edge(link), &plan.links[link.index()]);
         let (wire_bytes, nominal_bytes) = (counters.wire.bytes(), counters.nominal.bytes());
         metrics.wire_byte_hops += wire_bytes;
         metrics.nominal_byte_hops += nominal_bytes;
@@ -21,7 +27,16 @@ pub(super) fn add(outcome: &mut Outcome, plan: &Plan, counters: &[LinkCounters])
             metrics.wire_server_bytes += wire_bytes;
             metrics.nominal_server_bytes += nominal_bytes;
         }
-        let LinkCounters { packets, lost, queue_drops, policer_drops, cut_drops, .. } = *counters;
+        used.push((link, counters));
+    }
+    if used.len() > MAX_DETAIL {
+        used.sort_by_key(|(_, counters)| std::cmp::Reverse(counters.wire));
+        used.truncate(MAX_DETAIL);
+    }
+    for (link, counters) in used {
+        let (edge, wire_bytes, nominal_bytes) =
+            (plan.graph.edge(link), counters.wire.bytes(), counters.nominal.bytes());
+        let LinkCounters { packets, lost, queue_drops, policer_drops, cut_drops, .. } = counters;
         let [from, to] = [edge.from, edge.to].map(|end| plan.graph.name(end).to_owned());
         let load = LinkLoad {
             from,

@@ -15,13 +15,14 @@ use pcap_file::pcapng::blocks::interface_description::{
 };
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use stalebed_agents::address;
-use stalebed_emulator::{Channel, Packet};
+use stalebed_emulator::{Channel, Packet, Segment};
 use stalebed_topology::Graph;
 use stalebed_types::{Destination, Time};
 
 use super::{Event, Tap};
 
 const DATAGRAM_PORT: u16 = 4434;
+const MODEL_PORT: u16 = 4435;
 /// Multicast addresses for private use.
 const FIRST_GROUP: Ipv4Addr = Ipv4Addr::new(239, 0, 0, 1);
 
@@ -56,11 +57,17 @@ impl<'a, W: Write> Capture<'a, W> {
                 (Ipv4Addr::from_bits(FIRST_GROUP.to_bits() + group.0), "group")
             }
         };
-        let port = if packet.channel == Channel::Reliable { source.port() } else { DATAGRAM_PORT };
+        // The model's header has no encoding, so zeros stand for it.
+        let (port, header) = match packet.channel {
+            Channel::Quic => (source.port(), 0),
+            Channel::Datagram { .. } => (DATAGRAM_PORT, 0),
+            Channel::Model(_) => (MODEL_PORT, Segment::SIZE.bytes() as usize),
+        };
+        let payload = [&vec![0; header], &packet.payload[..]].concat();
         let mut data = Vec::new();
         let headers =
             PacketBuilder::ipv4(source.ip().octets(), destination.octets(), 64).udp(port, port);
-        headers.write(&mut data, &packet.payload).map_err(io::Error::other)?;
+        headers.write(&mut data, &payload).map_err(io::Error::other)?;
         let comment = format!("{} to {to}", self.graph.name(packet.from));
         let block = EnhancedPacketBlock {
             interface_id: 0,

@@ -96,7 +96,7 @@ impl<'a, W: Write> EventLog<'a, W> {
     fn drop(&self, packet: &Packet, at: Value, cause: &str) -> (&'static str, Value) {
         let datagram = match packet.channel {
             Channel::Datagram { number, .. } => Some(number),
-            Channel::Reliable => None,
+            Channel::Quic | Channel::Model(_) => None,
         };
         let (node, peer, bytes) =
             (self.graph.name(packet.from), self.destination(packet.to), packet.wire_size().bytes());

@@ -65,7 +65,7 @@ struct Story<'a> {
 impl<'a> Story<'a> {
     fn new(plan: &'a Plan, read: StaleRead) -> Self {
         let (world, server) = (&plan.world, plan.world.object(read.object).server);
-        let cache = world.cache_of(read.client).unwrap_or(read.client);
+        let cache = world.cache_of(read.client);
         let ends = world.primaries(server).iter().chain([&cache]);
         let meshed = world.roots().filter(|&root| !world.peers(root).is_empty());
         let mut cast: Vec<NodeId> =
@@ -132,9 +132,8 @@ impl<'a> Story<'a> {
         if let Some(number) = note.datagram {
             self.datagrams.insert((node, number), message.clone());
         }
-        let peer = self
-            .peer(note.peer)
-            .filter(|_| node != client && note.peer != Destination::Node(client))?;
+        let is_clients = node == client || note.peer == Destination::Node(client);
+        let peer = self.peer(note.peer).filter(|_| client == self.cache || !is_clients)?;
         about?;
         Some(if note.received {
             format!("receives {message} from {peer}")
@@ -146,7 +145,8 @@ impl<'a> Story<'a> {
     fn loss(&self, packet: &Packet, place: String) -> Option<String> {
         let peer = self.peer(packet.to).filter(|_| self.cast.contains(&packet.from))?;
         let what = match packet.channel {
-            Channel::Reliable => "QUIC packet",
+            Channel::Quic => "QUIC packet",
+            Channel::Model(_) => "segment",
             Channel::Datagram { number, .. } => self.datagrams.get(&(packet.from, number))?,
         };
         Some(format!("LOST: {what} to {peer}, {place}"))

@@ -276,6 +276,7 @@ impl fmt::Debug for Case {
             self.objects, self.largest_page, self.write_gap_s
         )?;
         self.write_faults(f, &agents)?;
+        writeln!(f, "transport: {}", if self.seed.is_multiple_of(2) { "quic" } else { "model" })?;
         writeln!(f, "protocols:\n  tried: {}", self.scheme.yaml)
     }
 }

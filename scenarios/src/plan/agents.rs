@@ -19,7 +19,7 @@ pub(super) struct Cast<'a> {
     pub roles: Vec<Role>,
     /// Where each was declared.
     pub members: Vec<&'a Member>,
-    /// A client's own `reads`.
+    /// An agent's own `reads`.
     pub reads: Vec<Option<Arc<Gaps>>>,
 }
 
@@ -58,7 +58,7 @@ pub(super) fn cast<'a>(
 
     let is_root = |role: &Role| matches!(role, Role::Cache { parent: None, .. });
     let first_root = cast.roles.iter().position(is_root).map(|index| NodeId(index as u32));
-    let (mut has_server, mut has_client) = (false, false);
+    let (mut has_server, mut has_client) = (false, cast.reads.iter().any(Option::is_some));
     for role in &mut cast.roles {
         has_client |= matches!(role, Role::Client { .. });
         if let Role::Server { primaries } = role {
@@ -82,9 +82,9 @@ fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Pr
         Agent::Cache { metadata: Some(0), .. } => {
             return at.key("metadata").fail("a cache must have room for at least 1 entry");
         }
-        Agent::Cache { capacity, metadata, .. } => {
+        Agent::Cache { capacity, metadata, ref reads, .. } => {
             let limits = Limits { capacity, metadata };
-            (Role::Cache { parent: None, peers: Vec::new(), limits }, None)
+            (Role::Cache { parent: None, peers: Vec::new(), limits }, reads.clone().map(Arc::new))
         }
         Agent::Client { ref reads, demands, .. } => {
             (Role::Client { cache: NodeId(0), demands }, reads.clone().map(Arc::new))

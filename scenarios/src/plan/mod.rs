@@ -30,10 +30,11 @@ pub struct Plan {
     pub duration: Span,
     pub warmup: Span,
     pub seed: Seed,
+    pub transport: Transport,
     /// Agents have the lowest ids.
     pub graph: Arc<Graph>,
-    /// By link id.
-    pub links: Vec<LinkSettings>,
+    /// By link id. Links that were declared together share their settings.
+    pub links: Arc<[Arc<LinkSettings>]>,
     pub changes: Vec<(LinkId, LinkChange)>,
     pub world: Arc<World>,
     /// In order of their start.
@@ -52,7 +53,7 @@ impl Plan {
         warnings: &mut Vec<Problem>,
     ) -> Result<Self, Problem> {
         let file = read(root)?;
-        let File { duration, warmup, transport: Transport::Quic, .. } = file;
+        let File { duration, warmup, transport, .. } = file;
         if warmup >= duration {
             let message = format!(
                 "the duration, {duration}, includes the warm-up, {warmup}, so it must be longer"
@@ -86,8 +87,9 @@ impl Plan {
             duration,
             warmup,
             seed,
+            transport,
             graph: Arc::new(graph),
-            links: wiring.links,
+            links: wiring.links.into(),
             changes: wiring.changes,
             world: Arc::new(world),
             faults,

@@ -1,5 +1,7 @@
 //! The links: which nodes they join, and how each direction behaves.
 
+use std::sync::Arc;
+
 use stalebed_emulator::{LinkChange, LinkSettings, MAX_PAYLOAD};
 use stalebed_topology::{Graph, LinkId, Tier};
 use stalebed_types::{NodeId, Rate, Ratio, Span};
@@ -15,7 +17,7 @@ const MAX_DOMAIN: u32 = 1000;
 #[derive(Default)]
 pub(super) struct Wiring {
     /// By link id.
-    pub links: Vec<LinkSettings>,
+    pub links: Vec<Arc<LinkSettings>>,
     pub changes: Vec<(LinkId, LinkChange)>,
 }
 
@@ -62,6 +64,21 @@ pub(super) fn wire(
     Ok(wiring)
 }
 
+/// One direction of a link, or of many alike.
+struct Way {
+    settings: Arc<LinkSettings>,
+    changes: Vec<LinkChange>,
+}
+
+impl Way {
+    fn new(shaping: &Shaping) -> Self {
+        Self {
+            settings: Arc::new(settings(shaping)),
+            changes: shaping.changes.clone().unwrap_or_default(),
+        }
+    }
+}
+
 struct Builder<'a> {
     graph: &'a mut Graph,
     wiring: Wiring,
@@ -77,7 +94,7 @@ impl Builder<'_> {
         self.check(&link.forward, at.key("forward"))?;
         self.check(&link.reverse, at.key("reverse"))?;
         let both = both.over(self.defaults);
-        let ways = [link.forward.over(&both), link.reverse.over(&both)];
+        let ways = [&link.forward, &link.reverse].map(|way| Way::new(&way.over(&both)));
 
         let at = at.key("between");
         let mut ends = [Vec::new(), Vec::new()];
@@ -129,19 +146,18 @@ impl Builder<'_> {
                 Tier::Stub => &generate.stub,
             };
             let length = Shaping { delay: Some(link.delay), ..Shaping::default() };
-            let shaping = tier.over(&length).over(self.defaults);
+            let way = Way::new(&tier.over(&length).over(self.defaults));
             let [a, b] = link.ends.map(|name| self.graph.add_node(&name));
-            self.connect(a, b, [&shaping; 2]);
+            self.connect(a, b, [&way; 2]);
         }
         Ok(())
     }
 
-    fn connect(&mut self, a: NodeId, b: NodeId, ways: [&Shaping; 2]) {
-        let settings = ways.map(settings);
-        let forward = self.graph.connect(a, b, settings.each_ref().map(|way| way.delay));
-        self.wiring.links.extend(settings);
+    fn connect(&mut self, a: NodeId, b: NodeId, ways: [&Way; 2]) {
+        let forward = self.graph.connect(a, b, ways.map(|way| way.settings.delay));
         for (link, way) in [forward, forward.reverse()].into_iter().zip(ways) {
-            self.wiring.changes.extend(way.changes.iter().flatten().map(|&change| (link, change)));
+            self.wiring.links.push(way.settings.clone());
+            self.wiring.changes.extend(way.changes.iter().map(|&change| (link, change)));
         }
     }
 

@@ -71,9 +71,10 @@ pub(super) fn recipe(
     check(&writes, objects.into(), at.key("writes"))?;
 
     let common = workload.reads.clone().map(Arc::new);
-    let clients =
-        cast.roles.iter().zip(0..).filter(|(role, _)| matches!(role, Role::Client { .. }));
-    let clients: Vec<NodeId> = clients.map(|(_, id)| NodeId(id)).collect();
+    let is_reader = |id: &NodeId| {
+        cast.reads[id.index()].is_some() || matches!(cast.roles[id.index()], Role::Client { .. })
+    };
+    let clients: Vec<NodeId> = (0..cast.roles.len() as u32).map(NodeId).filter(is_reader).collect();
     if let Some(gaps) = &common {
         check(gaps, clients.len() as f64, at.key("reads"))?;
     }

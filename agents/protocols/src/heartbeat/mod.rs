@@ -63,9 +63,8 @@ impl Scheme for Settings {
         let (world, settings) = (world.clone(), self.clone());
         let mut hops = FxHashMap::default();
         Box::new(move |client, object| {
-            let Role::Client { cache, demands } = *world.role(client) else {
-                return Guarantee::None;
-            };
+            let demands = matches!(world.role(client), Role::Client { demands: true, .. });
+            let cache = world.cache_of(client);
             let object = world.object(object);
             if !settings.serves(object.perishable, demands) {
                 return Guarantee::None;

@@ -46,6 +46,10 @@ impl Scheme for Fixed {
         Box::new(move |_, _| guarantee)
     }
 
+    fn is_lazy(&self) -> bool {
+        true
+    }
+
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
         Box::new(Server::new(cx))
     }
@@ -68,6 +72,10 @@ impl Scheme for Adaptive {
         Box::new(|_, _| Guarantee::None)
     }
 
+    fn is_lazy(&self) -> bool {
+        true
+    }
+
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
         Box::new(Server::new(cx))
     }
@@ -87,6 +95,10 @@ impl Scheme for Omniscient {
     }
 
     fn foresees(&self) -> bool {
+        true
+    }
+
+    fn is_lazy(&self) -> bool {
         true
     }
 

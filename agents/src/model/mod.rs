@@ -1,0 +1,262 @@
+//! Reliable messages by a small model of a transport, for runs too large for QUIC.
+//!
+//! A message goes out in segments of 1460 bytes, each with 40 bytes of headers. Each segment is
+//! acknowledged, on a segment going the other way if one leaves at that moment. A message starts
+//! with ten segments in flight and gains one for each acknowledgement. If none comes within the
+//! timeout of RFC 9002 §6.2.1, the unacknowledged segments go again and the timeout doubles.
+//!
+//! There is no handshake, no pacing, and no congestion control across messages.
+
+mod inbound;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use bytes::Bytes;
+use inbound::{Delivered, Partials};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use stalebed_emulator::{Channel, Packet, Part, Segment};
+use stalebed_types::{Destination, NodeId, Span, Time};
+
+const SEGMENT: usize = 1460;
+const FIRST_WINDOW: u16 = 10;
+const MAX_WINDOW: u16 = 256;
+/// Before a round trip has been measured.
+const FIRST_TIMEOUT: Span = Span::from_secs(1);
+/// The least that a timeout allows beyond the round trip, as QUIC's delayed acknowledgements do.
+const SLACK: Span = Span::from_millis(25);
+
+#[derive(Debug, thiserror::Error)]
+#[error("a message of {0} bytes is too long for the model transport")]
+pub struct TooLong(usize);
+
+#[derive(Default)]
+struct Peer {
+    /// The smoothed round trip and its variation.
+    round_trip: Option<(Span, Span)>,
+    delivered: Delivered,
+}
+
+struct Sending {
+    to: NodeId,
+    payload: Bytes,
+    expires: Time,
+    segments: u16,
+    /// The first segment that has never been sent.
+    next: u16,
+    window: u16,
+    /// The segments that await acknowledgement, each with when it was first sent.
+    flying: SmallVec<[(u16, Time); 1]>,
+    timeout: Span,
+    due: Time,
+}
+
+pub(crate) struct Model {
+    me: NodeId,
+    /// How long a message is worth sending.
+    lifetime: Span,
+    peers: FxHashMap<NodeId, Peer>,
+    /// The messages from number `oldest` on. The first is never finished.
+    sending: VecDeque<Option<Sending>>,
+    /// Numbers rise across restarts, so a peer never mistakes a new message for an old one.
+    oldest: u64,
+    /// May hold entries that no longer match their message's `due`, but never as the first.
+    timers: BinaryHeap<Reverse<(Time, u64)>>,
+    partials: Partials,
+    owed: SmallVec<[(NodeId, Part); 1]>,
+}
+
+impl Model {
+    pub fn new(me: NodeId, incarnation: u32, lifetime: Span) -> Self {
+        Self {
+            me,
+            lifetime,
+            peers: FxHashMap::default(),
+            sending: VecDeque::new(),
+            oldest: (u64::from(incarnation) << 40) + 1,
+            timers: BinaryHeap::new(),
+            partials: Partials::default(),
+            owed: SmallVec::new(),
+        }
+    }
+
+    pub fn send(
+        &mut self,
+        now: Time,
+        to: NodeId,
+        payload: Bytes,
+        out: &mut Vec<Packet>,
+    ) -> Result<(), TooLong> {
+        let segments = u16::try_from(payload.len().div_ceil(SEGMENT).max(1))
+            .map_err(|_| TooLong(payload.len()))?;
+        let (expires, timeout) = (now + self.lifetime, self.timeout(to));
+        let flying = SmallVec::new();
+        let sending = Sending {
+            to,
+            payload,
+            expires,
+            segments,
+            next: 0,
+            window: FIRST_WINDOW,
+            flying,
+            timeout,
+            due: now,
+        };
+        self.sending.push_back(Some(sending));
+        self.advance(now, self.oldest + self.sending.len() as u64 - 1, out);
+        Ok(())
+    }
+
+    /// Takes a packet, and returns the message that it completes.
+    pub fn receive(
+        &mut self,
+        now: Time,
+        from: NodeId,
+        header: Segment,
+        payload: Bytes,
+        out: &mut Vec<Packet>,
+    ) -> Option<Bytes> {
+        if let Some(ack) = header.ack {
+            self.acknowledge(now, ack, out);
+        }
+        let part = header.data?;
+        self.owed.push((from, part));
+        let delivered = &mut self.peers.entry(from).or_default().delivered;
+        delivered.forget_below(header.oldest);
+        self.partials.forget_below(from, header.oldest);
+        if delivered.contains(part.message) {
+            return None;
+        }
+        let message = self.partials.add(from, part, payload)?;
+        delivered.insert(part.message);
+        Some(message)
+    }
+
+    /// Fires the timers that are due, and sends the acknowledgements that found no ride.
+    pub fn flush(&mut self, now: Time, out: &mut Vec<Packet>) {
+        while let Some(&Reverse((due, number))) = self.timers.peek() {
+            let is_current = self.message(number).is_some_and(|message| message.due == due);
+            if is_current && due > now {
+                break;
+            }
+            self.timers.pop();
+            if is_current {
+                self.time_out(now, number, out);
+            }
+        }
+        for (to, part) in self.owed.drain(..) {
+            let channel =
+                Channel::Model(Segment { data: None, ack: Some(part), oldest: self.oldest });
+            out.push(Packet {
+                from: self.me,
+                to: Destination::Node(to),
+                channel,
+                payload: Bytes::new(),
+            });
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Time> {
+        self.timers.peek().map(|Reverse((due, _))| *due)
+    }
+
+    fn message(&mut self, number: u64) -> Option<&mut Sending> {
+        self.sending.get_mut(number.checked_sub(self.oldest)? as usize)?.as_mut()
+    }
+
+    fn timeout(&self, to: NodeId) -> Span {
+        let round_trip = self.peers.get(&to).and_then(|peer| peer.round_trip);
+        self.capped(
+            round_trip
+                .map_or(FIRST_TIMEOUT, |(smoothed, variation)| smoothed + variation * 4 + SLACK),
+        )
+    }
+
+    /// Leaves time for two more tries within a message's life.
+    fn capped(&self, timeout: Span) -> Span {
+        timeout.min(Span::from_nanos(self.lifetime.nanos() / 3).max(SLACK))
+    }
+
+    /// Sends what the window allows, and restarts the message's timer.
+    fn advance(&mut self, now: Time, number: u64, out: &mut Vec<Packet>) {
+        while let Some(message) = self.message(number) {
+            if message.next == message.segments || message.flying.len() >= message.window.into() {
+                message.due = now + message.timeout;
+                let timer = Reverse((message.due, number));
+                return self.timers.push(timer);
+            }
+            let index = message.next;
+            message.next += 1;
+            message.flying.push((index, now));
+            self.emit(number, index, false, out);
+        }
+    }
+
+    fn emit(&mut self, number: u64, index: u16, is_repeat: bool, out: &mut Vec<Packet>) {
+        let Some(Sending { to, payload, segments, .. }) = self.message(number) else { return };
+        let (to, start) = (*to, usize::from(index) * SEGMENT);
+        let payload = payload.slice(start..payload.len().min(start + SEGMENT));
+        let data = Some(Part { message: number, index, count: *segments, is_repeat });
+        let ack =
+            self.owed.iter().rposition(|(peer, _)| *peer == to).map(|at| self.owed.remove(at).1);
+        let channel = Channel::Model(Segment { data, ack, oldest: self.oldest });
+        out.push(Packet { from: self.me, to: Destination::Node(to), channel, payload });
+    }
+
+    fn acknowledge(&mut self, now: Time, ack: Part, out: &mut Vec<Packet>) {
+        let Some(message) = self.message(ack.message) else { return };
+        let Some(at) = message.flying.iter().position(|&(index, _)| index == ack.index) else {
+            return;
+        };
+        let (to, (_, sent)) = (message.to, message.flying.remove(at));
+        let is_done = message.flying.is_empty() && message.next == message.segments;
+        if !ack.is_repeat {
+            self.peers.entry(to).or_default().measure(now.since(sent));
+        }
+        if is_done {
+            return self.finish(ack.message);
+        }
+        let timeout = self.timeout(to);
+        if let Some(message) = self.message(ack.message) {
+            (message.window, message.timeout) = (MAX_WINDOW.min(message.window + 1), timeout);
+        }
+        self.advance(now, ack.message, out);
+    }
+
+    fn time_out(&mut self, now: Time, number: u64, out: &mut Vec<Packet>) {
+        let longest = self.capped(Span::MAX);
+        let Some(message) = self.message(number).filter(|message| now < message.expires) else {
+            return self.finish(number);
+        };
+        message.timeout = longest.min(message.timeout * 2);
+        message.window = FIRST_WINDOW.max(message.window / 2);
+        let again: Vec<u16> =
+            message.flying.iter().take(message.window.into()).map(|&(index, _)| index).collect();
+        again.into_iter().for_each(|index| self.emit(number, index, true, out));
+        self.advance(now, number, out);
+    }
+
+    fn finish(&mut self, number: u64) {
+        self.sending[(number - self.oldest) as usize] = None;
+        while self.sending.pop_front_if(|message| message.is_none()).is_some() {
+            self.oldest += 1;
+        }
+    }
+}
+
+impl Peer {
+    /// RFC 9002 §5.3.
+    fn measure(&mut self, sample: Span) {
+        let sample = sample.nanos();
+        let (smoothed, variation) = match self.round_trip.map(|(a, b)| (a.nanos(), b.nanos())) {
+            None => (sample, sample / 2),
+            Some((smoothed, variation)) => {
+                ((7 * smoothed + sample) / 8, (3 * variation + smoothed.abs_diff(sample)) / 4)
+            }
+        };
+        self.round_trip = Some((Span::from_nanos(smoothed), Span::from_nanos(variation)));
+    }
+}

@@ -1,0 +1,54 @@
+//! The trees that hang off a graph.
+//!
+//! There is only one way through a tree, so routes need a search only in what is left when the
+//! trees are peeled away: the core. A hierarchy of a million nodes has a core of one.
+
+use rustc_hash::FxHashMap;
+use stalebed_types::NodeId;
+
+use crate::{Graph, LinkId};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Fringe {
+    /// For each node outside the core, its link towards it.
+    inward: Vec<Option<LinkId>>,
+    /// For each node of the core, its links within it.
+    core: FxHashMap<NodeId, Vec<LinkId>>,
+}
+
+impl Fringe {
+    pub fn new(graph: &Graph) -> Self {
+        let nodes = || (0..graph.names().len() as u32).map(NodeId);
+        let mut inward: Vec<Option<LinkId>> = vec![None; graph.names().len()];
+        let mut degrees: Vec<usize> = nodes().map(|node| graph.links_from(node).len()).collect();
+        let mut leaves: Vec<NodeId> = nodes().filter(|node| degrees[node.index()] == 1).collect();
+        let remains =
+            |inward: &[Option<LinkId>], link| inward[graph.edge(link).to.index()].is_none();
+        while let Some(leaf) = leaves.pop() {
+            // The last node of a tree has no neighbour left, and stays as its core.
+            if let Some(&link) = graph.links_from(leaf).iter().find(|&&link| remains(&inward, link))
+            {
+                inward[leaf.index()] = Some(link);
+                let next = graph.edge(link).to;
+                degrees[next.index()] -= 1;
+                leaves.extend((degrees[next.index()] == 1).then_some(next));
+            }
+        }
+        let within = |node| {
+            graph.links_from(node).iter().copied().filter(|&link| remains(&inward, link)).collect()
+        };
+        let core = nodes()
+            .filter(|node| inward[node.index()].is_none())
+            .map(|node| (node, within(node)))
+            .collect();
+        Self { inward, core }
+    }
+
+    pub fn inward(&self, node: NodeId) -> Option<LinkId> {
+        self.inward[node.index()]
+    }
+
+    pub fn core_links(&self, node: NodeId) -> &[LinkId] {
+        &self.core[&node]
+    }
+}
