@@ -10,6 +10,10 @@ default:
 scenario name *flags:
     @{{ stalebed }} run "$@"
 
+# Vary keys and seeds, like `just sweep rd-basic --vary network.defaults.loss=0%,3% --seeds 5 --out loss`
+sweep name *flags:
+    @{{ stalebed }} sweep "$@"
+
 # Set our figures beside a paper's, like `just reproduce yu99`
 reproduce *args:
     @{{ stalebed }} reproduce "$@"

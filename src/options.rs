@@ -111,9 +111,12 @@ impl EngineOptions {
             (EngineName::Sockets, ClockName::Virtual) => Clock::Virtual,
             (EngineName::Sockets, ClockName::Real) => Clock::Real,
         };
-        let program = std::env::current_exe().map_err(|error| {
-            Failure::Failed(format!("cannot find this program to start agents: {error}"))
-        })?;
-        Ok(Engine::Sockets { program, clock })
+        Ok(Engine::Sockets { program: this_program()?, clock })
     }
+}
+
+pub fn this_program() -> Outcome<PathBuf> {
+    std::env::current_exe().map_err(|error| {
+        Failure::Failed(format!("cannot find this program to start it again: {error}"))
+    })
 }

@@ -1,12 +1,17 @@
 //! Results go to standard output. Progress and remarks go to standard error.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
+use stalebed_types::{Span, Time};
 
 use crate::exit::{Failure, Outcome};
+
+/// The length of one protocol's share of a progress bar.
+pub const STEPS: u64 = 1000;
 
 /// A reader that has seen enough, such as `head`, is no error.
 pub fn print(text: impl Display) -> Outcome {
@@ -35,6 +40,17 @@ pub fn progress_bar(length: u64, what: &str) -> ProgressBar {
         .with_style(style.expect("the template is well formed"))
         .with_prefix(what.to_owned())
         .with_finish(ProgressFinish::AndClear)
+}
+
+/// Moves `bar` through one protocol's share, as its run's time goes from zero to `duration`.
+pub fn follow(bar: &ProgressBar, duration: Span) -> impl Fn(Time) {
+    let shown = Cell::new(0);
+    move |now| {
+        let done = STEPS.min((now.secs() / duration.secs() * STEPS as f64) as u64);
+        if done > shown.get() {
+            bar.inc(done - shown.replace(done));
+        }
+    }
 }
 
 /// A command line that a shell reads back as these words.

@@ -11,10 +11,15 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{FORMAT, Run, Summary, hlog};
 
+/// How the name of a file or directory begins while it is being written.
+pub(crate) const UNFINISHED: &str = ".stalebed-";
+
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     #[error("{} exists already, and results are never overwritten; choose another directory", .0.display())]
     Taken(PathBuf),
+    #[error("cannot add to {}: {why}; choose another directory", path.display())]
+    Refused { path: PathBuf, why: String },
     #[error("cannot write {}: {cause}", path.display())]
     Write { path: PathBuf, cause: io::Error },
     #[error("cannot read {}: {cause}", path.display())]
@@ -63,7 +68,7 @@ impl Staging {
             target.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
         fs::create_dir_all(parent).map_err(failed)?;
         let directory =
-            tempfile::Builder::new().prefix(".stalebed-").tempdir_in(parent).map_err(failed)?;
+            tempfile::Builder::new().prefix(UNFINISHED).tempdir_in(parent).map_err(failed)?;
         Ok(Self { directory, target })
     }
 
@@ -106,6 +111,16 @@ impl Staging {
         self.write("scenario.yaml", |file| file.write_all(run.scenario.as_bytes()))?;
         self.write_json("detail.json", &run.detail)?;
         self.write_json("summary.json", &run.summary)
+    }
+
+    /// Gives the directory its name or, if that was taken meanwhile, removes it.
+    pub(crate) fn publish_once(self) -> Result<(), StoreError> {
+        match fs::rename(self.path(), &self.target) {
+            Ok(()) => drop(self.directory.keep()),
+            Err(error) if is_taken(&error) => {}
+            Err(cause) => return Err(StoreError::Write { path: self.target, cause }),
+        }
+        Ok(())
     }
 
     /// Gives the directory its name. If that was taken meanwhile, a number is added to it, so

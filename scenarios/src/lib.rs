@@ -11,6 +11,7 @@
 //! ```
 
 mod error;
+mod grid;
 mod library;
 mod names;
 mod plan;
@@ -20,6 +21,7 @@ mod workload;
 mod yaml;
 
 pub use error::{ScenarioError, suggestion};
+pub use grid::{Axis, Grid};
 pub use library::BUNDLED;
 pub use plan::{Effect, Fault, Plan};
 pub use scenario::Scenario;

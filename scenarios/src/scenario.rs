@@ -7,8 +7,8 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8};
 
 use crate::error::{Place, Problem, closest};
-use crate::yaml::{self, Node};
-use crate::{BUNDLED, Plan, ScenarioError};
+use crate::yaml::{self, Node, Value};
+use crate::{Axis, BUNDLED, Grid, Plan, ScenarioError};
 
 const MAX_FILE: u64 = 64 << 20;
 
@@ -77,6 +77,18 @@ impl Scenario {
     pub fn assign(&mut self, flag: &str, path: &str, value: &str) -> Result<(), ScenarioError> {
         yaml::set(&mut self.root, path, value, &Place::Flag(flag.into()))
             .map_err(|p| self.error(&p))
+    }
+
+    /// Takes out the `sweep` block, which leaves the scenario that its points start from.
+    pub fn take_grid(&mut self) -> Result<Option<Grid>, ScenarioError> {
+        let Value::Map(members) = &mut self.root.value else { return Ok(None) };
+        let block = members.extract_if(.., |member| member.key == "sweep").next();
+        block.map(|block| Grid::read(&block.node).map_err(|p| self.error(&p))).transpose()
+    }
+
+    /// Gives an axis's key one of its values. Errors are blamed on where the axis was written.
+    pub fn vary(&mut self, axis: &Axis, value: &str) -> Result<(), ScenarioError> {
+        yaml::set(&mut self.root, &axis.key, value, &axis.place).map_err(|p| self.error(&p))
     }
 
     /// Checks everything, and works out what to run.

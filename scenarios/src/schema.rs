@@ -29,6 +29,9 @@ pub(crate) struct File {
     #[serde(default)]
     pub faults: Vec<Fault>,
     pub protocols: IndexMap<String, Protocol>,
+    /// Only a sweep acts on it, but a slip in it is an error everywhere.
+    #[serde(rename = "sweep")]
+    pub _sweep: Option<crate::grid::Block>,
 }
 
 /// How reliable messages travel.

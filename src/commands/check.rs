@@ -17,7 +17,10 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let (_, plan) = args.scenario.plan()?;
+    let sweep = super::sweep::check(&args.scenario)?;
+    // A sweep's check has printed its points' warnings.
+    let plan =
+        if sweep.is_some() { args.scenario.load()?.plan()? } else { args.scenario.plan()?.1 };
     let (world, graph) = (&plan.world, &plan.graph);
     let (servers, caches) = (world.servers().count(), world.caches().count());
     let counts = [
@@ -35,13 +38,19 @@ pub fn run(args: &Args) -> Outcome {
         for (noun, count) in counts {
             facts[format!("{noun}s")] = count.into();
         }
+        if let Some(sweep) = sweep {
+            facts["sweep"] = json!({"points": sweep.point_count(), "runs": sweep.run_count()});
+        }
         return print_json(&facts);
     }
     let counts =
         counts.map(|(noun, count)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" }));
     let (name, duration) = (&plan.name, plan.duration);
+    let sweep = sweep.map_or(String::new(), |sweep| {
+        format!("\nIts sweep is valid too, and makes {} runs.", sweep.run_count())
+    });
     print(format!(
-        "{name} is valid: {}.\nIt runs {} for {duration}.",
+        "{name} is valid: {}.\nIt runs {} for {duration}.{sweep}",
         counts.join(", "),
         labels.join(", ")
     ))

@@ -6,6 +6,7 @@ mod list;
 mod reproduce;
 mod run;
 mod show;
+mod sweep;
 
 use clap::Subcommand;
 
@@ -15,6 +16,10 @@ use crate::exit::{Failure, Outcome};
 pub enum Command {
     /// Run a scenario's protocols side by side, and print a column for each
     Run(run::Args),
+    /// Run a scenario over a grid of settings and seeds, and print means with intervals
+    Sweep(sweep::Args),
+    /// Join the shards of a sweep
+    Merge(sweep::merge::Args),
     /// List the bundled scenarios
     List(list::Args),
     /// Print a scenario, to read it or to start your own
@@ -25,6 +30,9 @@ pub enum Command {
     Explain(explain::Args),
     /// Run a paper's experiments, and set our figures beside its own
     Reproduce(reproduce::Args),
+    /// What `sweep --slurm` has each task of its array do
+    #[command(hide = true)]
+    Task(sweep::slurm::TaskArgs),
     /// What `run` starts for each agent. The names are there for `ps`.
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
@@ -34,6 +42,9 @@ impl Command {
     pub fn run(self) -> Outcome {
         match self {
             Self::Run(args) => run::run(&args),
+            Self::Sweep(args) => sweep::run(&args),
+            Self::Merge(args) => sweep::merge::run(&args),
+            Self::Task(args) => sweep::slurm::task(&args),
             Self::List(args) => list::run(&args),
             Self::Show(args) => show::run(&args),
             Self::Check(args) => check::run(&args),

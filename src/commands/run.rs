@@ -1,6 +1,5 @@
 //! `stalebed run`.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::num::NonZeroUsize;
@@ -12,16 +11,12 @@ use stalebed_engine::{Capture, Engine, EventLog, Job, describe};
 use stalebed_results::format::seconds;
 use stalebed_results::{Clock, Run, Staging, Summary, Verdict, file_stem, summary_table};
 use stalebed_scenarios::Plan;
-use stalebed_types::Time;
 
 use super::explain;
 use crate::exit::{Failure, Outcome};
 use crate::options::{EngineOptions, Only, ScenarioOptions};
-use crate::output::{note, print, print_json, progress_bar};
+use crate::output::{STEPS, follow, note, print, print_json, progress_bar};
 use crate::{BUILD, workers};
-
-/// The length of one protocol's share of the progress bar.
-const STEPS: u64 = 1000;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -147,13 +142,7 @@ impl Args {
         staging: Option<&Staging>,
         bar: &ProgressBar,
     ) -> Outcome<stalebed_results::Outcome> {
-        let shown = Cell::new(0);
-        let progress = |now: Time| {
-            let done = STEPS.min((now.secs() / plan.duration.secs() * STEPS as f64) as u64);
-            if done > shown.get() {
-                bar.inc(done - shown.replace(done));
-            }
-        };
+        let progress = follow(bar, plan.duration);
         let failed = |error: io::Error| Failure::Input(format!("cannot write its trace: {error}"));
         let path = |wanted: bool, kind| {
             Some(staging.filter(|_| wanted)?.path().join(format!("{}.{kind}", file_stem(label))))
@@ -235,6 +224,12 @@ fn store(staging: Staging, run: &Run, stories: &[(&str, String)]) -> Outcome<Pat
 }
 
 fn judge(summary: &Summary) -> Outcome {
+    let complaints = complaints(summary);
+    if complaints.is_empty() { Ok(()) } else { Err(Failure::Failed(complaints.join("\n       "))) }
+}
+
+/// Each reason why the run does not pass.
+pub fn complaints(summary: &Summary) -> Vec<String> {
     let mut complaints = Vec::new();
     for (label, protocol) in &summary.protocols {
         complaints.extend(
@@ -247,5 +242,5 @@ fn judge(summary: &Summary) -> Outcome {
             ));
         }
     }
-    if complaints.is_empty() { Ok(()) } else { Err(Failure::Failed(complaints.join("\n       "))) }
+    complaints
 }

@@ -4,5 +4,8 @@ mod inputs;
 mod reproduce;
 mod runs;
 mod sandbox;
+mod slurm;
 mod supervision;
+mod sweep_faults;
+mod sweeps;
 mod traces;

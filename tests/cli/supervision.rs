@@ -12,7 +12,7 @@ use crate::sandbox::{Sandbox, finish, wait_for};
 /// Would take minutes.
 const LONG: &str = "run rd-basic --set duration=300d";
 
-fn signal(process: u32, signal: Signal) {
+pub fn signal(process: u32, signal: Signal) {
     kill_process(Pid::from_raw(process as i32).unwrap(), signal).unwrap();
 }
 
@@ -26,7 +26,7 @@ fn inspect(process: u32) -> Option<(u32, Vec<String>)> {
 }
 
 /// Waits for an orchestrator's twelve agents for `label`, and returns their names and ids.
-fn agents(orchestrator: &Child, label: &str) -> Vec<(String, u32)> {
+pub fn agents(orchestrator: &Child, label: &str) -> Vec<(String, u32)> {
     wait_for("the agents", || {
         let ids = fs::read_dir("/proc")
             .unwrap()

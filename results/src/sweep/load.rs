@@ -5,7 +5,9 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
 
-use super::{FAILED, Kept, PLAN, PlannedRun, Point, RUNS, RunState, SUMMARIES};
+use indexmap::IndexMap;
+
+use super::{FAILED, Kept, PLAN, PlannedRun, Point, RECEIPT, RUNS, Receipt, RunState, SUMMARIES};
 use super::{Sweep, SweepPlan, SweepRun};
 use crate::{FORMAT, StoreError, Summary};
 
@@ -17,13 +19,16 @@ impl Sweep {
 
     pub fn load(directory: &Path) -> Result<Self, StoreError> {
         let plan = SweepPlan::load(directory)?;
-        let mut kept = kept_summaries(directory)?;
+        // The runs themselves are the record, so one that is removed from among them is missing.
+        let has_runs = directory.join(RUNS).exists();
+        let mut kept = if has_runs { BTreeMap::new() } else { kept_summaries(directory)? };
         let mut points: Vec<Point> = (1..=plan.point_count())
             .map(|number| Point { number, settings: plan.settings(number), runs: Vec::new() })
             .collect();
+        let fingerprint = plan.fingerprint();
         for planned in plan.runs() {
             let kept = kept.remove(&(planned.point, planned.seed));
-            let state = state(directory, &plan, planned, kept)?;
+            let state = state(directory, &plan, &fingerprint, planned, kept)?;
             points[planned.point - 1].runs.push(SweepRun { planned, state });
         }
         Ok(Self { plan, points })
@@ -76,12 +81,19 @@ impl SweepPlan {
 fn state(
     root: &Path,
     plan: &SweepPlan,
+    fingerprint: &str,
     run: PlannedRun,
     kept: Option<Summary>,
 ) -> Result<RunState, StoreError> {
     let directory = root.join(RUNS).join(run.name());
     let (summary, directory) = match kept {
-        _ if directory.exists() => (Summary::load(&directory)?, Some(directory)),
+        _ if directory.exists() => {
+            if let Some(flaw) = flaw(&directory, fingerprint, &plan.settings(run.point))? {
+                let cause = format!("{flaw}; remove that directory, and a sweep runs it again");
+                return Err(StoreError::Read { path: directory, cause });
+            }
+            (Summary::load(&directory)?, Some(directory))
+        }
         Some(summary) => (summary, None),
         None => {
             let why = read(&root.join(FAILED).join(format!("{}.txt", run.name())))?;
@@ -94,6 +106,31 @@ fn state(
         }
         None => Ok(RunState::Done { summary: Box::new(summary), directory }),
     }
+}
+
+/// What is wrong with a run directory, going by its receipt.
+fn flaw(
+    directory: &Path,
+    fingerprint: &str,
+    settings: &IndexMap<String, String>,
+) -> Result<Option<String>, StoreError> {
+    let receipt = match read(&directory.join(RECEIPT))?
+        .map(|text| serde_json::from_str::<Receipt>(&text))
+    {
+        Some(Ok(receipt)) => receipt,
+        Some(Err(_)) => return Ok(Some(format!("its {RECEIPT} is damaged or cut short"))),
+        None => return Ok(Some(format!("it has no {RECEIPT}, so it is no whole run of a sweep"))),
+    };
+    if receipt.sweep != fingerprint || receipt.settings != *settings {
+        return Ok(Some("it is a run of another sweep or another point".into()));
+    }
+    Ok(receipt.bytes.iter().find_map(|(name, &bytes)| match directory.join(name).metadata() {
+        Ok(file) if file.len() == bytes => None,
+        Ok(file) => {
+            Some(format!("{name:?} is damaged or cut short: {} bytes of {bytes}", file.len()))
+        }
+        Err(error) => Some(format!("{name:?} is gone: {error}")),
+    }))
 }
 
 /// By point and seed.

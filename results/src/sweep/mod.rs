@@ -4,29 +4,39 @@
 //! sweep.json                 the plan, written before the first run
 //! scenario.yaml              the plan's `base`, for people and for `stalebed run`
 //! runs/point2-seed1/         an ordinary run directory, which appears whole or not at all
+//!   point.json               which sweep and point it belongs to, and its files' sizes
 //! failed/point3-seed1.txt    why that run has no result
 //! summaries.jsonl            `{"point": 2, "summary": …}` for each finished run
 //! results.csv, results.json  a row for each run and protocol
 //! means.csv, means.json      a row for each point, protocol and metric
+//! table.txt                  the table that was printed
 //! ```
 //!
-//! The last five are made from the others whenever a sweep or a merge ends. `sweep.json` and
+//! The last six are made from the others whenever a sweep or a merge ends. `sweep.json` and
 //! `summaries.jsonl` alone are enough to compare metrics, which keeps a baseline small.
 
+mod directory;
 mod load;
 mod plan;
+mod table;
+mod tidy;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+pub use self::directory::SweepDirectory;
 pub use self::plan::{PlannedRun, SweepPlan};
+pub use self::table::DEFAULT_METRICS;
 use crate::Summary;
+use crate::stats::Estimate;
 
 const PLAN: &str = "sweep.json";
 const SUMMARIES: &str = "summaries.jsonl";
 const RUNS: &str = "runs";
+const RECEIPT: &str = "point.json";
 const FAILED: &str = "failed";
 
 /// What a sweep directory holds.
@@ -65,11 +75,27 @@ pub enum RunState {
     Missing,
 }
 
+/// One metric of one protocol at one point.
+struct Mean {
+    seeds: usize,
+    estimate: Option<Estimate>,
+}
+
 /// A line of `summaries.jsonl`.
 #[derive(Serialize, Deserialize)]
 struct Kept {
     point: usize,
     summary: Summary,
+}
+
+/// `point.json`, by which a run that was cut short or put in the wrong place is noticed.
+#[derive(Serialize, Deserialize)]
+struct Receipt {
+    /// The plan's fingerprint.
+    sweep: String,
+    settings: IndexMap<String, String>,
+    /// The size of each other file.
+    bytes: BTreeMap<String, u64>,
 }
 
 impl Sweep {
@@ -95,6 +121,23 @@ impl Point {
     /// The summaries of the runs that ended, by seed.
     pub fn summaries(&self) -> impl Iterator<Item = &Summary> {
         self.runs.iter().filter_map(SweepRun::summary)
+    }
+
+    /// Each protocol's metrics by name, over the seeds that gave it a valid result.
+    fn means(&self) -> IndexMap<&str, IndexMap<String, Mean>> {
+        let mut samples: IndexMap<&str, IndexMap<String, Vec<f64>>> = IndexMap::new();
+        for (label, protocol) in self.summaries().flat_map(|summary| &summary.protocols) {
+            let metrics = samples.entry(label).or_default();
+            for (name, value) in protocol.metrics.values() {
+                let valid = value.filter(|_| protocol.problems.is_empty());
+                metrics.entry(name).or_default().extend(valid);
+            }
+        }
+        let mean = |(name, samples): (String, Vec<f64>)| {
+            (name, Mean { seeds: samples.len(), estimate: Estimate::of(&samples) })
+        };
+        let means = samples.into_iter();
+        means.map(|(label, metrics)| (label, metrics.into_iter().map(mean).collect())).collect()
     }
 }
 

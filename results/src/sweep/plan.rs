@@ -2,6 +2,8 @@
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{Clock, EngineKind};
 
@@ -23,7 +25,7 @@ pub struct SweepPlan {
     pub vary: IndexMap<String, Vec<String>>,
     pub seeds: Vec<u64>,
     /// The scenario with the overrides in it, before any key is varied.
-    pub base: serde_json::Value,
+    pub base: Value,
 }
 
 /// One point with one seed.
@@ -66,6 +68,65 @@ impl SweepPlan {
             seed: self.seeds[index % self.seeds.len()],
         })
     }
+
+    /// A point's number and settings, for messages.
+    pub fn describe_point(&self, point: usize) -> String {
+        let settings = self.settings(point);
+        let settings: Vec<_> =
+            settings.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        match settings.is_empty() {
+            true => format!("point {point}"),
+            false => one_line(&format!("point {point} ({})", settings.join(", "))),
+        }
+    }
+
+    /// The first way in which `other` is not the same sweep. One that only has further seeds, or
+    /// lacks the last ones, is the same.
+    pub fn difference(&self, other: &Self) -> Option<String> {
+        let [ours, theirs] = [self, other].map(|plan| {
+            json!({
+                "build": plan.build,
+                "scenario": plan.scenario,
+                "engine": plan.engine,
+                "clock": plan.clock,
+                "list for --only": plan.only,
+                "list for --vary": Vec::from_iter(plan.vary.iter().map(|(k, v)| format!("{k}={}", v.join(",")))),
+                "first seed": plan.seeds.first(),
+                "scenario's": plan.base,
+            })
+        });
+        let (path, ours, theirs) = first_difference(&ours, &theirs)?;
+        let path = path.replacen("scenario's.", "scenario's ", 1);
+        let [ours, theirs] = [ours, theirs].map(|value| match value {
+            Value::Null => "not set".into(),
+            value => one_line(&value.to_string()),
+        });
+        Some(format!("the {} is {ours} in one and {theirs} in the other", one_line(&path)))
+    }
+
+    /// The same for plans that differ only in their seeds.
+    pub(super) fn fingerprint(&self) -> String {
+        let facts = json!([self.only, self.vary, self.base]);
+        format!("{:016x}", xxh3_64(facts.to_string().as_bytes()))
+    }
+}
+
+/// The path to it, and the two values there. The order of keys counts: it gives nodes their ids.
+fn first_difference<'a>(a: &'a Value, b: &'a Value) -> Option<(String, &'a Value, &'a Value)> {
+    let mut keys = [a, b].into_iter().filter_map(Value::as_object).flat_map(|map| map.keys());
+    let inner = keys.find_map(|key| {
+        let (path, a, b) = first_difference(&a[key], &b[key])?;
+        Some((if path.is_empty() { key.clone() } else { format!("{key}.{path}") }, a, b))
+    });
+    let [a_text, b_text] = [a, b].map(Value::to_string);
+    let inner = inner.filter(|_| a.is_object() && b.is_object());
+    inner.or_else(|| (a_text != b_text).then(|| (String::new(), a, b)))
+}
+
+/// Keeps a user's text from driving the terminal or flooding it.
+pub(super) fn one_line(text: &str) -> String {
+    let shown = text.chars().take(300).map(|c| if c.is_control() { ' ' } else { c });
+    shown.chain(text.chars().nth(300).map(|_| '…')).collect()
 }
 
 impl PlannedRun {

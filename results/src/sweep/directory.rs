@@ -1,0 +1,220 @@
+//! Writing a sweep directory.
+//!
+//! Everything appears by a rename, so a writer may be killed at any moment, and several may share
+//! one directory. Locks only guard tidying, since a cluster's file system may have none.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::{DEFAULT_METRICS, FAILED, Kept, PLAN, PlannedRun, RECEIPT, RUNS, Receipt, SUMMARIES};
+use super::{Sweep, SweepPlan};
+use crate::store::UNFINISHED;
+use crate::{Run, Staging, StoreError};
+
+/// A sweep directory that is open for adding runs.
+pub struct SweepDirectory {
+    root: PathBuf,
+    plan: SweepPlan,
+    /// Shared among the writers, to tell a newcomer that unfinished files are in use.
+    _lock: File,
+}
+
+impl SweepDirectory {
+    /// Makes `root`, or takes up the same sweep there, which `plan` may give further seeds.
+    /// `scenario` is the plan's base as YAML.
+    pub fn create(root: &Path, plan: &SweepPlan, scenario: &str) -> Result<Self, StoreError> {
+        let refused = |why: String| StoreError::Refused { path: root.to_owned(), why };
+        let plan_path = root.join(PLAN);
+        let fill_plan = |file: &mut dyn Write| write_json(file, plan);
+        fs::create_dir_all(root).map_err(cannot_write(root))?;
+        // Listed first: whatever another shard has made by then came after its plan.
+        let is_empty = entries(root).map_err(cannot_write(root))?.iter().all(|e| is_unfinished(e));
+        if !Sweep::is_at(root) {
+            if !is_empty {
+                return Err(refused("it holds other files, and is not a sweep".into()));
+            }
+            let made = draft(&plan_path, fill_plan)
+                .and_then(|draft| Ok(draft.persist_noclobber(&plan_path)?));
+            // Another shard may have been quicker.
+            if let Err(cause) = made
+                && !Sweep::is_at(root)
+            {
+                return Err(cannot_write(&plan_path)(cause));
+            }
+        }
+
+        let stored = SweepPlan::load(root)?;
+        if let Some(difference) = stored.difference(plan) {
+            return Err(refused(format!("it holds another sweep: {difference}")));
+        }
+        if root.join(SUMMARIES).exists() && !root.join(RUNS).exists() {
+            return Err(refused("it has only the summaries of its runs".into()));
+        }
+        Sweep::load(root)?;
+        if let Ok(lock) = File::open(root)
+            && lock.try_lock().is_ok()
+        {
+            remove_unfinished(root);
+        }
+        let mut directory = Self::open(root)?;
+        if plan.seeds.len() > stored.seeds.len() {
+            directory.replace(PLAN, fill_plan)?;
+            directory.plan = plan.clone();
+        }
+        if !root.join("scenario.yaml").exists() {
+            directory.replace("scenario.yaml", |file| file.write_all(scenario.as_bytes()))?;
+        }
+        Ok(directory)
+    }
+
+    /// A sweep directory that exists.
+    pub fn open(root: &Path) -> Result<Self, StoreError> {
+        let plan = SweepPlan::load(root)?;
+        let lock = File::open(root).map_err(cannot_write(root))?;
+        lock.lock_shared().ok();
+        fs::create_dir_all(root.join(RUNS)).map_err(cannot_write(root))?;
+        Ok(Self { root: root.to_owned(), plan, _lock: lock })
+    }
+
+    pub fn plan(&self) -> &SweepPlan {
+        &self.plan
+    }
+
+    pub fn has(&self, run: PlannedRun) -> bool {
+        self.path_of(run).exists()
+    }
+
+    /// Stores a run that has ended.
+    pub fn add(&self, planned: PlannedRun, run: &Run) -> Result<(), StoreError> {
+        let staging = Staging::new(&self.path_of(planned))?;
+        staging.write_run(run)?;
+        let sizes = entries(staging.path()).and_then(|files| {
+            files.iter().map(|file| Ok((name_of(file), file.metadata()?.len()))).collect()
+        });
+        let receipt = Receipt {
+            sweep: self.plan.fingerprint(),
+            settings: self.plan.settings(planned.point),
+            bytes: sizes.map_err(cannot_write(&self.path_of(planned)))?,
+        };
+        staging.write_json(RECEIPT, &receipt)?;
+        self.publish(planned, staging)
+    }
+
+    /// Copies a run directory from another part of the same sweep.
+    pub fn copy(&self, planned: PlannedRun, source: &Path) -> Result<(), StoreError> {
+        let cannot_read = |path: &Path, error: io::Error| StoreError::Read {
+            path: path.to_owned(),
+            cause: error.to_string(),
+        };
+        let staging = Staging::new(&self.path_of(planned))?;
+        let paths = entries(source).map_err(|error| cannot_read(source, error))?;
+        for path in paths.iter().filter(|path| path.is_file()) {
+            let mut file = File::open(path).map_err(|error| cannot_read(path, error))?;
+            staging.write(&name_of(path), |copy| io::copy(&mut file, copy).map(drop))?;
+        }
+        self.publish(planned, staging)
+    }
+
+    /// Records why a run has no result.
+    pub fn add_failure(&self, run: PlannedRun, why: &str) -> Result<(), StoreError> {
+        self.replace(&failure_name(run), |file| writeln!(file, "{why}"))
+    }
+
+    /// Reads what is there now, and makes the tables from it.
+    pub fn collect(&self) -> Result<Sweep, StoreError> {
+        // One at a time, so that the last to write has seen every other's runs.
+        let _turn = File::open(self.root.join(RUNS)).inspect(|runs| drop(runs.lock()));
+        let sweep = Sweep::load(&self.root)?;
+        self.replace(SUMMARIES, |file| {
+            sweep.runs().try_for_each(|run| {
+                let Some(summary) = run.summary().cloned() else { return Ok(()) };
+                serde_json::to_writer(&mut *file, &Kept { point: run.planned.point, summary })?;
+                writeln!(file)
+            })
+        })?;
+        for (name, table) in [("results", sweep.results()), ("means", sweep.means())] {
+            self.replace(&format!("{name}.csv"), |file| table.write_csv(file))?;
+            self.replace(&format!("{name}.json"), |file| write_json(file, &table))?;
+        }
+        self.replace("table.txt", |file| writeln!(file, "{}", sweep.table(&DEFAULT_METRICS)))?;
+        Ok(sweep)
+    }
+
+    /// Writes a file in the directory, which has the old content until the new is on disk.
+    pub fn replace(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), StoreError> {
+        let path = self.root.join(name);
+        let written = draft(&path, fill).and_then(|draft| Ok(draft.persist(&path)?));
+        written.map(drop).map_err(cannot_write(&path))
+    }
+
+    fn path_of(&self, run: PlannedRun) -> PathBuf {
+        self.root.join(RUNS).join(run.name())
+    }
+
+    fn publish(&self, run: PlannedRun, staging: Staging) -> Result<(), StoreError> {
+        staging.publish_once()?;
+        // Usually there is none, and a run counts for more than a note of its failure.
+        fs::remove_file(self.root.join(failure_name(run))).ok();
+        Ok(())
+    }
+}
+
+fn failure_name(run: PlannedRun) -> String {
+    format!("{FAILED}/{}.txt", run.name())
+}
+
+/// A whole file on disk beside `path`, under a hidden name.
+fn draft(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<NamedTempFile> {
+    let parent = path.parent().ok_or(ErrorKind::InvalidInput)?;
+    fs::create_dir_all(parent)?;
+    // Left to itself it would be private to this user, whatever the umask.
+    let permissions = Permissions::from_mode(0o666);
+    let draft =
+        tempfile::Builder::new().prefix(UNFINISHED).permissions(permissions).tempfile_in(parent)?;
+    let mut file = BufWriter::new(draft.as_file());
+    fill(&mut file)?;
+    file.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
+    Ok(draft)
+}
+
+fn write_json(file: &mut dyn Write, value: &impl serde::Serialize) -> io::Result<()> {
+    serde_json::to_writer_pretty(&mut *file, value)?;
+    writeln!(file)
+}
+
+/// Removes what killed writers have left. What cannot be removed does no harm.
+fn remove_unfinished(root: &Path) {
+    let places = [root.to_owned(), root.join(RUNS), root.join(FAILED)];
+    for path in places.iter().flat_map(|place| entries(place).unwrap_or_default()) {
+        if is_unfinished(&path) {
+            fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path)).ok();
+        }
+    }
+}
+
+fn is_unfinished(path: &Path) -> bool {
+    name_of(path).starts_with(UNFINISHED)
+}
+
+fn entries(directory: &Path) -> io::Result<Vec<PathBuf>> {
+    fs::read_dir(directory)?.map(|entry| Ok(entry?.path())).collect()
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+fn cannot_write(path: &Path) -> impl FnOnce(io::Error) -> StoreError {
+    move |cause| StoreError::Write { path: path.to_owned(), cause }
+}

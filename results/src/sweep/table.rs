@@ -1,0 +1,121 @@
+//! A sweep as a table for the terminal.
+
+use indexmap::IndexSet;
+
+use super::Sweep;
+use super::plan::one_line;
+use crate::format::MISSING;
+use crate::plain_table;
+use crate::stats::Estimate;
+
+/// The table's columns, unless others are asked for.
+pub const DEFAULT_METRICS: [&str; 6] = [
+    "staleness_mean_s",
+    "stale_ratio",
+    "response_mean_s",
+    "response_p99_s",
+    "server_hits",
+    "nominal_byte_hops",
+];
+
+impl Sweep {
+    /// A heading, and a row for each protocol and point. It depends on nothing but the results,
+    /// so it is the same however the runs were shared out.
+    pub fn table(&self, metrics: &[&str]) -> String {
+        let points: Vec<_> = self.points.iter().map(|point| (point, point.means())).collect();
+        let labels: IndexSet<&str> =
+            points.iter().flat_map(|(_, means)| means.keys().copied()).collect();
+        // A protocol's rows stand together, so that a key's effect reads downwards.
+        let rows: Vec<_> = labels
+            .iter()
+            .flat_map(|label| {
+                points
+                    .iter()
+                    .filter_map(move |(point, means)| Some((label, point, means.get(label)?)))
+            })
+            .collect();
+        if rows.is_empty() {
+            return self.heading();
+        }
+
+        let mut header = vec!["protocol".to_owned()];
+        header.extend(self.plan.vary.keys().map(|key| folded(key)));
+        let left = header.len();
+        let mut cells: Vec<Vec<String>> = Vec::new();
+        for (label, point, _) in &rows {
+            let settings = point.settings.values().map(|value| one_line(value));
+            cells.push([one_line(label)].into_iter().chain(settings).collect());
+        }
+        // Every valid run counts its reads.
+        let seeds: Vec<usize> = rows.iter().map(|(.., means)| means["reads"].seeds).collect();
+        if seeds.iter().any(|&count| count != self.plan.seeds.len()) {
+            header.push("seeds".into());
+            cells.iter_mut().zip(seeds).for_each(|(row, count)| row.push(count.to_string()));
+        }
+        for &metric in metrics {
+            let column: Vec<_> =
+                rows.iter().map(|(.., means)| means.get(metric)?.estimate).collect();
+            let largest = column.iter().flatten().map(|e| e.mean).fold(0.0, f64::max);
+            let (title, size) = title_and_unit(metric, largest);
+            header.push(title);
+            for (row, estimate) in cells.iter_mut().zip(column) {
+                row.push(estimate.map_or(MISSING.into(), |Estimate { mean, margin }| {
+                    let margin = margin.map(|margin| margin / size);
+                    Estimate { mean: mean / size, margin }.to_string()
+                }));
+            }
+        }
+        format!("{}\n\n{}", self.heading(), plain_table(header, cells, left))
+    }
+
+    fn heading(&self) -> String {
+        let plan = &self.plan;
+        let title = match plan.description.is_empty() {
+            true => plan.scenario.clone(),
+            false => format!("{}: {}", plan.scenario, plan.description),
+        };
+        let points = match plan.point_count() {
+            1 => "1 point".into(),
+            count => format!("{count} points"),
+        };
+        let (seeds, cells) = match plan.seeds[..] {
+            [first, .., last] => (
+                format!("seeds {first} to {last}"),
+                "Means, ± half the 95% interval over the seeds.",
+            ),
+            _ => (format!("seed {}", plan.seeds[0]), "One seed gives no intervals; see --seeds."),
+        };
+        let (done, all) = (self.runs().filter_map(|run| run.summary()).count(), plan.run_count());
+        let partial = match done < all {
+            true => format!("\nOnly {done} of the {all} runs are here."),
+            false => String::new(),
+        };
+        format!(
+            "{}\n{points}, {seeds}, {} engine, {} clock\n{cells}{partial}",
+            one_line(&title),
+            plan.engine,
+            plan.clock
+        )
+    }
+}
+
+/// A key is usually much longer than its values, so its last part gets a line of its own.
+fn folded(key: &str) -> String {
+    let key = one_line(key);
+    key.rsplit_once('.').map_or(key.clone(), |(path, last)| format!("{path}\n.{last}"))
+}
+
+/// A column's header, and the size of the unit that suits its `largest` value.
+fn title_and_unit(metric: &str, largest: f64) -> (String, f64) {
+    let (name, unit, size) = match metric.strip_suffix("_s") {
+        Some(name) if largest < 10.0 => (name, "ms", 1e-3),
+        Some(name) => (name, "s", 1.0),
+        None if metric.ends_with("_ratio") => (metric, "%", 1e-2),
+        None if metric.contains("_byte") && largest < 1e6 => (metric, "KB", 1e3),
+        None if metric.contains("_byte") && largest < 1e10 => (metric, "MB", 1e6),
+        None if metric.contains("_byte") => (metric, "GB", 1e9),
+        None => (metric, "", 1.0),
+    };
+    let name = name.replacen('_', "\n", 1).replace('_', " ");
+    (if unit.is_empty() { name } else { format!("{name}, {unit}") }, size)
+}

@@ -1,0 +1,171 @@
+//! From a scenario and flags to a checked plan, and from a plan to each run's scenario.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+use std::num::NonZeroU32;
+
+use indexmap::IndexSet;
+use stalebed_engine::Engine;
+use stalebed_results::FORMAT;
+use stalebed_results::sweep::{PlannedRun, SweepPlan};
+use stalebed_scenarios::{Axis, Grid, Plan, Scenario};
+
+use crate::exit::{Failure, Outcome};
+use crate::options::{Only, ScenarioOptions};
+use crate::output::note;
+use crate::{BUILD, workers};
+
+#[derive(clap::Args, Default)]
+pub struct GridOptions {
+    /// Try each of these values for a key. With several keys, every combination is run
+    #[arg(long, value_name = "KEY.PATH=A,B,…")]
+    vary: Vec<String>,
+
+    /// Run each point with this many seeds, counting up from the scenario's [default: 1]
+    #[arg(long, value_name = "N")]
+    seeds: Option<NonZeroU32>,
+}
+
+/// A sweep whose every point has been checked.
+pub struct Design {
+    pub plan: SweepPlan,
+    pub base: Scenario,
+    /// For each point, the labels that run there.
+    labels: Vec<Vec<String>>,
+}
+
+impl Design {
+    pub fn new(
+        source: &ScenarioOptions,
+        flags: &GridOptions,
+        only: &Only,
+        engine: &Engine,
+    ) -> Outcome<Self> {
+        let mut base = source.load()?;
+        let Grid { axes, seeds } = flags.over(base.take_grid()?.unwrap_or_default(), source)?;
+        let mut plan = SweepPlan {
+            format: FORMAT,
+            scenario: String::new(),
+            description: String::new(),
+            build: BUILD.into(),
+            engine: engine.kind(),
+            clock: engine.clock(),
+            only: Vec::new(),
+            vary: axes.iter().map(|axis| (axis.key.clone(), axis.values.clone())).collect(),
+            seeds: Vec::new(),
+            base: base.to_json(),
+        };
+        let seeds = seeds.map_or(1, NonZeroU32::get);
+        if plan.point_count().saturating_mul(seeds as usize) > SweepPlan::MAX_RUNS {
+            return Err(Failure::Input(format!(
+                "{} points with {seeds} seeds are more than the {} runs that a sweep can have",
+                plan.point_count(),
+                SweepPlan::MAX_RUNS
+            )));
+        }
+
+        let (_, first) = check(&base, &axes, &plan, 1)?;
+        let last_seed = first.seed.0.checked_add(u64::from(seeds - 1)).ok_or_else(|| {
+            Failure::Input(format!("there is no room for {seeds} seeds after {}", first.seed.0))
+        })?;
+        plan.seeds = (first.seed.0..=last_seed).collect();
+        if !only.only.is_empty() {
+            plan.only =
+                only.choose(first.protocols.keys())?.into_iter().map(String::from).collect();
+        }
+        plan.scenario = first.name;
+        if !plan.vary.contains_key("description") {
+            plan.description = first.description;
+        }
+        let labels = check_all(&base, &axes, &plan)?;
+        Ok(Self { plan, base, labels })
+    }
+
+    pub fn labels(&self, point: usize) -> &[String] {
+        &self.labels[point - 1]
+    }
+}
+
+impl GridOptions {
+    /// The flags laid over the scenario's own grid. `--set` holds a key that the scenario varies.
+    fn over(&self, mut grid: Grid, source: &ScenarioOptions) -> Outcome<Grid> {
+        let is_set = |key: &str| {
+            source.set.iter().any(|set| set.split_once('=').is_some_and(|(k, _)| k.trim() == key))
+        };
+        grid.axes.retain(|axis| !is_set(&axis.key));
+        let mut seen = IndexSet::new();
+        for list in &self.vary {
+            let axis = Axis::parse(list)?;
+            if is_set(&axis.key) || !seen.insert(axis.key.clone()) {
+                let key = &axis.key;
+                return Err(Failure::Input(format!("--vary: {key:?} is given twice; keep one")));
+            }
+            match grid.axes.iter_mut().find(|old| old.key == axis.key) {
+                Some(old) => *old = axis,
+                None => grid.axes.push(axis),
+            }
+        }
+        Ok(Grid { seeds: self.seeds.or(grid.seeds), ..grid })
+    }
+}
+
+/// The scenario of one run.
+pub fn scenario_of(base: &Scenario, plan: &SweepPlan, run: PlannedRun) -> Outcome<Scenario> {
+    let mut scenario = base.clone();
+    for (key, value) in plan.settings(run.point) {
+        scenario.assign(&format!("--vary {key}={value}"), &key, &value)?;
+    }
+    scenario.assign("--seeds", "seed", &run.seed.to_string())?;
+    Ok(scenario)
+}
+
+/// The labels of a point's plan that the sweep runs.
+pub fn labels_of(sweep: &SweepPlan, point: &Plan) -> Outcome<Vec<String>> {
+    let only = Only { only: sweep.only.clone() };
+    Ok(only.choose(point.protocols.keys())?.into_iter().map(String::from).collect())
+}
+
+fn check(
+    base: &Scenario,
+    axes: &[Axis],
+    plan: &SweepPlan,
+    point: usize,
+) -> Outcome<(Scenario, Plan)> {
+    let mut scenario = base.clone();
+    let settings = plan.settings(point);
+    let checked = axes
+        .iter()
+        .try_for_each(|axis| scenario.vary(axis, &settings[&axis.key]))
+        .and_then(|()| scenario.plan());
+    match checked {
+        Ok(checked) => Ok((scenario, checked)),
+        Err(error) if axes.is_empty() => Err(error.into()),
+        Err(error) => Err(Failure::Input(format!("{error}\n  at {}", plan.describe_point(point)))),
+    }
+}
+
+/// Checks every point, prints each warning once, and returns each point's labels.
+fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Vec<Vec<String>>> {
+    let (points, hasher) = (Vec::from_iter(1..=plan.point_count()), RandomState::new());
+    let checked = workers::for_each(&points, workers::cores(), |&point| -> Outcome<_> {
+        let (scenario, checked) = check(base, axes, plan, point)?;
+        let labels =
+            labels_of(plan, &checked).map_err(|f| f.during(&plan.describe_point(point)))?;
+        Ok((hasher.hash_one(scenario.resolved()), labels, checked.warnings))
+    });
+    let (mut seen, mut labels, mut warnings) = (HashMap::new(), Vec::new(), IndexSet::new());
+    for (point, checked) in points.into_iter().zip(checked) {
+        let (hash, its_labels, its_warnings) = checked.ok_or(Failure::Interrupted)??;
+        if let Some(twin) = seen.insert(hash, point) {
+            return Err(Failure::Input(format!(
+                "{} and {} are the same scenario; does a later key overwrite an earlier one?",
+                plan.describe_point(twin),
+                plan.describe_point(point)
+            )));
+        }
+        labels.push(its_labels);
+        warnings.extend(its_warnings);
+    }
+    warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
+    Ok(labels)
+}
