@@ -3,9 +3,11 @@
 //! The [`Oracle`] watches reads and writes go by and produces an [`Outcome`]. A [`Run`] holds
 //! the outcomes of a scenario's protocols, and is what a run directory stores.
 
+pub mod compare;
 mod curves;
+mod document;
 pub mod format;
-mod hlog;
+pub mod hlog;
 mod metrics;
 mod oracle;
 mod outcome;
@@ -15,7 +17,9 @@ pub mod stats;
 mod store;
 pub mod sweep;
 mod table;
+mod unit;
 
+pub use document::printable;
 pub use metrics::Metrics;
 pub use oracle::{Impossible, Oracle, StaleRead};
 pub use outcome::{

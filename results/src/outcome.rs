@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-use crate::{Metrics, StaleRead};
+use crate::{Metrics, StaleRead, hlog};
 
 /// Histograms keep three significant digits.
 pub(crate) const DIGITS: u8 = 3;
@@ -169,6 +169,12 @@ impl Distribution {
 
     /// In seconds.
     pub fn quantile(&self, quantile: f64) -> Option<f64> {
-        (!self.whole.is_empty()).then(|| self.whole.value_at_quantile(quantile) as f64 / 1e9)
+        let (wanted, mut so_far) = (hlog::rank(quantile * 100.0, self.whole.len()), 0);
+        let mut buckets = self.whole.iter_recorded();
+        let found = buckets.find(|bucket| {
+            so_far += bucket.count_at_value();
+            so_far >= wanted
+        });
+        found.map(|bucket| bucket.value_iterated_to() as f64 / 1e9)
     }
 }

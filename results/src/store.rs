@@ -9,7 +9,11 @@ use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{FORMAT, Run, Summary, hlog};
+use crate::hlog::{self, Counts, Log, Reading};
+use crate::{FORMAT, ProtocolSummary, Run, Summary};
+
+/// What each protocol has a histogram log of.
+pub(crate) const DISTRIBUTIONS: [&str; 2] = ["response", "staleness"];
 
 /// How the name of a file or directory begins while it is being written.
 pub(crate) const UNFINISHED: &str = ".stalebed-";
@@ -101,7 +105,7 @@ impl Staging {
     pub fn write_run(&self, run: &Run) -> Result<(), StoreError> {
         for (label, distributions) in &run.distributions {
             let (stem, series) = (file_stem(label), &run.detail.protocols[label].series);
-            for (name, distribution) in ["response", "staleness"].into_iter().zip(distributions) {
+            for (name, distribution) in DISTRIBUTIONS.into_iter().zip(distributions) {
                 let tag = format!("{stem}.{name}");
                 self.write(&format!("{tag}.hlog"), |file| {
                     hlog::write(file, &tag, distribution, series)
@@ -154,20 +158,65 @@ impl Summary {
     /// Reads a run directory's summary.
     pub fn load(directory: &Path) -> Result<Self, StoreError> {
         let path = directory.join("summary.json");
-        let value: serde_json::Value = read_json(&path)?;
-        let cause = match value["format"].as_u64() {
-            Some(format) if format == u64::from(FORMAT) => match serde_json::from_value(value) {
-                Ok(summary) => return Ok(summary),
-                Err(error) => format!("it is not the summary of a run: {error}"),
-            },
-            Some(format) => format!("it has format {format}, and this build reads format {FORMAT}"),
-            None => "it was not written by Stalebed".into(),
-        };
-        Err(StoreError::Read { path, cause })
+        if directory.is_dir() && !path.exists() {
+            let cause = "it is not a run: it has no summary.json".into();
+            return Err(StoreError::Read { path: directory.to_owned(), cause });
+        }
+        read_versioned(&path, "the summary of a run")
     }
 }
 
-fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, StoreError> {
+/// A run's resolved scenario, as text and as a tree.
+pub(crate) fn load_scenario(directory: &Path) -> Result<(String, serde_json::Value), StoreError> {
+    let path = directory.join("scenario.yaml");
+    let failed = |cause: String| StoreError::Read { path: path.clone(), cause };
+    let text = fs::read_to_string(&path).map_err(|error| failed(error.to_string()))?;
+    match serde_yaml::from_str::<serde_json::Value>(&text) {
+        Ok(tree) if tree["protocols"].is_object() => Ok((text, tree)),
+        Ok(_) => Err(failed("it is damaged or cut short: it has no protocols".into())),
+        Err(error) => Err(failed(format!("it is damaged or cut short: {error}"))),
+    }
+}
+
+/// A protocol's histograms, for each of [`DISTRIBUTIONS`].
+pub(crate) fn load_counts(
+    directory: &Path,
+    label: &str,
+    protocol: &ProtocolSummary,
+) -> Result<[Counts; 2], StoreError> {
+    let [response, staleness] = DISTRIBUTIONS.map(|name| {
+        let path = directory.join(format!("{}.{name}.hlog", file_stem(label)));
+        let counts = Log::load(&path, &Reading::default())?.total().counts;
+        // A log that was cut between two lines is well formed.
+        match (counts.count(), protocol.metrics.reads) {
+            (held, reads) if held == reads => Ok(counts),
+            (held, reads) => {
+                let cause = format!("it is damaged or cut short: it has {held} of {reads} reads");
+                Err(StoreError::Read { path, cause })
+            }
+        }
+    });
+    Ok([response?, staleness?])
+}
+
+/// Reads a file that states its `format`, and should be `what`.
+pub(crate) fn read_versioned<T: DeserializeOwned>(
+    path: &Path,
+    what: &str,
+) -> Result<T, StoreError> {
+    let value: serde_json::Value = read_json(path)?;
+    let cause = match value["format"].as_u64() {
+        Some(format) if format == u64::from(FORMAT) => match serde_json::from_value(value) {
+            Ok(read) => return Ok(read),
+            Err(error) => format!("it is not {what}: {error}"),
+        },
+        Some(format) => format!("it has format {format}, and this build reads format {FORMAT}"),
+        None => "it was not written by Stalebed".into(),
+    };
+    Err(StoreError::Read { path: path.to_owned(), cause })
+}
+
+pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, StoreError> {
     let failed = |cause: String| StoreError::Read { path: path.to_owned(), cause };
     let bytes = fs::read(path).map_err(|error| failed(error.to_string()))?;
     serde_json::from_slice(&bytes)

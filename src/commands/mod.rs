@@ -1,7 +1,9 @@
 //! The subcommands, a module each.
 
 mod check;
+mod compare;
 mod explain;
+mod inspect;
 mod list;
 mod reproduce;
 mod run;
@@ -28,6 +30,10 @@ pub enum Command {
     Check(check::Args),
     /// Tell the story of a stored run's stalest read, or of its worst violation
     Explain(explain::Args),
+    /// Set two runs, sweeps, protocols or histogram logs side by side, and gate on the change
+    Compare(compare::Args),
+    /// Say what a histogram log holds, or export its percentiles
+    Inspect(inspect::Args),
     /// Run a paper's experiments, and set our figures beside its own
     Reproduce(reproduce::Args),
     /// What `sweep --slurm` has each task of its array do
@@ -49,6 +55,8 @@ impl Command {
             Self::Show(args) => show::run(&args),
             Self::Check(args) => check::run(&args),
             Self::Explain(args) => explain::run(&args),
+            Self::Compare(args) => compare::run(&args),
+            Self::Inspect(args) => inspect::run(&args),
             Self::Reproduce(args) => reproduce::run(&args),
             Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
                 .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),

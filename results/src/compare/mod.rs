@@ -1,0 +1,219 @@
+//! Two results side by side: what changed, whether that is noise, and whether it passes a gate.
+//!
+//! Each [`Side`] is a run, a sweep or a histogram log, and has a *case* for each point and
+//! protocol. Cases are matched into [`Pair`]s, and a pair has a [`Change`] for each metric.
+
+mod gate;
+mod noise;
+mod settings;
+mod shape;
+mod show;
+pub(crate) mod side;
+
+use std::io::Write;
+use std::path::Path;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+pub use self::gate::{Breach, Gate, GateResult};
+pub use self::noise::{ERROR_RATE, NoiseTest};
+pub use self::settings::Difference;
+pub use self::shape::{Bin, Shapes};
+use self::side::Case;
+pub use self::side::{Side, Source};
+use crate::stats::Estimate;
+use crate::store::{DISTRIBUTIONS, read_versioned};
+use crate::{FORMAT, Staging, StoreError};
+
+const FILE: &str = "comparison.json";
+
+#[derive(Debug, thiserror::Error)]
+pub enum CompareError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// What was asked for is not in the results.
+    #[error("{0}")]
+    Absent(String),
+}
+
+/// `comparison.json`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Comparison {
+    pub format: u32,
+    pub base: Source,
+    pub new: Source,
+    /// Whether every gate passed. `None` without gates.
+    pub passed: Option<bool>,
+    pub gates: Vec<GateResult>,
+    /// Why the two cannot be trusted to compare. Any of these fails every gate.
+    pub problems: Vec<String>,
+    /// The cases that the base does not have.
+    pub only_in_new: Vec<String>,
+    /// `None` with too few seeds.
+    pub noise_test: Option<NoiseTest>,
+    /// The chance that noise alone has any change at all called beyond noise.
+    pub error_rate: f64,
+    /// The settings that differ in every pair.
+    pub settings: Vec<Difference>,
+    pub pairs: Vec<Pair>,
+}
+
+/// A protocol at one point, on both sides.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pair {
+    pub name: String,
+    pub base_label: String,
+    pub new_label: String,
+    /// The varied keys, if they are of sweeps.
+    pub point: IndexMap<String, String>,
+    /// Whether both have the same digests, and so the same packets and reads.
+    pub identical: bool,
+    /// The settings that differ here and not everywhere.
+    pub settings: Vec<Difference>,
+    pub metrics: IndexMap<String, Change>,
+    /// `response` and `staleness`, where both sides have their histograms.
+    pub distributions: IndexMap<String, Shapes>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Change {
+    /// Over the seeds that have a value.
+    pub base: Option<Estimate>,
+    pub new: Option<Estimate>,
+    /// Whether every seed has one.
+    pub complete: bool,
+    /// As a fraction of the base. `None` for a rise from zero, or without a value.
+    pub change: Option<f64>,
+    /// Adjusted for all the changes in the comparison.
+    pub p_value: Option<f64>,
+    pub beyond_noise: Option<bool>,
+}
+
+impl Comparison {
+    pub fn new(base: &Side, new: &Side, gates: &[Gate]) -> Result<Self, CompareError> {
+        let matched = base.matched_with(new)?;
+        let seeds = [&base.source.seeds[..], &new.source.seeds[..]];
+        let (mut pairs, mut samples) = (Vec::new(), Vec::new());
+        for &cases in &matched {
+            let pair = Pair::new(cases, seeds);
+            samples.extend(pair.metrics.keys().map(|metric| values(cases, seeds, metric)));
+            pairs.push(pair);
+        }
+        let noise_test = NoiseTest::suited_to(seeds);
+        let p_values = noise_test.map(|test| test.p_values(&samples)).unwrap_or_default();
+        let changes = pairs.iter_mut().flat_map(|pair| pair.metrics.values_mut());
+        for (change, p_value) in changes.zip(p_values) {
+            change.p_value = p_value;
+            change.beyond_noise = p_value.map(|p_value| p_value <= ERROR_RATE);
+        }
+
+        let unmatched = |side: &Side, index: usize| -> Vec<String> {
+            let is_matched = |case| matched.iter().any(|cases| std::ptr::eq(cases[index], case));
+            side.cases.iter().filter(|case| !is_matched(*case)).map(Case::name).collect()
+        };
+        let mut problems = Vec::new();
+        for (name, side) in [("base", base), ("new", new)] {
+            problems.extend(side.problems.iter().map(|problem| format!("{name}: {problem}")));
+        }
+        problems.extend(unmatched(base, 0).iter().map(|name| format!("new: {name} is missing")));
+        let broken = matched.iter().filter(|[base, new]| new.is_violated && !base.is_violated);
+        problems.extend(broken.map(|[_, new]| format!("new: {} broke its guarantee", new.name())));
+
+        let gates = gates.iter().map(|gate| gate.judge(&pairs, problems.is_empty()));
+        let gates = gates.collect::<Result<Vec<_>, _>>()?;
+        Ok(Self {
+            format: FORMAT,
+            base: base.source.clone(),
+            new: new.source.clone(),
+            passed: (!gates.is_empty()).then(|| gates.iter().all(|gate| gate.passed)),
+            gates,
+            problems,
+            only_in_new: unmatched(new, 1),
+            noise_test,
+            error_rate: ERROR_RATE,
+            settings: settings::take_common(&mut pairs),
+            pairs,
+        })
+    }
+
+    /// Whether `directory` claims to hold a comparison.
+    pub fn is_at(directory: &Path) -> bool {
+        directory.join(FILE).exists()
+    }
+
+    pub fn load(directory: &Path) -> Result<Self, StoreError> {
+        read_versioned(&directory.join(FILE), "a comparison")
+    }
+
+    pub fn write(&self, staging: &Staging, all: bool) -> Result<(), StoreError> {
+        staging.write("comparison.md", |file| writeln!(file, "{}", self.markdown(all)))?;
+        staging.write_json(FILE, self)
+    }
+
+    /// Leaves out the points that only a report's plots need.
+    pub fn without_curves(mut self) -> Self {
+        for shapes in self.pairs.iter_mut().flat_map(|pair| pair.distributions.values_mut()) {
+            shapes.tails = None;
+        }
+        self
+    }
+}
+
+/// Each side's value for each of its seeds.
+fn values(cases: [&Case; 2], seeds: [&[u64]; 2], metric: &str) -> [Vec<Option<f64>>; 2] {
+    [0, 1].map(|side| cases[side].values(seeds[side], metric))
+}
+
+impl Pair {
+    fn new(cases @ [base, new]: [&Case; 2], seeds: [&[u64]; 2]) -> Self {
+        let shared = base.metric_names().filter(|metric| new.has(metric));
+        let change = |metric: &String| (metric.clone(), Change::new(&values(cases, seeds, metric)));
+        let shapes = DISTRIBUTIONS.iter().enumerate().filter_map(|(index, &name)| {
+            let counts = [base.pooled[index].as_ref()?, new.pooled[index].as_ref()?];
+            Some((name.to_owned(), Shapes::new(counts)?))
+        });
+        let label = match base.label == new.label {
+            true => base.label.clone(),
+            false => format!("{} → {}", base.label, new.label),
+        };
+        let point = if new.point.is_empty() { &base.point } else { &new.point };
+        let shown = if base.point.is_empty() || new.point.is_empty() || base.point == new.point {
+            point
+        } else {
+            &IndexMap::new()
+        };
+        Self {
+            name: side::name(&label, shown),
+            base_label: base.label.clone(),
+            new_label: new.label.clone(),
+            point: point.clone(),
+            identical: base.digests().is_some() && base.digests() == new.digests(),
+            settings: settings::differences(base, new),
+            metrics: shared.map(change).collect(),
+            distributions: shapes.collect(),
+        }
+    }
+}
+
+impl Change {
+    fn new(values: &[Vec<Option<f64>>; 2]) -> Self {
+        let estimate = |values: &Vec<Option<f64>>| {
+            Estimate::of(&values.iter().flatten().copied().collect::<Vec<_>>())
+        };
+        let [base, new] = values.each_ref().map(estimate);
+        let complete = values.iter().flatten().all(Option::is_some);
+        let mut this =
+            Self { base, new, complete, change: None, p_value: None, beyond_noise: None };
+        this.change = this.fraction().filter(|fraction| fraction.is_finite());
+        this
+    }
+
+    /// Like `change`, but infinite for a rise from zero.
+    fn fraction(&self) -> Option<f64> {
+        let (base, new) = (self.base?.mean, self.new?.mean);
+        // A mean of equal values over another number of seeds can differ in its last bit.
+        let is_same = (new - base).abs() <= 1e-12 * base.abs();
+        Some(if is_same { 0.0 } else { (new - base) / base.abs() })
+    }
+}

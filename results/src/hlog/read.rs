@@ -1,0 +1,163 @@
+//! Reading an interval log, whichever tool wrote it.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+use encoding_rs::UTF_8;
+use flate2::bufread::MultiGzDecoder;
+use indexmap::IndexMap;
+
+use super::Counts;
+use super::decode::decode;
+use crate::StoreError;
+
+const MAX_FILE: u64 = 1 << 30;
+const YEAR_S: f64 = 365.0 * 86_400.0;
+
+/// What a log does not say about itself, and which part of it is wanted.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    /// How many of the values' unit make a second.
+    pub per_second: f64,
+    /// The intervals that begin within these seconds from the log's start.
+    pub window_s: RangeInclusive<f64>,
+}
+
+impl Default for Reading {
+    fn default() -> Self {
+        Self { per_second: 1e9, window_s: f64::NEG_INFINITY..=f64::INFINITY }
+    }
+}
+
+/// A log's intervals, added up for each tag. Lines without one count as `untagged`.
+#[derive(Clone, Debug)]
+pub struct Log {
+    pub tags: IndexMap<String, Tagged>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Tagged {
+    pub intervals: u64,
+    pub counts: Counts,
+}
+
+impl Log {
+    /// The file may be gzipped.
+    pub fn load(path: &Path, reading: &Reading) -> Result<Self, StoreError> {
+        let failed = |cause| StoreError::Read { path: path.to_owned(), cause };
+        let bytes = bytes_of(path).map_err(|error| failed(error.to_string()))?;
+        // This heeds a byte order mark. Other encodings can differ only in comments and tags.
+        Self::parse(&UTF_8.decode(&bytes).0, reading).map_err(failed)
+    }
+
+    /// All tags together.
+    pub fn total(&self) -> Tagged {
+        let mut tags = self.tags.values();
+        let first = tags.next().expect("a log has an interval").clone();
+        tags.fold(first, |mut total, tagged| {
+            total.intervals += tagged.intervals;
+            total.counts.add(&tagged.counts);
+            total
+        })
+    }
+
+    fn parse(text: &str, reading: &Reading) -> Result<Self, String> {
+        let (mut tags, mut clock) = (IndexMap::<String, Tagged>::new(), Timestamps::default());
+        let mut has_intervals = false;
+        for (line, number) in text.lines().flat_map(|line| line.split('\r')).zip(1..) {
+            // Logs that were joined with `cat` have their marks and headers in the middle.
+            let line = line.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\x1a".contains(c));
+            let bare = line.trim_start_matches('"');
+            if bare.starts_with('#') {
+                clock.note(bare);
+                continue;
+            } else if line.trim_matches(',').is_empty() || bare.starts_with("StartTimestamp") {
+                continue;
+            }
+            let (tag, start_s, histogram) = fields(line).ok_or_else(|| match has_intervals {
+                true => format!("line {number} is damaged or cut short: {EXPECTED}"),
+                false => format!("it is no HdrHistogram interval log: at line {number} {EXPECTED}"),
+            })?;
+            if tag.contains(char::REPLACEMENT_CHARACTER) {
+                return Err(format!("line {number}: its tag is not UTF-8 text"));
+            }
+            has_intervals = true;
+            if reading.window_s.contains(&clock.since_start(start_s)) {
+                let empty = || Tagged { intervals: 0, counts: Counts::new(reading.per_second) };
+                let tagged = tags.entry(tag.to_owned()).or_insert_with(empty);
+                tagged.intervals += 1;
+                decode(histogram, &mut tagged.counts)
+                    .map_err(|why| format!("line {number}: {why}"))?;
+            }
+        }
+        match (tags.is_empty(), has_intervals) {
+            (false, _) => Ok(Self { tags }),
+            (true, true) => Err("none of its intervals begins in the time asked for".into()),
+            (true, false) => Err("it holds no histograms".into()),
+        }
+    }
+}
+
+const EXPECTED: &str = "the fields should be `[Tag=NAME,]START,LENGTH,MAX,HISTOGRAM`";
+
+fn bytes_of(path: &Path) -> io::Result<Vec<u8>> {
+    let (mut file, mut bytes) = (BufReader::new(File::open(path)?), Vec::new());
+    let start = file.fill_buf()?;
+    if start.starts_with(&[0x1f, 0x8b]) {
+        let unzipped = MultiGzDecoder::new(file).take(MAX_FILE + 1).read_to_end(&mut bytes);
+        unzipped.map_err(|error| io::Error::other(format!("it cannot be unzipped: {error}")))?;
+    } else if start.contains(&0) && encoding_rs::Encoding::for_bom(start).is_none() {
+        return Err(io::Error::other("it is not text, or is UTF-16 without a byte order mark"));
+    } else {
+        file.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
+    }
+    if bytes.len() as u64 > MAX_FILE {
+        return Err(io::Error::other("it is larger than 1 GiB"));
+    }
+    Ok(bytes)
+}
+
+/// The tag, the timestamp and the encoded histogram.
+fn fields(line: &str) -> Option<(&str, f64, &str)> {
+    let fields = line.trim_end_matches(',').splitn(6, ',');
+    let fields: Vec<&str> = fields.map(|field| field.trim().trim_matches('"')).collect();
+    let (tag, rest) = match fields[0].strip_prefix("Tag=") {
+        Some(tag) => (tag, &fields[1..]),
+        None => ("untagged", &fields[..]),
+    };
+    let &[start, length, max, histogram] = rest else { return None };
+    let [start, length, max] = [start, length, max].map(|field| field.parse::<f64>().ok());
+    Some((tag, length.and(max).and(start).filter(|start| start.is_finite())?, histogram))
+}
+
+/// A line's timestamp counts from the base time, which a log may leave to be guessed.
+#[derive(Default)]
+struct Timestamps {
+    start_s: Option<f64>,
+    base_s: Option<f64>,
+}
+
+impl Timestamps {
+    fn note(&mut self, comment: &str) {
+        let seconds = |name| {
+            let rest: &str = comment.strip_prefix(name)?;
+            rest.trim_start()
+                .split([' ', ']'])
+                .next()?
+                .parse::<f64>()
+                .ok()
+                .filter(|s| s.is_finite())
+        };
+        self.start_s = seconds("#[StartTime:").or(self.start_s);
+        self.base_s = seconds("#[BaseTime:").or(self.base_s);
+    }
+
+    /// As in HdrHistogram's own readers, a timestamp over a year before the start is relative to it.
+    fn since_start(&mut self, timestamp: f64) -> f64 {
+        let start = *self.start_s.get_or_insert(timestamp + self.base_s.unwrap_or(0.0));
+        let base = self.base_s.unwrap_or(if timestamp < start - YEAR_S { start } else { 0.0 });
+        timestamp + (base - start)
+    }
+}
