@@ -24,6 +24,14 @@ renew-reproduction paper:
     {{ stalebed }} reproduce "$1" --out "target/reproduction-$1" > /dev/null
     cp "target/reproduction-$1/$1.md" docs/reproductions/
 
+# Compare a sweep of loss × heartbeat interval with results/baselines/, as CI does
+gate:
+    .ci/gate
+
+# Store that sweep as the new baseline, after a change that is meant to move it
+renew-baselines:
+    .ci/gate --renew
+
 # Try random scenarios with random faults
 torture cases="10000" seed="1":
     TORTURE_CASES="$1" TORTURE_SEED="$2" cargo test -p stalebed-engine --test torture -- --nocapture guarantees_hold

@@ -50,6 +50,7 @@ fn a_bad_key_or_value_fails_before_the_first_run() {
         ("--shard 0/3", "I from 1 to N"),
         ("--shard 4/3", "I from 1 to N"),
         ("--metrics stale_ration", "did you mean `stale_ratio`?"),
+        ("--slurm --metrics reads", "only with --wait"),
         ("--tasks 2", "--slurm"),
         ("--slurm --sbatch=--array=1-2", "sets this itself"),
     ] {

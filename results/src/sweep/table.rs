@@ -7,6 +7,7 @@ use super::plan::one_line;
 use crate::format::MISSING;
 use crate::plain_table;
 use crate::stats::Estimate;
+use crate::unit::Unit;
 
 /// The table's columns, unless others are asked for.
 pub const DEFAULT_METRICS: [&str; 6] = [
@@ -107,15 +108,15 @@ fn folded(key: &str) -> String {
 
 /// A column's header, and the size of the unit that suits its `largest` value.
 fn title_and_unit(metric: &str, largest: f64) -> (String, f64) {
-    let (name, unit, size) = match metric.strip_suffix("_s") {
-        Some(name) if largest < 10.0 => (name, "ms", 1e-3),
-        Some(name) => (name, "s", 1.0),
-        None if metric.ends_with("_ratio") => (metric, "%", 1e-2),
-        None if metric.contains("_byte") && largest < 1e6 => (metric, "KB", 1e3),
-        None if metric.contains("_byte") && largest < 1e10 => (metric, "MB", 1e6),
-        None if metric.contains("_byte") => (metric, "GB", 1e9),
-        None => (metric, "", 1.0),
+    let (unit, size) = match Unit::of(metric) {
+        Unit::Seconds if largest < 10.0 => ("ms", 1e-3),
+        Unit::Seconds => ("s", 1.0),
+        Unit::Share => ("%", 1e-2),
+        Unit::Bytes if largest < 1e6 => ("KB", 1e3),
+        Unit::Bytes if largest < 1e10 => ("MB", 1e6),
+        Unit::Bytes => ("GB", 1e9),
+        Unit::Plain => ("", 1.0),
     };
-    let name = name.replacen('_', "\n", 1).replace('_', " ");
+    let name = metric.trim_end_matches("_s").replacen('_', "\n", 1).replace('_', " ");
     (if unit.is_empty() { name } else { format!("{name}, {unit}") }, size)
 }

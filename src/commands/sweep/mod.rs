@@ -79,6 +79,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
+    if args.slurm.slurm && !args.slurm.wait && !args.show.metrics.is_empty() {
+        return Err(Failure::Input("--metrics: --slurm prints a table only with --wait".into()));
+    }
     let engine = args.engine.engine()?;
     let design = Design::new(&args.scenario, &args.grid, &args.only, &engine)?;
     let (plan, shard) = (&design.plan, args.shard.unwrap_or(Shard::WHOLE));

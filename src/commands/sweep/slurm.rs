@@ -48,7 +48,7 @@ pub struct SlurmOptions {
 
     /// Wait for the merge, and print the table
     #[arg(long, requires = "slurm", conflicts_with = "dry_run")]
-    wait: bool,
+    pub wait: bool,
 }
 
 fn sbatch_option(option: &str) -> Result<String, &'static str> {

@@ -18,7 +18,7 @@ const LISTED: usize = 30;
 pub struct ShowOptions {
     /// The table's columns, like failed_reads,response_p99_s. The files have every metric
     #[arg(long, value_name = "METRIC,…", value_delimiter = ',', value_parser = metric, conflicts_with = "json")]
-    metrics: Vec<String>,
+    pub metrics: Vec<String>,
 
     /// Print JSON instead of the table
     #[arg(long)]
