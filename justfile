@@ -14,6 +14,14 @@ scenario name *flags:
 sweep name *flags:
     @{{ stalebed }} sweep "$@"
 
+# Set two results side by side, like `just compare before after --fail-on 'response_p99_s>10%'`
+compare base new *flags:
+    @{{ stalebed }} compare "$@"
+
+# Write an HTML page for a run, a sweep, a comparison or a reproduction
+report directory *flags:
+    @{{ stalebed }} report "$@"
+
 # Set our figures beside a paper's, like `just reproduce yu99`
 reproduce *args:
     @{{ stalebed }} reproduce "$@"

@@ -11,6 +11,7 @@ pub mod hlog;
 mod metrics;
 mod oracle;
 mod outcome;
+pub mod report;
 pub mod reproduction;
 mod run;
 pub mod stats;

@@ -208,18 +208,20 @@ impl Reproduction {
 
 /// Footnotes, numbered as they are first used.
 #[derive(Default)]
-struct Reasons(indexmap::IndexSet<String>);
+pub(crate) struct Reasons(indexmap::IndexSet<String>);
 
 impl Reasons {
-    fn mark(&mut self, reason: Option<&String>) -> String {
-        let reason = reason.map_or("No reason is known.", String::as_str);
+    pub(crate) const UNKNOWN: &str = "No reason is known.";
+
+    pub(crate) fn mark(&mut self, reason: Option<&String>) -> String {
+        let reason = reason.map_or(Self::UNKNOWN, String::as_str);
         format!("[{}]", self.0.insert_full(reason.to_owned()).0 + 1)
     }
 }
 
 impl Section {
     /// Two lines for each row: the paper's and ours.
-    fn grid(&self, reasons: &mut Reasons) -> Option<(Vec<String>, Vec<Vec<String>>)> {
+    pub(crate) fn grid(&self, reasons: &mut Reasons) -> Option<(Vec<String>, Vec<Vec<String>>)> {
         let lines = || self.cells.chunk_by(|a, b| a.row == b.row);
         let columns = lines().next()?.iter().map(|cell| cell.column.clone());
         let mut rows = Vec::new();
@@ -239,7 +241,7 @@ impl Section {
 }
 
 impl Claim {
-    fn row(&self, reasons: &mut Reasons) -> Vec<String> {
+    pub(crate) fn row(&self, reasons: &mut Reasons) -> Vec<String> {
         let verdict = if self.holds {
             "holds".into()
         } else {

@@ -167,13 +167,19 @@ impl Summary {
 }
 
 /// A run's resolved scenario, as text and as a tree.
-pub(crate) fn load_scenario(directory: &Path) -> Result<(String, serde_json::Value), StoreError> {
+pub(crate) fn load_scenario(
+    directory: &Path,
+    summary: &Summary,
+) -> Result<(String, serde_json::Value), StoreError> {
     let path = directory.join("scenario.yaml");
     let failed = |cause: String| StoreError::Read { path: path.clone(), cause };
     let text = fs::read_to_string(&path).map_err(|error| failed(error.to_string()))?;
+    let has_all = |tree: &serde_json::Value| {
+        summary.protocols.keys().all(|label| tree["protocols"][label].is_object())
+    };
     match serde_yaml::from_str::<serde_json::Value>(&text) {
-        Ok(tree) if tree["protocols"].is_object() => Ok((text, tree)),
-        Ok(_) => Err(failed("it is damaged or cut short: it has no protocols".into())),
+        Ok(tree) if has_all(&tree) && text.ends_with('\n') => Ok((text, tree)),
+        Ok(_) => Err(failed("it is damaged or cut short".into())),
         Err(error) => Err(failed(format!("it is damaged or cut short: {error}"))),
     }
 }

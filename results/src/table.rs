@@ -25,8 +25,14 @@ pub fn plain_table(
     table.trim_fmt()
 }
 
-/// A column for each protocol. The letters in brackets are yu99's names for its seven metrics.
+/// A column for each protocol.
 pub fn summary_table(summary: &Summary) -> String {
+    let header = [String::new()].into_iter().chain(summary.protocols.keys().cloned());
+    plain_table(header.collect(), summary_rows(summary), 1)
+}
+
+/// The letters in brackets are yu99's names for its seven metrics.
+pub(crate) fn summary_rows(summary: &Summary) -> Vec<Vec<String>> {
     let row = |name: &str, cell: &dyn Fn(&ProtocolSummary) -> String| {
         [name.to_owned()]
             .into_iter()
@@ -68,11 +74,7 @@ pub fn summary_table(summary: &Summary) -> String {
     rows.push(row("Guarantee", &guarantee));
     rows.push(row("Verdict", &verdict));
     rows.push(row("Digest", &|protocol| protocol.digest.chars().take(8).collect()));
-    plain_table(
-        [String::new()].into_iter().chain(summary.protocols.keys().cloned()).collect(),
-        rows,
-        1,
-    )
+    rows
 }
 
 fn guarantee(protocol: &ProtocolSummary) -> String {

@@ -5,6 +5,7 @@ mod compare;
 mod explain;
 mod inspect;
 mod list;
+mod report;
 mod reproduce;
 mod run;
 mod show;
@@ -32,6 +33,8 @@ pub enum Command {
     Explain(explain::Args),
     /// Set two runs, sweeps, protocols or histogram logs side by side, and gate on the change
     Compare(compare::Args),
+    /// Write one HTML page, with plots, for a run, a sweep, a comparison or a reproduction
+    Report(report::Args),
     /// Say what a histogram log holds, or export its percentiles
     Inspect(inspect::Args),
     /// Run a paper's experiments, and set our figures beside its own
@@ -56,6 +59,7 @@ impl Command {
             Self::Check(args) => check::run(&args),
             Self::Explain(args) => explain::run(&args),
             Self::Compare(args) => compare::run(&args),
+            Self::Report(args) => report::run(&args),
             Self::Inspect(args) => inspect::run(&args),
             Self::Reproduce(args) => reproduce::run(&args),
             Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)

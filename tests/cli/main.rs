@@ -1,6 +1,9 @@
 //! The `stalebed` binary, used as people use it.
 
+mod comparing;
+mod histograms;
 mod inputs;
+mod reports;
 mod reproduce;
 mod runs;
 mod sandbox;

@@ -86,7 +86,8 @@ impl Gate {
         (fraction * self.direction > self.percent / 100.0 * (1.0 + 1e-12)).then(|| {
             let [base, new] = [change.base, change.new]
                 .map(|side| Unit::of(&self.metric).show(side.map_or(0.0, |side| side.mean)));
-            let noise = if change.beyond_noise == Some(false) { ", within noise" } else { "" };
+            let is_noise = change.beyond_noise == Some(false) && !change.is_in_doubt();
+            let noise = if is_noise { ", within noise" } else { "" };
             format!("{base} → {new} ({}{noise})", change.text())
         })
     }

@@ -87,6 +87,8 @@ pub struct Change {
     pub change: Option<f64>,
     /// Adjusted for all the changes in the comparison.
     pub p_value: Option<f64>,
+    /// As if this were the only change. Not to be picked from among many.
+    pub p_value_alone: Option<f64>,
     pub beyond_noise: Option<bool>,
 }
 
@@ -103,9 +105,9 @@ impl Comparison {
         let noise_test = NoiseTest::suited_to(seeds);
         let p_values = noise_test.map(|test| test.p_values(&samples)).unwrap_or_default();
         let changes = pairs.iter_mut().flat_map(|pair| pair.metrics.values_mut());
-        for (change, p_value) in changes.zip(p_values) {
-            change.p_value = p_value;
-            change.beyond_noise = p_value.map(|p_value| p_value <= ERROR_RATE);
+        for (change, p) in changes.zip(p_values) {
+            (change.p_value, change.p_value_alone) = p.map(|p| (p.adjusted, p.alone)).unzip();
+            change.beyond_noise = change.p_value.map(|p_value| p_value <= ERROR_RATE);
         }
 
         let unmatched = |side: &Side, index: usize| -> Vec<String> {
@@ -203,8 +205,15 @@ impl Change {
         };
         let [base, new] = values.each_ref().map(estimate);
         let complete = values.iter().flatten().all(Option::is_some);
-        let mut this =
-            Self { base, new, complete, change: None, p_value: None, beyond_noise: None };
+        let mut this = Self {
+            base,
+            new,
+            complete,
+            change: None,
+            p_value: None,
+            p_value_alone: None,
+            beyond_noise: None,
+        };
         this.change = this.fraction().filter(|fraction| fraction.is_finite());
         this
     }

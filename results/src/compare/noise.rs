@@ -28,6 +28,12 @@ pub enum NoiseTest {
 /// Each side's value for each of its seeds.
 type Sample = [Vec<Option<f64>>; 2];
 
+#[derive(Clone, Copy)]
+pub(super) struct PValues {
+    pub adjusted: f64,
+    pub alone: f64,
+}
+
 impl NoiseTest {
     /// `None` if no outcome could be rare enough.
     pub(super) fn suited_to([base, new]: [&[u64]; 2]) -> Option<Self> {
@@ -41,15 +47,18 @@ impl NoiseTest {
         }
     }
 
-    /// Adjusted p-values. A sample without a value on some side has none.
-    pub(super) fn p_values(self, samples: &[Sample]) -> Vec<Option<f64>> {
+    /// A sample without a value on some side has none.
+    pub(super) fn p_values(self, samples: &[Sample]) -> Vec<Option<PValues>> {
         let Some([base, new]) = samples.first() else { return Vec::new() };
         let as_run: Vec<bool> = match self {
             Self::Paired => vec![false; base.len()],
             Self::Unpaired => (0..base.len() + new.len()).map(|at| at >= base.len()).collect(),
         };
         let has_values = |sample: &Sample| sample.iter().all(|s| s.iter().any(Option::is_some));
-        let mut p_values: Vec<_> = samples.iter().map(|s| has_values(s).then_some(1.0)).collect();
+        let mut p_values: Vec<_> = samples
+            .iter()
+            .map(|s| has_values(s).then_some(PValues { adjusted: 1.0, alone: 1.0 }))
+            .collect();
         let mut tests: Vec<(usize, Vec<Option<f64>>, f64)> = (samples.iter().enumerate())
             .filter(|(_, sample)| has_values(sample))
             .filter_map(|(index, sample)| {
@@ -61,18 +70,21 @@ impl NoiseTest {
         tests.sort_by(|a, b| a.2.total_cmp(&b.2));
 
         // From the weakest up, each is held against the strongest of those no stronger than it.
-        let mut as_extreme = vec![1u64; tests.len()];
+        let mut as_extreme = vec![[1u64; 2]; tests.len()];
         for number in 0..DEALS {
             let (deal, mut strongest) = (self.deal(&as_run, number), 0f64);
             for ((_, scores, observed), count) in tests.iter().zip(&mut as_extreme) {
-                strongest = strongest.max(self.statistic(scores, &deal));
-                *count += u64::from(strongest >= observed - 1e-9);
+                let own = self.statistic(scores, &deal);
+                strongest = strongest.max(own);
+                count[0] += u64::from(strongest >= observed - 1e-9);
+                count[1] += u64::from(own >= observed - 1e-9);
             }
         }
         let mut least = 0;
         for ((index, ..), count) in tests.iter().zip(as_extreme).rev() {
-            least = count.max(least);
-            p_values[*index] = Some(least as f64 / (DEALS + 1) as f64);
+            least = count[0].max(least);
+            let [adjusted, alone] = [least, count[1]].map(|n| n as f64 / (DEALS + 1) as f64);
+            p_values[*index] = Some(PValues { adjusted, alone });
         }
         p_values
     }
@@ -150,7 +162,9 @@ mod tests {
 
     fn flagged(test: NoiseTest, samples: &[Sample]) -> Vec<usize> {
         let p_values = test.p_values(samples);
-        (0..samples.len()).filter(|&at| p_values[at].is_some_and(|p| p <= ERROR_RATE)).collect()
+        (0..samples.len())
+            .filter(|&at| p_values[at].is_some_and(|p| p.adjusted <= ERROR_RATE))
+            .collect()
     }
 
     #[test]

@@ -70,10 +70,8 @@ impl Shapes {
         Some(Self { ks_distance, wasserstein_s, bins, tails: Some(sides.map(Counts::tail)) })
     }
 
-    pub(crate) fn distances(&self) -> String {
-        let (ks, moved) =
-            (Unit::Plain.show(self.ks_distance), Unit::Seconds.show(self.wasserstein_s));
-        format!("KS distance {ks}, Wasserstein distance {moved}")
+    pub(crate) fn distance_texts(&self) -> [String; 2] {
+        [Unit::Plain.show(self.ks_distance), Unit::Seconds.show(self.wasserstein_s)]
     }
 
     /// A bar for each bin and side.

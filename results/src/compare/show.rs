@@ -1,6 +1,8 @@
 //! A comparison for people to read.
 
-use super::{Change, Comparison, Difference, NoiseTest, Pair, Source};
+use indexmap::IndexSet;
+
+use super::{Change, Comparison, Difference, ERROR_RATE, NoiseTest, Pair, Source};
 use crate::document::{Block, Cell, Tone, counted, first_few, markdown, text};
 use crate::format::{MISSING, percent};
 use crate::unit::Unit;
@@ -74,7 +76,7 @@ impl Comparison {
                     .into()
             }
             Some(_) if beyond == 0 => "No change is beyond noise.".into(),
-            Some(_) => format!("Beyond noise: {beyond} of {}.", counted(tested, "change")),
+            Some(_) => format!("Beyond noise: {beyond} of {}.", counted(tested, "value")),
         };
         let failed = self.gates.iter().filter(|gate| !gate.passed).count();
         let gates = counted(self.gates.len(), "gate");
@@ -102,6 +104,14 @@ impl Comparison {
         Block::Verdict { tone, headline, lines }
     }
 
+    /// Those of the gates, and a few more.
+    pub(crate) fn headline_metrics(&self) -> IndexSet<&str> {
+        let names = self.gates.iter().map(|gate| gate.metric.as_str()).chain(HEADLINE);
+        names
+            .filter(|&name| self.pairs.iter().any(|pair| pair.metrics.contains_key(name)))
+            .collect()
+    }
+
     /// The settings that differ, and a line for each pair.
     pub(crate) fn overview(&self) -> Vec<Block> {
         let mut differences: Vec<&Difference> = self.settings.iter().collect();
@@ -113,27 +123,23 @@ impl Comparison {
         }
         let mut blocks: Vec<Block> = settings_table(differences).into_iter().collect();
         if self.pairs.len() > 1 {
-            let mut columns: Vec<&str> = self.gates.iter().map(|g| g.metric.as_str()).collect();
-            columns.extend(HEADLINE);
-            let mut columns: indexmap::IndexSet<&str> = columns.into_iter().collect();
-            columns.retain(|&name| self.pairs.iter().any(|pair| pair.metrics.contains_key(name)));
+            let columns = self.headline_metrics();
             let row = |pair: &Pair| {
-                let changes = columns.iter().map(|metric| self.change_cell(pair, metric, " *"));
+                let changes = columns.iter().map(|metric| self.change_cell(pair, metric, true));
                 [pair.name.clone().into()].into_iter().chain(changes).collect()
             };
             let header = ["Change"].into_iter().chain(columns.iter().copied());
             blocks.push(Block::table(header, self.pairs.iter().map(row), 1));
         }
         if let Some(test) = self.noise_test {
-            let (mark, rate) = (self.pairs.len() > 1, Unit::Share.terse(self.error_rate));
-            let mark = if mark { "* is beyond noise. " } else { "" };
-            let kind = if test == NoiseTest::Paired { "a paired" } else { "an unpaired" };
+            let rate = Unit::Share.terse(self.error_rate);
+            let [beyond, maybe] =
+                if self.pairs.len() > 1 { ["*", "?"] } else { ["beyond", "maybe"] };
+            let kind = if test == NoiseTest::Paired { "paired" } else { "unpaired" };
             blocks.push(Block::List(vec![
-                format!("{mark}Values are means over seeds, ± their 95% interval."),
-                format!(
-                    "By {kind} permutation test over seeds, noise alone marks anything in at most \
-                     {rate} of comparisons."
-                ),
+                format!("Values are means ± their 95% interval. The permutation test over seeds is {kind}."),
+                format!("{beyond}: beyond noise. Noise alone earns any such mark in at most {rate} of comparisons."),
+                format!("{maybe}: would be beyond noise if nothing else were compared. More seeds will tell."),
             ]));
         }
         blocks
@@ -151,7 +157,9 @@ impl Comparison {
         let in_full = |pair: &&Pair| {
             let mut blocks = self.tables(pair, all);
             for (name, shapes) in &pair.distributions {
-                blocks.push(Block::Paragraph(format!("{name}: {}", shapes.distances())));
+                let [ks, moved] = shapes.distance_texts();
+                let distances = format!("{name}: KS distance {ks}, Wasserstein distance {moved}");
+                blocks.push(Block::Paragraph(distances));
                 blocks.push(Block::Fixed(shapes.bars()));
             }
             Block::Folded { title: pair.name.clone(), blocks, open: is_alone }
@@ -178,9 +186,10 @@ impl Comparison {
         let row = |&(metric, change): &(&String, &Change)| {
             let [base, new] = [change.base, change.new].map(|side| Unit::of(metric).estimate(side));
             let mut row: Vec<Cell> = [metric.clone(), base, new].map(Cell::from).into();
-            row.push(self.change_cell(pair, metric, ""));
+            row.push(self.change_cell(pair, metric, false));
             row.extend(self.noise_test.map(|_| match change.beyond_noise {
                 Some(true) => Tone::Plain.cell("beyond"),
+                Some(false) if change.is_in_doubt() => Tone::Plain.cell("maybe"),
                 Some(false) if change.change != Some(0.0) => Tone::Muted.cell("within"),
                 _ => Cell::default(),
             }));
@@ -198,7 +207,7 @@ impl Comparison {
         gates.flat_map(|gate| &gate.breaches).any(|breach| breach.pair == pair.name)
     }
 
-    fn change_cell(&self, pair: &Pair, metric: &str, mark: &str) -> Cell {
+    fn change_cell(&self, pair: &Pair, metric: &str, is_marked: bool) -> Cell {
         let Some(change) = pair.metrics.get(metric) else { return Tone::Muted.cell(MISSING) };
         let (is_beyond, fraction) = (change.beyond_noise == Some(true), change.fraction());
         let more_is_better = ["hit_ratio", "reads", "writes"].contains(&metric);
@@ -207,13 +216,23 @@ impl Comparison {
             Some(fraction) if is_beyond && (fraction > 0.0) == more_is_better => Tone::Good,
             Some(_) if is_beyond => Tone::Bad,
             Some(fraction) if fraction != 0.0 && change.beyond_noise.is_none() => Tone::Plain,
+            _ if change.is_in_doubt() => Tone::Plain,
             _ => Tone::Muted,
         };
-        tone.cell(change.text() + if is_beyond { mark } else { "" })
+        let mark = match (is_beyond, change.is_in_doubt()) {
+            (true, _) if is_marked => " *",
+            (_, true) if is_marked => " ?",
+            _ => "",
+        };
+        tone.cell(change.text() + mark)
     }
 }
 
 impl Change {
+    pub(super) fn is_in_doubt(&self) -> bool {
+        self.beyond_noise == Some(false) && self.p_value_alone.is_some_and(|p| p <= ERROR_RATE)
+    }
+
     pub(super) fn text(&self) -> String {
         match self.fraction() {
             None => MISSING.into(),

@@ -102,7 +102,7 @@ impl Side {
     fn of_run(directory: &Path) -> Result<Self, StoreError> {
         let summary = Summary::load(directory)?;
         let mut side = Self::empty("run", vec![summary.seed]);
-        let settings = Settings::new(&load_scenario(directory)?.1, &IndexMap::new());
+        let settings = Settings::new(&load_scenario(directory, &summary)?.1, &IndexMap::new());
         side.add("the run", &summary, Some(directory), &IndexMap::new(), &settings)?;
         Ok(side)
     }
