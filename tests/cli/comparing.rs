@@ -107,6 +107,10 @@ fn sweeps_match_by_point_and_tell_change_from_noise() {
     expect(&sandbox, &format!("a b {GATE}"), 0, "identical");
     expect(&sandbox, &format!("a@1 a@2 {GATE}"), 1, "network.defaults.loss");
     expect(&sandbox, &format!("a half {GATE}"), 1, "has not been run");
+    for sides in ["a@1 a", "a a@1"] {
+        let pairs = &sandbox.json(&format!("compare {sides}"))["pairs"];
+        assert_eq!([&pairs[0]["name"], &pairs[1]["name"]], ["pa at loss=0%", "pa at loss=3%"]);
+    }
     expect(&sandbox, "a@3 a", 2, "1 to 2");
     let metrics = &sandbox.json("compare a@1 a@2")["pairs"][0]["metrics"];
     assert_eq!(metrics["response_mean_s"]["beyond_noise"], true);

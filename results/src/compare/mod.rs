@@ -65,7 +65,7 @@ pub struct Pair {
     pub name: String,
     pub base_label: String,
     pub new_label: String,
-    /// The varied keys, if they are of sweeps.
+    /// The varied keys with their values, if several points are compared.
     pub point: IndexMap<String, String>,
     /// Whether both have the same digests, and so the same packets and reads.
     pub identical: bool,
@@ -97,8 +97,11 @@ impl Comparison {
         let matched = base.matched_with(new)?;
         let seeds = [&base.source.seeds[..], &new.source.seeds[..]];
         let (mut pairs, mut samples) = (Vec::new(), Vec::new());
+        // A pair is named by the side that has several points. Where each has one, they show as settings.
+        let varied = [base, new].iter().position(|side| !side.has_one_point());
         for &cases in &matched {
-            let pair = Pair::new(cases, seeds);
+            let point = varied.map(|side| cases[side].point.clone()).unwrap_or_default();
+            let pair = Pair::new(cases, point, seeds);
             samples.extend(pair.metrics.keys().map(|metric| values(cases, seeds, metric)));
             pairs.push(pair);
         }
@@ -168,7 +171,11 @@ fn values(cases: [&Case; 2], seeds: [&[u64]; 2], metric: &str) -> [Vec<Option<f6
 }
 
 impl Pair {
-    fn new(cases @ [base, new]: [&Case; 2], seeds: [&[u64]; 2]) -> Self {
+    fn new(
+        cases @ [base, new]: [&Case; 2],
+        point: IndexMap<String, String>,
+        seeds: [&[u64]; 2],
+    ) -> Self {
         let shared = base.metric_names().filter(|metric| new.has(metric));
         let change = |metric: &String| (metric.clone(), Change::new(&values(cases, seeds, metric)));
         let shapes = DISTRIBUTIONS.iter().enumerate().filter_map(|(index, &name)| {
@@ -179,17 +186,11 @@ impl Pair {
             true => base.label.clone(),
             false => format!("{} → {}", base.label, new.label),
         };
-        let point = if new.point.is_empty() { &base.point } else { &new.point };
-        let shown = if base.point.is_empty() || new.point.is_empty() || base.point == new.point {
-            point
-        } else {
-            &IndexMap::new()
-        };
         Self {
-            name: side::name(&label, shown),
+            name: side::name(&label, &point),
             base_label: base.label.clone(),
             new_label: new.label.clone(),
-            point: point.clone(),
+            point,
             identical: base.digests().is_some() && base.digests() == new.digests(),
             settings: settings::differences(base, new),
             metrics: shared.map(change).collect(),

@@ -204,9 +204,8 @@ impl Side {
         &'a self,
         new: &'a Self,
     ) -> Result<Vec<[&'a Case; 2]>, CompareError> {
-        let has_one_point = |side: &Self| side.cases.iter().all(|c| c.point == side.cases[0].point);
         let any_point =
-            self.any_point || new.any_point || has_one_point(self) && has_one_point(new);
+            self.any_point || new.any_point || self.has_one_point() && new.has_one_point();
         let any_label = self.any_label || new.any_label;
         let pairs = self.cases.iter().flat_map(|a| new.cases.iter().map(move |b| [a, b]));
         let matched: Vec<_> = pairs
@@ -225,6 +224,10 @@ impl Side {
                 new.listed()
             )
         }))
+    }
+
+    pub(super) fn has_one_point(&self) -> bool {
+        self.cases.iter().all(|case| case.point == self.cases[0].point)
     }
 
     pub(crate) fn labels(&self) -> IndexSet<&String> {

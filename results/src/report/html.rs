@@ -15,6 +15,9 @@ const HEAD: &str = r#"<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">"#;
 
+/// A name in a table is kept on one line up to this many characters.
+const SHORT: usize = 24;
+
 #[derive(Default)]
 struct Writer {
     svgs: Vec<(String, String)>,
@@ -113,10 +116,21 @@ fn block(part: &Block) -> String {
 
 fn table(header: &[String], rows: &[Vec<Cell>], left: usize) -> String {
     let cell = |tag: &str, at: usize, text: &str, tone: Tone| {
-        let classes = format!("{} {}", if at < left { "left" } else { "" }, class(tone));
-        match classes.trim() {
-            "" => format!("<{tag}>{}</{tag}>", escape(text)),
-            classes => format!("<{tag} class=\"{classes}\">{}</{tag}>", escape(text)),
+        let place = match (at < left, text.chars().count() > SHORT) {
+            (true, true) => "left long",
+            (true, false) => "left",
+            (false, _) => "",
+        };
+        // An interval can go on a line of its own where the table is short of room.
+        let text = match text.split_once(" ±").filter(|_| at >= left) {
+            Some((mean, margin)) => {
+                format!("<span>{}</span> <small>±{}</small>", escape(mean), escape(margin))
+            }
+            None => format!("<span>{}</span>", escape(text)),
+        };
+        match format!("{place} {}", class(tone)).trim() {
+            "" => format!("<{tag}>{text}</{tag}>"),
+            classes => format!("<{tag} class=\"{classes}\">{text}</{tag}>"),
         }
     };
     let names = header.iter().enumerate().map(|(at, name)| cell("th", at, name, Tone::Plain));
@@ -125,7 +139,8 @@ fn table(header: &[String], rows: &[Vec<Cell>], left: usize) -> String {
         format!("<tr>{}</tr>\n", cells.collect::<String>())
     };
     format!(
-        "<div class=\"table\"><table><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>",
+        "<div class=\"table{}\"><table><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>",
+        if header.len() <= 3 { " narrow" } else { "" },
         names.collect::<String>(),
         rows.iter().map(row).collect::<String>()
     )

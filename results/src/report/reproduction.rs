@@ -34,7 +34,11 @@ fn body(paper: &Reproduction) -> Vec<Part> {
     let mut reasons = Reasons::default();
     for section in &paper.sections {
         parts.push(Part::heading(&section.title));
-        parts.push(Part::paragraph(format!("{} {} seeds.", section.method, section.seeds)));
+        parts.push(Part::paragraph(format!(
+            "{} {} seeds.",
+            section.method.replace('`', ""),
+            section.seeds
+        )));
         if let Some((header, rows)) = section.grid(&mut reasons) {
             let row = |row: Vec<String>| {
                 let tone = if row[1] == "paper" { Tone::Muted } else { Tone::Plain };

@@ -121,8 +121,8 @@ pub(super) fn page(run: &Stored) -> Page {
     parts.push(Part::folded("scenario.yaml, which repeats this run", scenario_text));
 
     let facts = format!(
-        "{} after a warm-up of {} · {} · seed {seed} · {engine} engine, {clock} clock · build {build}",
-        Span::from_secs_f64(run.summary.duration_s - run.summary.warmup_s),
+        "{} with a warm-up of {} · {} · seed {seed} · {engine} engine, {clock} clock · build {build}",
+        Span::from_secs_f64(run.summary.duration_s),
         Span::from_secs_f64(run.summary.warmup_s),
         counted(run.detail.nodes.len(), "node"),
     );

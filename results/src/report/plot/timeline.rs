@@ -67,7 +67,9 @@ impl Timeline {
             let across = |y: f64| [[LEFT, y], [RIGHT, y]];
             canvas.line(&across(floor - BARS), &stroke(GRID, 1.0), "");
             canvas.line(&across(floor), &stroke(FRAME, 1.0), "");
-            canvas.text([RIGHT + 6.0, floor - BARS + 2.0], "start", MUTED, &ceiling_text);
+            if ceiling > 0.0 {
+                canvas.text([RIGHT + 6.0, floor - BARS + 2.0], "start", MUTED, &ceiling_text);
+            }
             canvas.text([RIGHT + 6.0, floor - 4.0], "start", MUTED, "0");
 
             for interval in &protocol.series {
