@@ -12,6 +12,7 @@
 
 mod error;
 mod grid;
+mod hierarchy;
 mod library;
 mod names;
 mod plan;
@@ -24,6 +25,6 @@ pub use error::{ScenarioError, suggestion};
 pub use grid::{Axis, Grid};
 pub use library::BUNDLED;
 pub use plan::{Effect, Fault, Plan};
-pub use scenario::Scenario;
+pub use scenario::{Outline, Scenario};
 pub use schema::Transport;
 pub use workload::{Demand, Workload};

@@ -17,4 +17,9 @@ pub const BUNDLED: &[(&str, &str)] = bundle![
     "trace-popular",
     "trace-unpopular",
     "partition",
+    "volume-leases",
+    "volume-cluster",
+    "volume-proxy",
+    "volume-million",
+    "lease-baselines",
 ];

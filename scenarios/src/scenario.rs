@@ -5,6 +5,10 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8};
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use stalebed_types::Span;
 
 use crate::error::{Place, Problem, closest};
 use crate::yaml::{self, Node, Value};
@@ -20,6 +24,17 @@ pub struct Scenario {
     file: String,
     text: String,
     root: Node,
+}
+
+/// The keys that a list of scenarios shows.
+#[derive(Debug, Deserialize)]
+pub struct Outline {
+    #[serde(skip)]
+    pub name: String,
+    #[serde(default)]
+    pub description: String,
+    pub duration: Span,
+    pub protocols: IndexMap<String, IgnoredAny>,
 }
 
 impl Scenario {
@@ -98,6 +113,12 @@ impl Scenario {
             Plan::new(&self.name, &self.root, &mut warnings).map_err(|p| self.error(&p))?;
         plan.warnings = warnings.iter().map(|warning| self.error(warning).0).collect();
         Ok(plan)
+    }
+
+    /// What it says of itself. A plan for a million nodes takes a second, and this takes no time.
+    pub fn outline(&self) -> Result<Outline, ScenarioError> {
+        let outline = Outline::deserialize(&self.root).map_err(|p| self.error(&p))?;
+        Ok(Outline { name: self.name.clone(), ..outline })
     }
 
     /// The text as it was read, with its comments and without overrides.

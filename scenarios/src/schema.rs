@@ -23,6 +23,9 @@ pub(crate) struct File {
     pub seed: Option<u64>,
     #[serde(default)]
     pub transport: Transport,
+    /// Already written out as agents and links when the rest is read.
+    #[serde(rename = "hierarchy")]
+    pub _hierarchy: Option<crate::hierarchy::Hierarchy>,
     pub network: Network,
     pub agents: IndexMap<String, Agent>,
     pub workload: Workload,
@@ -146,6 +149,7 @@ pub(crate) struct Workload {
     pub objects: Option<u32>,
     pub size: Option<Sizes>,
     pub reads: Option<Gaps>,
+    pub active: Option<Ratio>,
     pub writes: Option<Gaps>,
     #[serde(default)]
     pub popularity: Popularity,

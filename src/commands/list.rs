@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use stalebed_results::plain_table;
-use stalebed_scenarios::{BUNDLED, Plan, Scenario};
+use stalebed_scenarios::{BUNDLED, Outline, Scenario};
 
 use crate::exit::Outcome;
 use crate::output::{print, print_json};
@@ -15,16 +15,17 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let plans = BUNDLED.iter().map(|(name, text)| Scenario::parse(name, text)?.plan());
-    let plans = plans.collect::<Result<Vec<Plan>, _>>()?;
+    let outlines = BUNDLED.iter().map(|(name, text)| Scenario::parse(name, text)?.outline());
+    let outlines = outlines.collect::<Result<Vec<Outline>, _>>()?;
     if args.json {
-        let entry = |plan: &Plan| {
-            let labels: Vec<&String> = plan.protocols.keys().collect();
-            json!({"name": plan.name, "description": plan.description, "duration_s": plan.duration.secs(), "protocols": labels})
+        let entry = |outline: &Outline| {
+            let labels: Vec<&String> = outline.protocols.keys().collect();
+            json!({"name": outline.name, "description": outline.description, "duration_s": outline.duration.secs(), "protocols": labels})
         };
-        return print_json(&plans.iter().map(entry).collect::<Vec<_>>());
+        return print_json(&outlines.iter().map(entry).collect::<Vec<_>>());
     }
-    let rows =
-        plans.into_iter().map(|plan| vec![plan.name, plan.duration.to_string(), plan.description]);
+    let rows = outlines
+        .into_iter()
+        .map(|outline| vec![outline.name, outline.duration.to_string(), outline.description]);
     print(plain_table(["Scenario", "Lasts", "Description"].map(String::from).into(), rows, 3))
 }

@@ -42,6 +42,12 @@ pub struct StableKey(Shelf, u64);
 pub(crate) enum Shelf {
     /// A server's latest write to an object.
     Writes,
+    /// How many writes to an object wait for acknowledgements.
+    WaitingWrites,
+    /// When the last lease that was granted in a server's volume ends.
+    Horizons,
+    /// The caches that were given a lease without an end, by server and cache.
+    Callbacks,
 }
 
 pub(crate) struct Context {

@@ -10,6 +10,7 @@ mod client;
 mod context;
 mod fetches;
 pub mod heartbeat;
+pub mod lease;
 mod message;
 mod node;
 mod origin;
@@ -39,6 +40,10 @@ pub enum Protocol {
     Ttl(ttl::Fixed),
     AdaptiveTtl(ttl::Adaptive),
     Omniscient(ttl::Omniscient),
+    Callback(lease::Callback),
+    ObjectLease(lease::ObjectLease),
+    AdaptiveLease(lease::AdaptiveLease),
+    VolumeLease(lease::VolumeLease),
 }
 
 impl Protocol {
@@ -48,6 +53,10 @@ impl Protocol {
             Self::Ttl(scheme) => scheme,
             Self::AdaptiveTtl(scheme) => scheme,
             Self::Omniscient(scheme) => scheme,
+            Self::Callback(scheme) => scheme,
+            Self::ObjectLease(scheme) => scheme,
+            Self::AdaptiveLease(scheme) => scheme,
+            Self::VolumeLease(scheme) => scheme,
         }
     }
 

@@ -23,6 +23,11 @@ impl Origin {
         self.last_write(object).0
     }
 
+    /// When the current version was written.
+    pub fn modified(&self, object: ObjectId) -> Time {
+        self.last_write(object).1
+    }
+
     pub fn page(&self, cx: &Context, object: ObjectId) -> Page {
         let (version, modified) = self.last_write(object);
         Page::new(&cx.world, object, version, modified)

@@ -1,6 +1,7 @@
 //! Random scenarios with random faults, shrunk on failure.
 //!
-//! `TORTURE_CASES` sets how many are tried, and `TORTURE_SEED` which.
+//! `TORTURE_CASES` sets how many are tried, and `TORTURE_SEED` which. `TORTURE_KIND` keeps to
+//! the protocols whose `kind` contains it.
 
 mod case;
 mod schemes;
@@ -67,6 +68,7 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
     // The other metrics cover only the time after the faults.
     let healthy = case.caches() as f64 * (case.scheme.lag_per_level_s + HOP_DELAY_S);
     prop_assert!(summary.metrics.failed_reads == 0, "reads still fail");
+    prop_assert!(summary.metrics.write_delay_max_s <= healthy, "writes still wait");
     prop_assert!(
         summary.metrics.staleness_max_s <= Some(healthy),
         "still stale: {:?}",

@@ -15,7 +15,15 @@ pub struct Scheme {
 }
 
 pub fn schemes() -> impl Strategy<Value = Scheme> {
-    prop_oneof![6 => heartbeat(), 1 => ttl()]
+    let kind = std::env::var("TORTURE_KIND").unwrap_or_default();
+    prop_oneof![6 => heartbeat(), 1 => ttl(), 4 => volume_lease(), 2 => object_lease()]
+        .prop_filter("TORTURE_KIND", move |scheme| scheme.kind().contains(&kind))
+}
+
+impl Scheme {
+    fn kind(&self) -> &str {
+        self.yaml.trim_start_matches("{kind: ").split([',', '}']).next().unwrap_or_default()
+    }
 }
 
 pub fn heartbeat() -> impl Strategy<Value = Scheme> {
@@ -53,6 +61,48 @@ fn ttl() -> impl Strategy<Value = Scheme> {
     select(kinds.to_vec()).prop_map(|(yaml, lag_per_level_s, caches)| Scheme {
         yaml: yaml.into(),
         lag_per_level_s,
+        caches,
+    })
+}
+
+/// The dynamic policies decide on next to no evidence, so that joins and splits never stop.
+fn volume_lease() -> impl Strategy<Value = Scheme> {
+    let hierarchy = select(&[
+        "flat",
+        "static",
+        "static, fallback: 300ms",
+        "dynamic",
+        "dynamic, policy: {interval: 1s, samples: 1, margin: 0%}",
+        "dynamic, fallback: 300ms, policy: {interval: 2s, samples: 2, load: 0.4}",
+    ]);
+    (4..20u32, select(&["6s", "30s", "1d"]), hierarchy, any::<bool>()).prop_map(
+        |(volume, object, hierarchy, delayed)| Scheme {
+            yaml: format!(
+                "{{kind: volume-lease, volume: {volume}s, object: {object}, skew: {}ms, \
+                 delayed: {delayed}, hierarchy: {hierarchy}}}",
+                2 * SKEW_MS
+            ),
+            lag_per_level_s: 0.0,
+            caches: true,
+        },
+    )
+}
+
+fn object_lease() -> impl Strategy<Value = Scheme> {
+    let kinds = [
+        ("callback", true),
+        ("callback", true),
+        ("object-lease, lease: 0s", false),
+        ("object-lease, lease: 15s, skew: ε", true),
+        ("adaptive-lease, by: {age: 0.5}, max: 30s, skew: ε", false),
+        ("adaptive-lease, by: {state: 5}, max: 30s, skew: ε", false),
+        ("adaptive-lease, by: {renewals: 0.1}, max: 30s, skew: ε", true),
+    ];
+    let hierarchy = select(&["flat", "static", "static, fallback: 300ms"]);
+    (select(kinds.to_vec()), hierarchy).prop_map(|((kind, caches), hierarchy)| Scheme {
+        yaml: format!("{{kind: {kind}, hierarchy: {hierarchy}}}")
+            .replace('ε', &format!("{}ms", 2 * SKEW_MS)),
+        lag_per_level_s: 0.0,
         caches,
     })
 }

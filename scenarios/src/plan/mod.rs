@@ -52,6 +52,8 @@ impl Plan {
         root: &Node,
         warnings: &mut Vec<Problem>,
     ) -> Result<Self, Problem> {
+        let expanded = crate::hierarchy::expand(root)?;
+        let root = expanded.as_ref().unwrap_or(root);
         let file = read(root)?;
         let File { duration, warmup, transport, .. } = file;
         if warmup >= duration {

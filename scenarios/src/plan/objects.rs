@@ -75,6 +75,13 @@ pub(super) fn recipe(
         cast.reads[id.index()].is_some() || matches!(cast.roles[id.index()], Role::Client { .. })
     };
     let clients: Vec<NodeId> = (0..cast.roles.len() as u32).map(NodeId).filter(is_reader).collect();
+    // Spread evenly, so that equal parts of a hierarchy have equal numbers.
+    let share = workload.active.unwrap_or(Ratio::ALL);
+    let active = clients.into_iter().zip(0..).filter(|&(_, n)| share.of(n + 1) > share.of(n));
+    let clients: Vec<NodeId> = active.map(|(client, _)| client).collect();
+    if clients.is_empty() && workload.active.is_some() {
+        return at.key("active").fail("this share leaves no client that reads");
+    }
     if let Some(gaps) = &common {
         check(gaps, clients.len() as f64, at.key("reads"))?;
     }

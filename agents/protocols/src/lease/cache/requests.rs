@@ -1,0 +1,167 @@
+//! Reads and children's requests: answered from the leases in hand, or after asking the parent.
+
+use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time};
+
+use super::Desk;
+use crate::context::Context;
+use crate::lease::lessor::Offer;
+use crate::lease::message::{Grant, Guidance, Message, Request, Standing};
+use crate::message::Body;
+use crate::page::Page;
+
+pub(super) enum Asker {
+    Client { client: NodeId, read: ReadId },
+    Child { child: NodeId, request: Request },
+}
+
+struct Waiter {
+    object: ObjectId,
+    asker: Asker,
+    asked: Time,
+    /// Requests with greater ids were sent after it asked. Times cannot show that, since a clock
+    /// that is set back stands still.
+    turn: u64,
+}
+
+/// A request to the parent that is still unanswered.
+pub(super) struct Pending {
+    id: u64,
+    pub object: ObjectId,
+    to: NodeId,
+    sent: Time,
+    /// When to turn to an ancestor instead.
+    pub patience: Option<Time>,
+    /// Whether it listed the cache's copies.
+    pub reconnects: bool,
+    /// The objects invalidated since it was sent. Its grant may be older, so it leases none.
+    pub overtaken: Vec<ObjectId>,
+    /// The copy that it named, kept so that eviction cannot strand a renewal.
+    held: Option<Page>,
+    waiters: Vec<Waiter>,
+}
+
+impl Desk<'_> {
+    pub(super) fn ask(&mut self, cx: &mut Context, object: ObjectId, asker: Asker) {
+        self.store.touch(object);
+        let waiter = Waiter { object, asker, asked: cx.now, turn: cx.number() };
+        self.attend(cx, waiter, true);
+    }
+
+    pub(super) fn accept(&mut self, cx: &mut Context, from: NodeId, grant: Grant) {
+        let Some(mut pending) = self.close(grant.id) else { return };
+        let Some(page) = grant.body.clone().resolve(pending.held.take()) else { return };
+        self.invalidate(cx, from, &grant.notices);
+        self.install(cx, from, &pending, &grant, &page);
+        self.volume.uplink.follow(from, grant.guidance);
+        for waiter in pending.waiters {
+            // With or without a lease, the page was current at some time after the request left.
+            if waiter.object == page.object && waiter.turn < pending.id {
+                self.answer(cx, waiter.asker, &page, false);
+            } else {
+                self.attend(cx, waiter, false);
+            }
+        }
+    }
+
+    /// The parent has crashed, or found this cache unreachable.
+    pub(super) fn reconnect(&mut self, cx: &mut Context, from: NodeId, id: u64) {
+        if let Some(pending) = self.close(id) {
+            self.request(cx, pending.object, pending.waiters, from == self.volume.uplink.parent);
+        }
+    }
+
+    /// Takes the requests that a parent has left unanswered to an ancestor.
+    pub(super) fn fall_back(&mut self, cx: &mut Context) {
+        let is_late = |pending: &mut Pending| pending.patience.is_some_and(|end| end <= cx.now);
+        for pending in self.volume.pending.extract_if(.., is_late).collect::<Vec<_>>() {
+            self.volume.uplink.fall_back(cx, pending.to);
+            self.request(cx, pending.object, pending.waiters, false);
+        }
+    }
+
+    fn attend(&mut self, cx: &mut Context, waiter: Waiter, hit: bool) {
+        let object = waiter.object;
+        let lease = self.store.entry(object).filter(|lease| self.trusts(lease.until, cx.now));
+        let copy = lease.and(self.store.page(object));
+        if let Some(page) = copy.filter(|_| self.trusts(self.volume.until, waiter.asked)).cloned() {
+            return self.answer(cx, waiter.asker, &page, hit);
+        }
+        // Any request renews the volume lease. One that has used a quarter of a client's patience
+        // may be lost for good, and polling gives no lease that a later read could rely on.
+        let (needs_only_volume, polls) = (copy.is_some(), self.terms.longest() == Some(Span::ZERO));
+        let will_do = |pending: &&mut Pending| {
+            (needs_only_volume || pending.object == object)
+                && cx.now.since(pending.sent) * 4 < cx.world.timeout
+        };
+        match self.volume.pending.iter_mut().rfind(will_do).filter(|_| !polls) {
+            Some(pending) => pending.waiters.push(waiter),
+            None => self.request(cx, object, vec![waiter], false),
+        }
+    }
+
+    fn request(&mut self, cx: &mut Context, object: ObjectId, waiters: Vec<Waiter>, lists: bool) {
+        let to = self.volume.uplink.parent;
+        // A new parent would only ask for the list, and so would one that has forgotten a cache
+        // whose leases have all ended. Sending it unasked saves the round trip.
+        let has_leases = self.trusts(self.volume.objects_until, cx.now);
+        let standing = match self.volume.epoch {
+            Some(epoch) if epoch.parent == to && has_leases && !lists => {
+                Standing::Connected(epoch.number)
+            }
+            _ => {
+                let copies = self.leased(cx).into_iter().filter(|&(copy, _)| copy != object);
+                Standing::Reconnecting(copies.map(|(copy, lease)| (copy, lease.version)).collect())
+            }
+        };
+        let pending = Pending {
+            id: cx.number(),
+            object,
+            to,
+            sent: cx.now,
+            patience: self.volume.uplink.patience(cx, self.fallback(cx)).map(|wait| cx.now + wait),
+            reconnects: matches!(standing, Standing::Reconnecting(_)),
+            overtaken: Vec::new(),
+            held: self.store.page(object).cloned(),
+            waiters,
+        };
+        let held = pending.held.as_ref().map(|page| page.version);
+        let report = self.volume.uplink.prepare(cx);
+        cx.send(to, Message::Request(Request { id: pending.id, object, held, standing, report }));
+        self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.world.timeout * 2);
+        if self.volume.pending.is_empty() {
+            self.volume.pending.reserve_exact(1);
+        }
+        self.volume.pending.push(pending);
+    }
+
+    fn close(&mut self, id: u64) -> Option<Pending> {
+        let open = &mut self.volume.pending;
+        let pending = open.remove(open.iter().position(|pending| pending.id == id)?);
+        if open.is_empty() {
+            *open = Vec::new();
+        }
+        Some(pending)
+    }
+
+    fn answer(&mut self, cx: &mut Context, asker: Asker, page: &Page, hit: bool) {
+        let (child, request) = match asker {
+            Asker::Client { client, read } => return cx.answer(client, read, page, hit),
+            Asker::Child { child, request } => (child, request),
+        };
+        let Some(below) = &mut self.volume.below else { return };
+        let volume_until = self.volume.until;
+        let guidance = below.policy.as_mut().map_or_else(Guidance::default, |policy| {
+            let above = self.volume.uplink.above(cx);
+            policy.guide(cx, child, &request, (page.version, volume_until), hit, above)
+        });
+        let now = cx.now;
+        let lease = |object, version| {
+            let lease = self.store.entry(object)?;
+            (lease.version == version && lease.until > now).then_some(lease.until)
+        };
+        let object_until = lease(page.object, page.version).unwrap_or(Time::DAWN);
+        let body = Body::unless_held(page, request.held);
+        let offer = Offer { body, volume_until, object_until, guidance };
+        below.lessor.grant(cx, child, &request, offer, lease);
+    }
+}

@@ -1,0 +1,299 @@
+//! The granting side of one volume, the same at the server and at a consistency server: who
+//! holds which leases, who has yet to acknowledge, and who is unreachable (yin99 §2, §3.1).
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::hash_map::Entry;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use stalebed_types::{NodeId, ObjectId, Observation, Time, Version};
+
+use super::Terms;
+use super::message::{Grant, Guidance, Message, Notice, Request, Standing};
+use crate::context::{Context, Shelf};
+use crate::message::Body;
+
+pub(super) struct Lessor {
+    /// The volume's server.
+    server: NodeId,
+    delayed: bool,
+    children: FxHashMap<NodeId, Child>,
+    holders: FxHashMap<ObjectId, FxHashMap<NodeId, Holding>>,
+    object_leases: usize,
+    /// For each object being invalidated, how many acknowledgements are awaited.
+    awaited: FxHashMap<ObjectId, usize>,
+    agenda: BinaryHeap<Reverse<(Time, Due)>>,
+    /// When the last lease that was ever granted stops a copy being served. Kept stable.
+    horizon: Time,
+    /// The horizon as a crash left it. Until then, copies that nobody remembers may be served.
+    amnesia: Time,
+    /// Callbacks from before a crash cannot be waited out, so whoever had any is taken to have
+    /// one on every object, until that object has been `recalled`.
+    presumed: Vec<NodeId>,
+    recalled: FxHashSet<ObjectId>,
+}
+
+struct Child {
+    /// `None` while it is on the unreachable list.
+    epoch: Option<u64>,
+    volume_until: Time,
+    /// When its last lease ends, and it can be forgotten.
+    last: Time,
+    /// Unacknowledged invalidations, each with the end of the wait for it, if that is running.
+    owed: Vec<(Notice, Option<Time>)>,
+}
+
+struct Holding {
+    until: Time,
+    /// The time of its entry in the agenda, which a renewal leaves where it is.
+    filed: Time,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Due {
+    Acknowledgement(NodeId, Notice),
+    Holding(NodeId, ObjectId),
+    Child(NodeId),
+    Amnesia,
+}
+
+/// What the granter can give in answer to one request.
+pub(super) struct Offer {
+    pub body: Body,
+    pub volume_until: Time,
+    pub object_until: Time,
+    pub guidance: Guidance,
+}
+
+impl Lessor {
+    pub fn new(cx: &Context, server: NodeId, terms: &Terms) -> Self {
+        let stored = cx.recall(Shelf::Horizons).find(|&(key, _)| key == u64::from(server.0));
+        let horizon = stored.map_or(Time::DAWN, |(_, horizon)| horizon);
+        let callers = cx.recall::<()>(Shelf::Callbacks).map(|(key, ())| key);
+        let callers = callers.filter(|key| key >> 32 == u64::from(server.0));
+        let mut lessor = Self {
+            server,
+            delayed: terms.delayed,
+            children: FxHashMap::default(),
+            holders: FxHashMap::default(),
+            object_leases: 0,
+            awaited: FxHashMap::default(),
+            agenda: BinaryHeap::new(),
+            horizon,
+            amnesia: horizon,
+            presumed: callers.map(|key| NodeId(key as u32)).collect(),
+            recalled: FxHashSet::default(),
+        };
+        if horizon > cx.now {
+            lessor.file(horizon, Due::Amnesia);
+        }
+        lessor
+    }
+
+    pub fn object_leases(&self) -> usize {
+        self.object_leases
+    }
+
+    pub fn children(&self) -> usize {
+        self.children.len()
+    }
+
+    /// Answers a request. `renew` gives the lease that a listed copy can have, if it is current.
+    pub fn grant(
+        &mut self,
+        cx: &mut Context,
+        to: NodeId,
+        request: &Request,
+        offer: Offer,
+        renew: impl Fn(ObjectId, Version) -> Option<Time>,
+    ) {
+        let (id, object) = (request.id, request.object);
+        let listed = match &request.standing {
+            Standing::Reconnecting(copies) => copies.as_slice(),
+            Standing::Connected(epoch) => {
+                if self.children.get(&to).is_none_or(|child| child.epoch != Some(*epoch)) {
+                    return cx.send(to, Message::Reconnect { id, object });
+                }
+                &[]
+            }
+        };
+        let Offer { body, volume_until, object_until, guidance } = offer;
+        let child = self.admit(cx, to);
+        // After this node has changed parents, the child may have a volume lease that outlasts
+        // the new parent's. That must not keep alive a copy for which only the new parent vouches.
+        let cap = if child.volume_until > volume_until { volume_until } else { Time::NEVER };
+        let object_until = object_until.min(cap);
+        let kept: Vec<_> = (listed.iter())
+            .filter_map(|&(copy, version)| Some((copy, version, renew(copy, version)?.min(cap))))
+            .collect();
+
+        let longest = kept.iter().map(|copy| copy.2).fold(object_until, Time::max);
+        let serves_until = if volume_until == Time::NEVER { longest } else { volume_until };
+        let is_first_callback = serves_until == Time::NEVER && child.last < Time::NEVER;
+        child.volume_until = child.volume_until.max(volume_until);
+        child.last = child.last.max(longest).max(serves_until);
+        let epoch = *child.epoch.get_or_insert_with(|| cx.number());
+        let notices = child.owed.iter().map(|&(notice, _)| notice).collect();
+
+        if is_first_callback {
+            cx.remember(Shelf::Callbacks, u64::from(self.server.0) << 32 | u64::from(to.0), &());
+        } else if serves_until < Time::NEVER && serves_until > self.horizon {
+            self.horizon = serves_until;
+            cx.remember(Shelf::Horizons, self.server.0.into(), &serves_until);
+        }
+        self.hold(cx, to, object, object_until);
+        kept.iter().for_each(|&(copy, _, until)| self.hold(cx, to, copy, until));
+        let grant =
+            Grant { id, object, body, epoch, volume_until, object_until, kept, notices, guidance };
+        cx.send(to, Message::Grant(grant));
+    }
+
+    /// Invalidates every child's copy. [`Self::is_clear`] says when that is done.
+    pub fn recall(&mut self, cx: &mut Context, object: ObjectId) {
+        if !self.presumed.is_empty() && self.recalled.insert(object) {
+            for node in self.presumed.clone() {
+                let child = self.admit(cx, node);
+                (child.volume_until, child.last) = (Time::NEVER, Time::NEVER);
+                child.epoch.get_or_insert_with(|| cx.number());
+                self.hold(cx, node, object, Time::NEVER);
+            }
+        }
+        let Some(holders) = self.holders.remove(&object) else { return };
+        self.object_leases -= holders.len();
+        let mut holders: Vec<_> = holders.into_iter().collect();
+        holders.sort_unstable_by_key(|&(node, _)| node);
+        let notice = Notice { object, number: cx.number() };
+        for (node, holding) in holders {
+            let Some(child) = self.children.get_mut(&node) else { continue };
+            if child.epoch.is_none() || holding.until <= cx.now {
+                continue;
+            }
+            // Every later grant carries the notice, so only the present leases are waited for.
+            let wait = Some(child.volume_until.min(holding.until)).filter(|&end| end > cx.now);
+            child.owed.push((notice, wait));
+            if let Some(end) = wait {
+                *self.awaited.entry(object).or_default() += 1;
+                self.file(end.min(cx.now + cx.world.timeout), Due::Acknowledgement(node, notice));
+            }
+            if wait.is_some() || !self.delayed {
+                cx.send(node, Message::Invalidate(notice));
+                if cx.me == self.server {
+                    cx.observe(Observation::Notified);
+                }
+            }
+        }
+    }
+
+    /// Whether no cache below can serve a copy that has been recalled.
+    pub fn is_clear(&self, now: Time, object: ObjectId) -> bool {
+        now >= self.amnesia && !self.awaited.contains_key(&object)
+    }
+
+    pub fn acknowledge(&mut self, from: NodeId, notices: &[Notice]) {
+        let Some(child) = self.children.get_mut(&from) else { return };
+        for (notice, wait) in child.owed.extract_if(.., |(notice, _)| notices.contains(notice)) {
+            if wait.is_some() {
+                end_wait(&mut self.awaited, notice.object);
+            }
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Time> {
+        self.agenda.peek().map(|Reverse((at, _))| *at)
+    }
+
+    pub fn wake(&mut self, cx: &mut Context) {
+        while self.deadline().is_some_and(|at| at <= cx.now)
+            && let Some(Reverse((at, due))) = self.agenda.pop()
+        {
+            match due {
+                Due::Acknowledgement(node, notice) => self.chase(cx, node, notice),
+                Due::Holding(node, object) => self.review(cx.now, at, node, object),
+                Due::Child(node) => match self.children[&node].last {
+                    last if last > cx.now => self.file(last, Due::Child(node)),
+                    _ => self.forget(node),
+                },
+                Due::Amnesia => {}
+            }
+        }
+    }
+
+    fn admit(&mut self, cx: &Context, node: NodeId) -> &mut Child {
+        self.children.entry(node).or_insert_with(|| {
+            self.agenda.push(Reverse((cx.now, Due::Child(node))));
+            Child { epoch: None, volume_until: Time::DAWN, last: Time::DAWN, owed: Vec::new() }
+        })
+    }
+
+    fn forget(&mut self, node: NodeId) {
+        let owed = self.children.remove(&node).into_iter().flat_map(|child| child.owed);
+        for (notice, _) in owed.filter(|(_, wait)| wait.is_some()) {
+            end_wait(&mut self.awaited, notice.object);
+        }
+    }
+
+    fn hold(&mut self, cx: &Context, node: NodeId, object: ObjectId, until: Time) {
+        if until <= cx.now {
+            return;
+        }
+        match self.holders.entry(object).or_default().entry(node) {
+            Entry::Occupied(mut entry) => entry.get_mut().until = entry.get().until.max(until),
+            Entry::Vacant(entry) => {
+                entry.insert(Holding { until, filed: until });
+                self.object_leases += 1;
+                self.file(until, Due::Holding(node, object));
+            }
+        }
+    }
+
+    /// Drops an object lease that has run out, or files a renewed one again.
+    fn review(&mut self, now: Time, filed: Time, node: NodeId, object: ObjectId) {
+        let Some(holders) = self.holders.get_mut(&object) else { return };
+        let Some(holding) = holders.get_mut(&node).filter(|holding| holding.filed == filed) else {
+            return;
+        };
+        let until = holding.until;
+        if until > now {
+            holding.filed = until;
+            return self.file(until, Due::Holding(node, object));
+        }
+        holders.remove(&node);
+        self.object_leases -= 1;
+        if holders.is_empty() {
+            self.holders.remove(&object);
+        }
+    }
+
+    /// Repeats an invalidation that the transport has given up on, or ends the wait for it.
+    fn chase(&mut self, cx: &mut Context, node: NodeId, notice: Notice) {
+        let Some(child) = self.children.get_mut(&node) else { return };
+        let Some((_, wait)) = child.owed.iter_mut().find(|owed| owed.0 == notice) else { return };
+        if let Some(end) = wait.filter(|&end| end > cx.now) {
+            cx.send(node, Message::Invalidate(notice));
+            return self
+                .file(end.min(cx.now + cx.world.timeout), Due::Acknowledgement(node, notice));
+        }
+        if wait.take().is_some() {
+            end_wait(&mut self.awaited, notice.object);
+        }
+        if child.volume_until <= cx.now {
+            child.epoch = None;
+            child.owed.retain(|(_, wait)| wait.is_some());
+        }
+    }
+
+    fn file(&mut self, at: Time, due: Due) {
+        if at < Time::NEVER {
+            self.agenda.push(Reverse((at, due)));
+        }
+    }
+}
+
+fn end_wait(awaited: &mut FxHashMap<ObjectId, usize>, object: ObjectId) {
+    if let Entry::Occupied(mut count) = awaited.entry(object) {
+        *count.get_mut() -= 1;
+        if *count.get() == 0 {
+            count.remove();
+        }
+    }
+}

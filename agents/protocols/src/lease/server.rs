@@ -1,0 +1,133 @@
+//! A server whose writes commit only when no cache can serve the version before.
+
+use std::collections::BTreeMap;
+
+use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time};
+
+use super::Terms;
+use super::dynamic::Policy;
+use super::lessor::{Lessor, Offer};
+use super::message::{Guidance, Message, Request};
+use super::settings::Adaptation;
+use crate::context::{Context, Shelf};
+use crate::node::Machine;
+use crate::origin::Origin;
+
+pub(super) struct Server {
+    terms: Terms,
+    origin: Origin,
+    lessor: Lessor,
+    policy: Option<Policy>,
+    /// How many writes wait for each object. They are kept stable, so a crash loses none.
+    writes: BTreeMap<ObjectId, u32>,
+    /// The size of the state, as last reported.
+    entries: usize,
+}
+
+impl Server {
+    pub fn new(cx: &mut Context, terms: Terms) -> Self {
+        let stored = cx.recall(Shelf::WaitingWrites).filter(|&(_, count)| count > 0);
+        let mut server = Self {
+            writes: stored.map(|(object, count)| (ObjectId(object as u32), count)).collect(),
+            origin: Origin::recover(cx),
+            lessor: Lessor::new(cx, cx.me, &terms),
+            policy: terms.thresholds.map(|thresholds| Policy::new(cx.now, thresholds)),
+            terms,
+            entries: 0,
+        };
+        server.writes.keys().for_each(|&object| server.lessor.recall(cx, object));
+        server.commit_what_is_clear(cx);
+        server.report_state(cx);
+        server
+    }
+
+    fn serve(&mut self, cx: &mut Context, from: NodeId, request: &Request) {
+        cx.observe(Observation::ServerHit);
+        let (now, object) = (cx.now, request.object);
+        let body = self.origin.body(cx, object, request.held);
+        let volume_until = self.terms.volume.map_or(Time::NEVER, |lease| now + lease);
+        let guidance = self.policy.as_mut().map_or_else(Guidance::default, |policy| {
+            policy.guide(cx, from, request, (body.version(), volume_until), true, None)
+        });
+        let Self { terms, origin, lessor, writes, .. } = self;
+        let granted = std::cell::Cell::new(lessor.object_leases());
+        // A write that waits would starve if its object were leased again.
+        let lease = |object| {
+            let age = now.since(origin.modified(object));
+            let length = || object_lease(terms, age, granted.replace(granted.get() + 1));
+            (!writes.contains_key(&object)).then(|| length().map_or(Time::NEVER, |span| now + span))
+        };
+        // A lease that ends at once is none: a slow clock must not find time left on it.
+        let lease = |object| lease(object).filter(|&until| until > now);
+        let object_until = lease(object).unwrap_or(Time::DAWN);
+        let offer = Offer { body, volume_until, object_until, guidance };
+        lessor.grant(cx, from, request, offer, |copy, version| {
+            (origin.version(copy) == version).then(|| lease(copy))?
+        });
+    }
+
+    fn commit_what_is_clear(&mut self, cx: &mut Context) {
+        let now = cx.now;
+        for (object, count) in self.writes.extract_if(.., |&at, _| self.lessor.is_clear(now, at)) {
+            (0..count).for_each(|_| self.origin.commit(cx, object));
+            cx.remember(Shelf::WaitingWrites, object.0.into(), &0u32);
+        }
+    }
+
+    fn report_state(&mut self, cx: &mut Context) {
+        let volume_leases = self.terms.volume.map_or(0, |_| self.lessor.children());
+        let entries = self.lessor.object_leases() + volume_leases;
+        if entries != std::mem::replace(&mut self.entries, entries) {
+            cx.observe(Observation::ServerState { entries: entries as u64 });
+        }
+    }
+}
+
+/// The lease on an object that changed `age` ago, while `held` others are out. `None` never ends.
+fn object_lease(terms: &Terms, age: Span, held: usize) -> Option<Span> {
+    let (longest, held) = (terms.object?, held as f64);
+    Some(longest.min(match terms.adaptation {
+        None => longest,
+        Some(Adaptation::Age(share)) => age.scaled(share),
+        Some(Adaptation::State(limit)) => longest.scaled(1.0 - held / f64::from(limit)),
+        Some(Adaptation::Renewals(rate)) => Span::from_secs_f64((held + 1.0) / rate),
+    }))
+}
+
+impl Machine for Server {
+    type Message = Message;
+
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        match message {
+            Message::Request(request) => self.serve(cx, from, &request),
+            Message::Acknowledge(notices) => {
+                self.lessor.acknowledge(from, &notices);
+                self.commit_what_is_clear(cx);
+            }
+            Message::Probe { sent } => {
+                cx.cast(Destination::Node(from), Message::Alive { probed: Some(sent) });
+            }
+            _ => {}
+        }
+        self.report_state(cx);
+    }
+
+    fn write(&mut self, cx: &mut Context, object: ObjectId) {
+        self.lessor.recall(cx, object);
+        let count = self.writes.entry(object).or_default();
+        *count += 1;
+        cx.remember(Shelf::WaitingWrites, object.0.into(), count);
+        self.commit_what_is_clear(cx);
+        self.report_state(cx);
+    }
+
+    fn wake(&mut self, cx: &mut Context) {
+        self.lessor.wake(cx);
+        self.commit_what_is_clear(cx);
+        self.report_state(cx);
+    }
+
+    fn deadline(&self) -> Option<Time> {
+        self.lessor.deadline()
+    }
+}

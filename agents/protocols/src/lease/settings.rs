@@ -1,0 +1,228 @@
+//! The scenario keys of the four kinds, and the terms that they come down to.
+
+use serde::{Deserialize, Serialize};
+use stalebed_types::{Ratio, Span};
+
+use crate::Unfit;
+
+/// Invalidation with acknowledged writes, and no expiry.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Callback {
+    #[serde(default)]
+    pub(super) hierarchy: Hierarchy,
+    pub(super) fallback: Option<Span>,
+}
+
+/// A lease of one length on each object. Zero is polling.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ObjectLease {
+    pub(super) lease: Span,
+    #[serde(default)]
+    pub(super) skew: Span,
+    #[serde(default)]
+    pub(super) hierarchy: Hierarchy,
+    pub(super) fallback: Option<Span>,
+}
+
+/// Object leases whose length the server chooses at each grant.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AdaptiveLease {
+    pub(super) by: Adaptation,
+    pub(super) max: Span,
+    #[serde(default)]
+    pub(super) skew: Span,
+    #[serde(default)]
+    pub(super) hierarchy: Hierarchy,
+    pub(super) fallback: Option<Span>,
+}
+
+/// Long object leases under a short lease on the whole volume.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct VolumeLease {
+    pub(super) volume: Option<Span>,
+    pub(super) object: Option<Span>,
+    #[serde(default)]
+    pub(super) skew: Span,
+    #[serde(default)]
+    pub(super) hierarchy: Hierarchy,
+    pub(super) fallback: Option<Span>,
+    /// Tell a cache whose volume lease has run out only when it renews.
+    #[serde(default)]
+    pub(super) delayed: bool,
+    pub(super) policy: Option<PolicyKeys>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Hierarchy {
+    /// Every cache asks the server.
+    Flat,
+    /// Every cache asks its `parent`, unless that fails.
+    #[default]
+    Static,
+    /// Parents that only add delay are skipped.
+    Dynamic,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Adaptation {
+    /// This share of the time since the object changed.
+    Age(f64),
+    /// Shorter as the server nears this many leases, and nothing beyond.
+    State(u32),
+    /// Long enough that the leases now held would make this many renewals a second.
+    Renewals(f64),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PolicyKeys {
+    pub interval: Option<Span>,
+    pub samples: Option<u32>,
+    pub margin: Option<Ratio>,
+    pub load: Option<f64>,
+}
+
+/// When a dynamic hierarchy changes (yin99 §3.4).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Thresholds {
+    /// A decision rests on at least this long, and at least `samples` requests.
+    pub interval: Span,
+    pub samples: u32,
+    /// The share of the latency that a change must save.
+    pub margin: f64,
+    /// The requests a second that a node should not exceed.
+    pub load: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Terms {
+    /// `None` never ends.
+    pub volume: Option<Span>,
+    /// The longest object lease. `None` never ends.
+    pub object: Option<Span>,
+    pub adaptation: Option<Adaptation>,
+    /// ε: how far any two clocks may differ.
+    pub skew: Span,
+    pub hierarchy: Hierarchy,
+    pub fallback: Option<Span>,
+    pub delayed: bool,
+    /// Only for a dynamic hierarchy.
+    pub thresholds: Option<Thresholds>,
+}
+
+/// The settings of one of the four kinds.
+pub(crate) trait Kind {
+    fn terms(&self) -> Terms;
+
+    /// Checks what its terms do not show.
+    fn check_keys(&self) -> Result<(), Unfit> {
+        Ok(())
+    }
+}
+
+fn require(holds: bool, key: &'static str, why: &str) -> Result<(), Unfit> {
+    if holds { Ok(()) } else { Err(Unfit { key, why: why.into() }) }
+}
+
+impl Terms {
+    fn new(object: Option<Span>, skew: Span, hierarchy: Hierarchy, fallback: Option<Span>) -> Self {
+        let (volume, adaptation, thresholds) = (None, None, None);
+        Self { volume, object, adaptation, skew, hierarchy, fallback, delayed: false, thresholds }
+    }
+
+    /// The longest that a copy is served without asking. `None` is for ever.
+    pub fn longest(&self) -> Option<Span> {
+        self.volume.into_iter().chain(self.object).min()
+    }
+
+    pub fn check(&self) -> Result<(), Unfit> {
+        require(
+            self.skew == Span::ZERO || self.longest().is_none_or(|lease| self.skew < lease),
+            "skew",
+            "a lease is trusted for its length less `skew`, so `skew` must be shorter",
+        )?;
+        require(
+            self.hierarchy != Hierarchy::Dynamic || self.volume.is_some(),
+            "hierarchy",
+            "only `kind: volume-lease` has a dynamic hierarchy; choose `flat` or `static`",
+        )?;
+        require(
+            self.hierarchy != Hierarchy::Flat || self.fallback.is_none(),
+            "fallback",
+            "`fallback` has no effect with `hierarchy: flat`",
+        )?;
+        require(
+            self.fallback.is_none_or(|wait| wait >= Span::from_millis(1)),
+            "fallback",
+            "a parent needs at least 1ms to answer",
+        )
+    }
+}
+
+impl Kind for Callback {
+    fn terms(&self) -> Terms {
+        Terms::new(None, Span::ZERO, self.hierarchy, self.fallback)
+    }
+}
+
+impl Kind for ObjectLease {
+    fn terms(&self) -> Terms {
+        Terms::new(Some(self.lease), self.skew, self.hierarchy, self.fallback)
+    }
+}
+
+impl Kind for AdaptiveLease {
+    fn terms(&self) -> Terms {
+        let fixed = Terms::new(Some(self.max), self.skew, self.hierarchy, self.fallback);
+        Terms { adaptation: Some(self.by), ..fixed }
+    }
+
+    fn check_keys(&self) -> Result<(), Unfit> {
+        let (Adaptation::Age(amount) | Adaptation::Renewals(amount)) = self.by else {
+            return require(self.by != Adaptation::State(0), "by", "`state` must be at least 1");
+        };
+        require(amount > 0.0, "by", "the number must be above 0")
+    }
+}
+
+impl Kind for VolumeLease {
+    fn terms(&self) -> Terms {
+        let volume = self.volume.unwrap_or(Span::from_secs(10));
+        let object = self.object.unwrap_or(Span::from_secs(86_400));
+        let keys = self.policy.unwrap_or_default();
+        let thresholds = Thresholds {
+            interval: keys.interval.unwrap_or(volume),
+            samples: keys.samples.unwrap_or(16),
+            margin: keys.margin.unwrap_or(Ratio::from_percent(5)).fraction(),
+            load: keys.load,
+        };
+        Terms {
+            volume: Some(volume),
+            delayed: self.delayed,
+            thresholds: (self.hierarchy == Hierarchy::Dynamic).then_some(thresholds),
+            ..Terms::new(Some(object), self.skew, self.hierarchy, self.fallback)
+        }
+    }
+
+    fn check_keys(&self) -> Result<(), Unfit> {
+        let polling = "a lease of 0s is polling; for that write `{kind: object-lease, lease: 0s}`";
+        require(self.volume != Some(Span::ZERO), "volume", polling)?;
+        require(self.object != Some(Span::ZERO), "object", polling)?;
+        let Some(keys) = self.policy else { return Ok(()) };
+        let is_dynamic = self.hierarchy == Hierarchy::Dynamic;
+        require(is_dynamic, "policy", "`policy` needs `hierarchy: dynamic`")?;
+        require(
+            keys.interval != Some(Span::ZERO)
+                && keys.samples != Some(0)
+                && keys.load.is_none_or(|load| load > 0.0),
+            "policy",
+            "`interval`, `samples` and `load` must be above 0",
+        )
+    }
+}
