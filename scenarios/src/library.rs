@@ -22,4 +22,6 @@ pub const BUNDLED: &[(&str, &str)] = bundle![
     "volume-proxy",
     "volume-million",
     "lease-baselines",
+    "coop-leases",
+    "coop-regions",
 ];

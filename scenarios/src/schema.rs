@@ -7,7 +7,7 @@ use stalebed_protocols::Protocol;
 use stalebed_topology::TransitStub;
 use stalebed_types::{Distance, Rate, Ratio, Size, Skew, Span};
 
-use crate::workload::{Gaps, Popularity, Sizes};
+use crate::workload::{Gaps, Popularity, Sizes, WriteClass};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -133,6 +133,10 @@ pub(crate) enum Agent {
         peers: Vec<String>,
         capacity: Option<Size>,
         metadata: Option<u32>,
+        service_time: Option<Span>,
+        service_rate: Option<Rate>,
+        region: Option<String>,
+        tolerates: Option<Span>,
         reads: Option<Gaps>,
     },
     Client {
@@ -151,6 +155,9 @@ pub(crate) struct Workload {
     pub reads: Option<Gaps>,
     pub active: Option<Ratio>,
     pub writes: Option<Gaps>,
+    pub mutability: Option<Vec<WriteClass>>,
+    #[serde(default)]
+    pub locality: Ratio,
     #[serde(default)]
     pub popularity: Popularity,
     #[serde(default)]

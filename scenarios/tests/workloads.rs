@@ -96,3 +96,53 @@ fn sizes_have_their_median_and_a_share_of_objects_is_perishable() {
         assert_eq!(plan.world.objects.iter().filter(|object| object.perishable).count(), 5000);
     }
 }
+
+#[test]
+fn each_class_of_objects_has_its_share_and_its_write_rate() {
+    let classes = "workload.mutability=[{share: 90%, writes: never}, \
+                   {share: 7%, writes: {count: 1}}, {share: 3%, writes: {count: 4}}]";
+    let mut writes = [0; 10_000];
+    for (_, demand) in plan("coop-leases", &[classes]).workload() {
+        if let Demand::Write { object } = demand {
+            writes[object.index()] += 1;
+        }
+    }
+    // The shares hold among the thousand most popular objects too.
+    for objects in [&writes[..], &writes[..1000]] {
+        for (times, percent) in [(0, 90), (1, 7), (4, 3)] {
+            let count = objects.iter().filter(|&&count| count == times).count();
+            assert!(count.abs_diff(objects.len() * percent / 100) <= 3, "{times}: {count}");
+        }
+    }
+}
+
+#[test]
+fn locality_is_the_share_of_reads_that_keep_to_a_readers_own_pages() {
+    for (locality, share) in [("0%", 0.05), ("60%", 0.62), ("100%", 1.0)] {
+        // The last round of pages is incomplete.
+        let keys = [&format!("workload.locality={locality}"), "workload.objects=107"];
+        let (mut own, mut all) = (0.0, 0.0);
+        for (_, reader, objects) in reads(&plan("coop-leases", &keys)) {
+            assert!(objects.end <= 107);
+            own += f64::from(objects.start % 20 == reader.0 - 1);
+            all += 1.0;
+        }
+        assert!((own / all - share).abs() < 0.02, "{locality}: {}", own / all);
+    }
+}
+
+#[test]
+fn a_write_model_or_a_locality_that_cannot_be_drawn_is_refused() {
+    for (assignment, complaint) in [
+        ("workload.mutability.0.share=80%", "the shares add up to 90%"),
+        ("workload.mutability=[]", "the shares add up to 0%"),
+        ("workload.mutability.1.writes={poisson: 0s}", "the mean gap must be"),
+        ("workload.writes=never", "`mutability` replaces `writes`"),
+        ("workload.objects=19", "20 readers cannot each have their own"),
+    ] {
+        let mut scenario = Scenario::open("coop-regions").unwrap();
+        scenario.set(assignment).unwrap();
+        let error = scenario.plan().unwrap_err().to_string();
+        assert!(error.contains(complaint), "{error}");
+    }
+}

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Destination, NodeId, Note, Observation, Random, ReadId, Size, Time};
+use stalebed_types::{Destination, NodeId, Note, Observation, Random, ReadId, Size, Span, Time};
 
 use crate::message::{Envelope, Get, Message, Nothing};
 use crate::page::Page;
@@ -59,6 +59,8 @@ pub(crate) struct Context {
     pub world: Arc<World>,
     pub random: Random,
     pub effects: Effects,
+    /// Hits that are being served, by when each is done.
+    serving: BTreeMap<(Time, ReadId), (NodeId, Page)>,
     recovered: BTreeMap<StableKey, Bytes>,
     explains: bool,
     numbers: u64,
@@ -73,6 +75,7 @@ impl Context {
             world,
             random: boot.seed.named("protocol").stream(),
             effects: Effects::default(),
+            serving: BTreeMap::new(),
             recovered: boot.stable,
             explains: boot.explains,
             numbers: u64::from(boot.incarnation) << 40,
@@ -115,7 +118,30 @@ impl Context {
     }
 
     /// Answers a client, which may be this cache itself. `hit` says that no other node was asked.
+    /// A hit leaves after the cache's service time.
     pub fn answer(&mut self, client: NodeId, read: ReadId, page: &Page, hit: bool) {
+        let traits = self.world.traits.get(&self.me).filter(|_| hit);
+        match traits.map_or(Span::ZERO, |traits| traits.time_to_serve(page.size())) {
+            Span::ZERO => self.deliver(client, read, page, hit),
+            takes => _ = self.serving.insert((self.now + takes, read), (client, page.clone())),
+        }
+    }
+
+    /// When the next hit has been served.
+    pub fn next_served(&self) -> Option<Time> {
+        self.serving.first_key_value().map(|(&(done, _), _)| done)
+    }
+
+    /// Sends the hits that have been served.
+    pub fn finish_serving(&mut self) {
+        while self.next_served().is_some_and(|done| done <= self.now)
+            && let Some(((_, read), (client, page))) = self.serving.pop_first()
+        {
+            self.deliver(client, read, &page, true);
+        }
+    }
+
+    fn deliver(&mut self, client: NodeId, read: ReadId, page: &Page, hit: bool) {
         if client == self.me {
             let (object, version, size) = (page.object, page.version, page.size());
             return self.observe(Observation::Answered { read, object, version, size, hit });

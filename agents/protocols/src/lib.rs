@@ -8,6 +8,7 @@
 
 mod client;
 mod context;
+pub mod cooperative;
 mod fetches;
 pub mod heartbeat;
 pub mod lease;
@@ -28,7 +29,7 @@ use node::Running;
 pub use node::{Boot, Corrupt, Event, Node};
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Span};
-pub use world::{Limits, Object, Role, World};
+pub use world::{Limits, Object, Role, Traits, World};
 
 use crate::context::Context;
 
@@ -44,6 +45,7 @@ pub enum Protocol {
     ObjectLease(lease::ObjectLease),
     AdaptiveLease(lease::AdaptiveLease),
     VolumeLease(lease::VolumeLease),
+    CooperativeLease(cooperative::Settings),
 }
 
 impl Protocol {
@@ -57,6 +59,7 @@ impl Protocol {
             Self::ObjectLease(scheme) => scheme,
             Self::AdaptiveLease(scheme) => scheme,
             Self::VolumeLease(scheme) => scheme,
+            Self::CooperativeLease(scheme) => scheme,
         }
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{NodeId, ObjectId, ReadId, Seed, Time, Version};
+use stalebed_types::{NodeId, ObjectId, ReadId, Seed, Time, Version, earliest};
 
 use crate::client::Client;
 use crate::context::Context;
@@ -133,12 +133,18 @@ impl Node {
     /// `now` is the local time, which must not go back.
     pub fn handle(&mut self, now: Time, event: Event<'_>) -> Result<(), Corrupt> {
         self.cx.now = now;
+        if let (Event::Wake, Some(_)) = (event, self.cx.next_served()) {
+            self.cx.finish_serving();
+            if self.machine.next_wake().is_none_or(|due| now < due) {
+                return Ok(());
+            }
+        }
         self.machine.handle(&mut self.cx, event)
     }
 
     /// The local time at which the node wants [`Event::Wake`].
     pub fn deadline(&self) -> Option<Time> {
-        self.machine.next_wake()
+        earliest(self.machine.next_wake(), self.cx.next_served())
     }
 
     pub fn effects(&mut self) -> &mut Effects {

@@ -2,10 +2,11 @@
 //!
 //! This is configuration. It says nothing of any node's state.
 
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
-use stalebed_types::{NodeId, ObjectId, Ratio, Size, Span};
+use stalebed_types::{NodeId, ObjectId, Rate, Ratio, Size, Span};
 
 /// The agents and objects of a scenario.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -18,6 +19,8 @@ pub struct World {
     pub change: Ratio,
     /// How long a client waits for an answer.
     pub timeout: Span,
+    /// Only for the caches that have any.
+    pub traits: BTreeMap<NodeId, Traits>,
     #[serde(skip)]
     index: OnceLock<Index>,
 }
@@ -60,6 +63,26 @@ pub struct Limits {
     pub metadata: Option<u32>,
 }
 
+/// What few caches have, and so is kept apart from their roles.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Traits {
+    /// What every hit takes.
+    pub service_time: Span,
+    /// How fast a hit's content is read, on top of that.
+    pub service_rate: Option<Rate>,
+    /// Whom it shares cooperative leases with.
+    pub region: Option<String>,
+    /// The Δ that it asks for with a cooperative lease.
+    pub tolerates: Option<Span>,
+}
+
+impl Traits {
+    /// How long a hit on a page of `size` takes.
+    pub(crate) fn time_to_serve(&self, size: Size) -> Span {
+        self.service_time + self.service_rate.map_or(Span::ZERO, |rate| rate.time_to_send(size))
+    }
+}
+
 /// A cacheable object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Object {
@@ -72,7 +95,7 @@ pub struct Object {
 impl World {
     /// The parents must not form a cycle.
     pub fn new(agents: Vec<Role>, objects: Vec<Object>, change: Ratio, timeout: Span) -> Self {
-        Self { agents, objects, change, timeout, index: OnceLock::new() }
+        Self { agents, objects, change, timeout, traits: BTreeMap::new(), index: OnceLock::new() }
     }
 
     /// Every agent, in id order.

@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use proptest::collection::vec;
 use proptest::option::weighted;
 use proptest::prelude::*;
-use proptest::sample::Index;
+use proptest::sample::{Index, select};
 
 use crate::schemes::{Scheme, schemes};
 
@@ -17,6 +17,9 @@ pub const SETTLED_S: u64 = 260;
 const DURATION_S: u64 = 320;
 /// No clock is further than this from true time.
 pub const SKEW_MS: i64 = 400;
+/// Most caches have none, so that regions are large enough for trees.
+const TRAITS: &[&str] =
+    &["", "", "", "", "", ", service_time: 20ms", ", region: east", ", tolerates: 2s"];
 
 #[derive(Clone)]
 pub struct Case {
@@ -38,6 +41,7 @@ struct Cache {
     capacity: Option<u32>,
     metadata: Option<u32>,
     demands: bool,
+    traits: &'static str,
     link: Link,
 }
 
@@ -69,9 +73,11 @@ struct Fault {
 
 pub fn cases(schemes: impl Strategy<Value = Scheme>) -> impl Strategy<Value = Case> {
     let limits = (weighted(0.2, 0..8000u32), weighted(0.15, 1..4u32));
+    let habits = (any::<bool>(), select(TRAITS));
     let cache =
-        (weighted(0.65, any::<Index>()), vec(any::<Index>(), 0..3), limits, any::<bool>(), links())
-            .prop_map(|(parent, peers, (capacity, metadata), demands, link)| Cache {
+        (weighted(0.65, any::<Index>()), vec(any::<Index>(), 0..3), limits, habits, links())
+            .prop_map(|(parent, peers, (capacity, metadata), (demands, traits), link)| Cache {
+                traits,
                 parent,
                 peers,
                 capacity,
@@ -186,6 +192,7 @@ impl Case {
                     .map(|peers| format!(", peers: [{}]", names(&peers))),
                 cache.capacity.map(|bytes| format!(", capacity: {bytes}B")),
                 cache.metadata.map(|entries| format!(", metadata: {entries}")),
+                Some(cache.traits.to_owned()),
             ];
             writeln!(
                 out,

@@ -16,7 +16,7 @@ pub struct Scheme {
 
 pub fn schemes() -> impl Strategy<Value = Scheme> {
     let kind = std::env::var("TORTURE_KIND").unwrap_or_default();
-    prop_oneof![6 => heartbeat(), 1 => ttl(), 4 => volume_lease(), 2 => object_lease()]
+    prop_oneof![6 => heartbeat(), 1 => ttl(), 4 => volume_lease(), 2 => object_lease(), 4 => cooperative()]
         .prop_filter("TORTURE_KIND", move |scheme| scheme.kind().contains(&kind))
 }
 
@@ -105,4 +105,40 @@ fn object_lease() -> impl Strategy<Value = Scheme> {
         lag_per_level_s: 0.0,
         caches,
     })
+}
+
+fn cooperative() -> impl Strategy<Value = Scheme> {
+    let regions = prop_oneof![3 => Just("{split: 1}"), 3 => Just("named"), 1 => Just("each")];
+    let leader = select(&["first", "first, directory: multicast", "hash", "hash, directory: none"]);
+    let fanout = select(&["", "fanout: 1, ", "fanout: 2, "]);
+    let renewal = select(&[
+        "eager",
+        "eager, idle: 3s",
+        "eager, update_after: 0",
+        "eager, update_after: 1, update_size: 2KB",
+        "lazy",
+        "lazy, update_after: 0",
+    ]);
+    // Each with the largest Δ that it can give.
+    let delta = prop_oneof![
+        5 => Just(("delta: 0s", 2.0)),
+        1 => Just(("delta: 0s, acknowledged: false", 2.0)),
+        1 => Just(("delta: 0s, acknowledged: false, heartbeat: 1s", 2.0)),
+        1 => Just(("delta: 4s", 4.0)),
+        2 => Just(("delta: 4s, heartbeat: 1s, silence: 2500ms", 4.0)),
+        1 => Just(("delta: 4s, deltas: [{objects: [0, 0], delta: 0s}]", 4.0)),
+        1 => Just(("load: {low: 1, high: 3}, heartbeat: 2s", 30.0)),
+    ];
+    (regions, leader, fanout, 10..=30u32, renewal, delta, any::<bool>()).prop_map(
+        |(regions, leader, fanout, lease, renewal, (delta, lag_per_level_s), updates)| Scheme {
+            yaml: format!(
+                "{{kind: cooperative-lease, regions: {regions}, leader: {leader}, {fanout}\
+                 lease: {lease}s, renewal: {renewal}, {delta}, leader_updates: {updates}, \
+                 skew: {}ms}}",
+                2 * SKEW_MS
+            ),
+            lag_per_level_s,
+            caches: true,
+        },
+    )
 }

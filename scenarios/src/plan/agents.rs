@@ -1,12 +1,12 @@
 //! The agents: their ids, their roles, and whether they can work together.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use stalebed_protocols::{Limits, Role, World};
+use stalebed_protocols::{Limits, Role, Traits, World};
 use stalebed_topology::Graph;
-use stalebed_types::NodeId;
+use stalebed_types::{NodeId, Rate};
 
 use crate::error::{Problem, closest};
 use crate::names::{MAX_NODES, expand, find, pair};
@@ -21,6 +21,7 @@ pub(super) struct Cast<'a> {
     pub members: Vec<&'a Member>,
     /// An agent's own `reads`.
     pub reads: Vec<Option<Arc<Gaps>>>,
+    pub traits: BTreeMap<NodeId, Traits>,
 }
 
 /// Gives the agents the first ids of an empty graph.
@@ -29,7 +30,8 @@ pub(super) fn cast<'a>(
     at: &'a Node,
     graph: &mut Graph,
 ) -> Result<Cast<'a>, Problem> {
-    let mut cast = Cast { roles: Vec::new(), members: Vec::new(), reads: Vec::new() };
+    let mut cast =
+        Cast { roles: Vec::new(), members: Vec::new(), reads: Vec::new(), traits: BTreeMap::new() };
     let mut groups = Vec::new();
     for (member, agent) in at.members().iter().zip(agents.values()) {
         let (role, reads) = unconnected(agent, &member.node)?;
@@ -48,6 +50,9 @@ pub(super) fn cast<'a>(
         }
         if cast.roles.len() > MAX_NODES {
             return member.node.fail(format!("a scenario can have at most {MAX_NODES} nodes"));
+        }
+        if let Some(traits) = traits(agent, &member.node)? {
+            cast.traits.extend(ids.iter().map(|&id| (id, traits.clone())));
         }
         groups.push((ids, agent, &member.node));
     }
@@ -90,6 +95,18 @@ fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Pr
             (Role::Client { cache: NodeId(0), demands }, reads.clone().map(Arc::new))
         }
     })
+}
+
+fn traits(agent: &Agent, at: &Node) -> Result<Option<Traits>, Problem> {
+    let Agent::Cache { service_time, service_rate, ref region, tolerates, .. } = *agent else {
+        return Ok(None);
+    };
+    if service_rate == Some(Rate::ZERO) {
+        return at.key("service_rate").fail("at a rate of zero no hit would ever be served");
+    }
+    let (service_time, region) = (service_time.unwrap_or_default(), region.clone());
+    let traits = Traits { service_time, service_rate, region, tolerates };
+    Ok((traits != Traits::default()).then_some(traits))
 }
 
 fn connect(

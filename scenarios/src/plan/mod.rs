@@ -77,7 +77,8 @@ impl Plan {
             return workload.key("timeout").fail("the timeout must be at least 1ms");
         }
         let change = file.workload.change.unwrap_or(Ratio::from_percent(10));
-        let world = World::new(cast.roles.clone(), objects, change, timeout);
+        let mut world = World::new(cast.roles.clone(), objects, change, timeout);
+        world.traits = cast.traits.clone();
         agents::check_attachments(&cast, &world, &graph)?;
         check_protocols(&file.protocols, root.key("protocols"), &world)?;
 

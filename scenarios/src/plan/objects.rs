@@ -9,7 +9,7 @@ use stalebed_types::{NodeId, Ratio, Seed, Size, Span};
 use super::agents::Cast;
 use crate::error::Problem;
 use crate::schema::Workload;
-use crate::workload::{Gaps, Reader, Recipe, Sizes};
+use crate::workload::{Gaps, Mutability, Reader, Recipe, Sizes, WriteClass};
 use crate::yaml::Node;
 
 const MAX_OBJECTS: u32 = 10_000_000;
@@ -67,8 +67,25 @@ pub(super) fn recipe(
         }
     };
     workload.popularity.check().map_err(|why| at.key("popularity").problem(why))?;
-    let writes = workload.writes.clone().unwrap_or(Gaps::Never);
-    check(&writes, objects.into(), at.key("writes"))?;
+    let classes = match (&workload.writes, &workload.mutability) {
+        (Some(_), Some(_)) => {
+            return at.key("mutability").fail("`mutability` replaces `writes`; give only one");
+        }
+        (None, Some(classes)) => {
+            for (index, class) in classes.iter().enumerate() {
+                let sources = f64::from(objects) * class.share.fraction();
+                check(&class.writes, sources, at.key("mutability").item(index).key("writes"))?;
+            }
+            classes.clone()
+        }
+        (writes, None) => {
+            let writes = writes.clone().unwrap_or(Gaps::Never);
+            check(&writes, objects.into(), at.key("writes"))?;
+            vec![WriteClass { share: Ratio::ALL, writes }]
+        }
+    };
+    let writes = Mutability::new(classes, seed.named("mutability"))
+        .map_err(|why| at.key("mutability").problem(why))?;
 
     let common = workload.reads.clone().map(Arc::new);
     let is_reader = |id: &NodeId| {
@@ -96,6 +113,12 @@ pub(super) fn recipe(
         };
         readers.push(Reader { client, gaps, seed: seed.named("reads").named(graph.name(client)) });
     }
+    let pages = objects / (workload.embedded + 1);
+    if workload.locality > Ratio::ZERO && (pages as usize) < readers.len() {
+        let readers = readers.len();
+        let message = format!("{readers} readers cannot each have their own among {pages} pages");
+        return at.key("locality").fail(message);
+    }
     Ok(Recipe {
         end: duration.into(),
         readers,
@@ -104,5 +127,6 @@ pub(super) fn recipe(
         objects,
         per_page: workload.embedded + 1,
         popularity: workload.popularity,
+        locality: workload.locality,
     })
 }

@@ -3,6 +3,7 @@
 //! Each client and each object has a random stream of its own, so adding one disturbs no other.
 
 mod gaps;
+mod mutability;
 mod sizes;
 
 use std::cmp::Reverse;
@@ -11,11 +12,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use gaps::{Gaps, exponential};
+pub(crate) use mutability::{Mutability, WriteClass};
 use rand::RngExt;
 use rand_distr::{Exp1, Zipf};
 use serde::Deserialize;
 pub(crate) use sizes::Sizes;
-use stalebed_types::{NodeId, ObjectId, Random, Seed, Time};
+use stalebed_types::{NodeId, ObjectId, Random, Ratio, Seed, Time};
 
 /// Which page a read is for.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
@@ -58,12 +60,14 @@ fn pareto(shape: f64, random: &mut Random) -> f64 {
 pub(crate) struct Recipe {
     pub end: Time,
     pub readers: Vec<Reader>,
-    pub writes: Gaps,
+    pub writes: Mutability,
     pub write_seed: Seed,
     pub objects: u32,
     /// A page and the objects embedded in it.
     pub per_page: u32,
     pub popularity: Popularity,
+    /// The share of reads that go to a page of the reader's own.
+    pub locality: Ratio,
 }
 
 #[derive(Debug)]
@@ -122,7 +126,10 @@ impl Workload {
     }
 
     fn advance(&mut self, index: usize, last: Time) {
-        let gaps = self.recipe.reader(index).map_or(&self.recipe.writes, |reader| &reader.gaps);
+        let gaps = match self.recipe.reader(index) {
+            Some(reader) => &reader.gaps,
+            None => self.recipe.writes.of(ObjectId(index as u32)),
+        };
         let source = &mut self.sources[index];
         source.next = gaps.next(source.done, last, self.recipe.end, &mut source.random);
         source.done += 1;
@@ -134,6 +141,18 @@ impl Recipe {
     fn reader(&self, source: usize) -> Option<&Reader> {
         self.readers.get(source.checked_sub(self.objects as usize)?)
     }
+
+    /// The pages are dealt out to the readers in turn. A local read goes to the reader's page in
+    /// the same round as the one drawn, which is about as popular.
+    fn page(&self, source: usize, random: &mut Random) -> u32 {
+        let (pages, readers) = (self.objects / self.per_page, self.readers.len() as u32);
+        let drawn = self.popularity.draw(pages, random);
+        if !self.locality.happens(random) {
+            return drawn;
+        }
+        let own = drawn - drawn % readers + (source as u32 - self.objects);
+        if own < pages { own } else { own - readers }
+    }
 }
 
 impl Iterator for Workload {
@@ -141,13 +160,13 @@ impl Iterator for Workload {
 
     fn next(&mut self) -> Option<Self::Item> {
         let Reverse((at, index)) = self.due.pop()?;
-        let Recipe { objects, per_page, popularity, .. } = *self.recipe;
+        let per_page = self.recipe.per_page;
         let demand = match self.recipe.reader(index) {
             None => Demand::Write { object: ObjectId(index as u32) },
             Some(reader) => {
                 // A stream apart from the times, so that changing the objects leaves those alone.
                 let mut random = reader.seed.numbered(self.sources[index].done).stream();
-                let first = popularity.draw(objects / per_page, &mut random) * per_page;
+                let first = self.recipe.page(index, &mut random) * per_page;
                 Demand::Read { client: reader.client, objects: first..first + per_page }
             }
         };

@@ -1,9 +1,9 @@
 //! Runs a paper's experiments over seeds, on the memory engine.
 
 use indexmap::IndexMap;
-use stalebed_engine::Job;
-use stalebed_results::{Metrics, Verdict};
-use stalebed_scenarios::Scenario;
+use stalebed_engine::{Job, Tap};
+use stalebed_results::{Metrics, ProtocolSummary, Verdict};
+use stalebed_scenarios::{Plan, Scenario};
 
 use crate::exit::{Failure, Outcome};
 use crate::output::progress_bar;
@@ -20,13 +20,18 @@ pub struct Lab {
 }
 
 /// An experiment's results: for each label, the metrics of seed 1, 2 and so on.
-pub struct Samples {
+pub struct Samples<T = Metrics> {
     pub seeds: u64,
-    runs: IndexMap<String, Vec<Metrics>>,
+    runs: IndexMap<String, Vec<T>>,
 }
 
-impl Samples {
-    pub fn of(&self, label: &str, value: impl Fn(&Metrics) -> f64) -> Vec<f64> {
+/// Watches a run, for what its metrics do not tell.
+pub trait Probe: Tap + Default + Send {
+    fn finish(&mut self, _metrics: Metrics) {}
+}
+
+impl<T> Samples<T> {
+    pub fn of(&self, label: &str, value: impl Fn(&T) -> f64) -> Vec<f64> {
         self.runs[label].iter().map(value).collect()
     }
 }
@@ -49,6 +54,37 @@ impl Lab {
         overrides: &[&str],
         seeds: u64,
     ) -> Outcome<Samples> {
+        self.sample(title, name, overrides, seeds, |plan, label| {
+            let summary = Job::new(plan, label).stop(workers::stop_flag()).run()?.summary;
+            Ok((summary.metrics.clone(), summary))
+        })
+    }
+
+    /// As [`Self::run`], with a probe on each run.
+    pub fn run_tapped<P: Probe>(
+        &mut self,
+        title: &str,
+        name: &str,
+        overrides: &[&str],
+        seeds: u64,
+    ) -> Outcome<Samples<P>> {
+        self.sample(title, name, overrides, seeds, |plan, label| {
+            let mut probe = P::default();
+            let job = Job::new(plan, label).stop(workers::stop_flag()).tap(&mut probe);
+            let summary = job.run()?.summary;
+            probe.finish(summary.metrics.clone());
+            Ok((probe, summary))
+        })
+    }
+
+    fn sample<T: Send>(
+        &mut self,
+        title: &str,
+        name: &str,
+        overrides: &[&str],
+        seeds: u64,
+        run_one: impl Fn(&Plan, &str) -> Outcome<(T, ProtocolSummary)> + Sync,
+    ) -> Outcome<Samples<T>> {
         let mut scenario = Scenario::bundled(name)?;
         overrides.iter().try_for_each(|assignment| scenario.set(assignment))?;
         let seeds = self.seeds.unwrap_or(seeds);
@@ -61,7 +97,7 @@ impl Lab {
             let run = || -> Outcome<_> {
                 let mut scenario = scenario.clone();
                 scenario.set(&format!("seed={seed}"))?;
-                Ok(Job::new(&scenario.plan()?, label).stop(workers::stop_flag()).run()?.summary)
+                run_one(&scenario.plan()?, label)
             };
             let summary = run().map_err(|failure| {
                 workers::stop_others(failure.during(&format!("{name}, {label}, seed {seed}")))
@@ -70,11 +106,11 @@ impl Lab {
             summary
         });
 
-        let mut runs: IndexMap<String, Vec<Metrics>> = IndexMap::new();
+        let mut runs: IndexMap<String, Vec<T>> = IndexMap::new();
         let mut is_interrupted = false;
         for ((label, seed), result) in work.into_iter().zip(results) {
             match result {
-                Some(Ok(summary)) => {
+                Some(Ok((sample, summary))) => {
                     let violation = (summary.verdict == Verdict::Violated)
                         .then(|| "it broke its guarantee".to_owned());
                     let problems = summary.problems.into_iter().chain(violation);
@@ -82,7 +118,7 @@ impl Lab {
                         problems
                             .map(|what| format!("{title}: {name}, {label}, seed {seed}: {what}")),
                     );
-                    runs.entry(label.clone()).or_default().push(summary.metrics);
+                    runs.entry(label.clone()).or_default().push(sample);
                 }
                 None | Some(Err(Failure::Interrupted)) => is_interrupted = true,
                 Some(Err(failure)) => return Err(failure),

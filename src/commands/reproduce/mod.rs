@@ -1,6 +1,7 @@
 //! `stalebed reproduce`. Each paper has a module, which holds its values as data.
 
 mod lab;
+mod ninan03;
 mod yu99;
 
 use std::io::Write;
@@ -28,7 +29,7 @@ struct Findings {
     remark: String,
 }
 
-const PAPERS: &[Paper] = &[yu99::PAPER];
+const PAPERS: &[Paper] = &[yu99::PAPER, ninan03::PAPER];
 
 #[derive(clap::Args)]
 #[command(after_help = "\

@@ -1,0 +1,72 @@
+//! The proxies that share leases.
+//!
+//! A group is a region, but for one thing: each Δ that proxies ask for needs a lease and a tree of
+//! its own (§5.6.1), so proxies that ask for different ones are in different groups.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+use stalebed_types::{GroupId, NodeId, ObjectId, Seed, Span};
+
+use super::settings::{Regions, Settings};
+use crate::World;
+
+#[derive(Clone)]
+pub(super) struct Group {
+    /// Also its multicast group.
+    pub id: GroupId,
+    pub proxies: Vec<NodeId>,
+    /// d.
+    pub lease: Span,
+    /// The Δ that its proxies ask for.
+    pub tolerates: Option<Span>,
+}
+
+impl Group {
+    /// The leader under the hash policy (§3.1).
+    pub fn hashed(&self, object: ObjectId) -> NodeId {
+        let Seed(hash) = Seed(object.0.into()).named("leader");
+        self.proxies[(hash % self.proxies.len() as u64) as usize]
+    }
+}
+
+pub(super) struct Groups {
+    /// By id.
+    pub all: Vec<Group>,
+    by_proxy: FxHashMap<NodeId, GroupId>,
+}
+
+impl Groups {
+    pub fn new(settings: &Settings, world: &World) -> Self {
+        let mut groups = Self { all: Vec::new(), by_proxy: FxHashMap::default() };
+        let mut ids = BTreeMap::new();
+        for (proxy, region) in region_names(settings.regions, world) {
+            let tolerates = world.traits.get(&proxy).and_then(|traits| traits.tolerates);
+            let own = region.as_ref().and_then(|name| settings.leases.get(name));
+            let lease = *own.unwrap_or(&settings.lease);
+            let id = *ids.entry((region, tolerates)).or_insert_with(|| {
+                let id = GroupId(groups.all.len() as u32);
+                groups.all.push(Group { id, proxies: Vec::new(), lease, tolerates });
+                id
+            });
+            groups.all[id.index()].proxies.push(proxy);
+            groups.by_proxy.insert(proxy, id);
+        }
+        groups
+    }
+
+    pub fn of(&self, proxy: NodeId) -> &Group {
+        &self.all[self.by_proxy[&proxy].index()]
+    }
+}
+
+/// Each cache with the name of its region.
+pub(super) fn region_names(regions: Regions, world: &World) -> Vec<(NodeId, Option<String>)> {
+    let count = world.caches().count();
+    let name = |index: usize, cache| match regions {
+        Regions::Named => world.traits.get(&cache).and_then(|traits| traits.region.clone()),
+        Regions::Each => Some(index.to_string()),
+        Regions::Split(parts) => Some((index * parts as usize / count).to_string()),
+    };
+    world.caches().enumerate().map(|(index, cache)| (cache, name(index, cache))).collect()
+}

@@ -1,0 +1,64 @@
+//! Cooperative leases (ninan03 §2 and §3).
+//!
+//! A server grants one lease on an object to a whole group of proxies, and talks only to the
+//! lease's *leader*. The proxies that cache the object form a tree below the leader, which is flat
+//! unless `fanout` is set.
+//!
+//! The paper's members hold no lease, so a cut would leave them stale for ever. Here everything
+//! that goes down a tree carries the lease's [`Terms`](terms::Terms), as the server stated them
+//! at one moment. Terms only ever grow, so messages may be lost, repeated or reordered, and a proxy
+//! that hears nothing stops serving at a time that the server chose.
+
+mod groups;
+mod message;
+mod proxy;
+mod server;
+mod settings;
+mod terms;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use groups::Groups;
+use proxy::Proxy;
+use server::Server;
+pub use settings::Settings;
+use stalebed_types::{Guarantee, NodeId, Span};
+
+use crate::context::Context;
+use crate::node::Running;
+use crate::{Promises, Scheme, Unfit, World};
+
+impl Scheme for Settings {
+    fn check(&self, world: &World) -> Result<(), Unfit> {
+        self.validate(world)
+    }
+
+    fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
+        Groups::new(self, world).all.into_iter().map(|group| group.proxies).collect()
+    }
+
+    /// Terms leave out only the writes of the Δ before they were stated, and are trusted for one
+    /// lease or one silence. This rests on the scheme's own ε, so a greater skew shows as
+    /// violations.
+    fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
+        let (world, groups, settings) = (world.clone(), Groups::new(self, world), self.clone());
+        Box::new(move |client, object| {
+            let group = groups.of(world.cache_of(client));
+            if settings.is_strong(group, object) {
+                return Guarantee::Strong;
+            }
+            let delta = settings.fixed_delta(group, object).unwrap_or(group.lease);
+            Guarantee::Bounded(delta + settings.silence().min(group.lease) + settings.skew)
+        })
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Server::new(cx, self.clone()))
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Proxy::new(cx, self.clone()))
+    }
+}

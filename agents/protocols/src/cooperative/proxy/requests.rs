@@ -1,0 +1,141 @@
+//! Reads, and the fetches that they cause (§2.4).
+
+use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time, Version};
+
+use super::Proxy;
+use crate::context::Context;
+use crate::cooperative::message::{Joiner, Message, Request, Response, Ticket};
+use crate::cooperative::settings::{Directory, Leader, Renewal};
+use crate::cooperative::terms::LeaseId;
+use crate::fetches::FetchId;
+use crate::message::Body;
+use crate::page::Page;
+
+type Reader = (NodeId, ReadId);
+
+impl Proxy {
+    pub(super) fn read(&mut self, cx: &mut Context, object: ObjectId, reader: Reader) {
+        self.store.put_entry(object, cx.now);
+        self.store.touch(object);
+        if let Some(page) = self.valid_page(cx, object) {
+            cx.answer(reader.0, reader.1, page, true);
+        } else if let Err(reader) = self.fetches.join(cx, object, Span::MAX, reader) {
+            self.fetch(cx, object, vec![reader]);
+        }
+    }
+
+    /// Answers a member's request, or passes it to the server.
+    pub(super) fn serve_member(&mut self, cx: &mut Context, request: Request) {
+        let Request { id, object, held, joiner, .. } = request;
+        self.store.touch(object);
+        let page = self.valid_page(cx, object).cloned();
+        let (Some(page), Some(seat)) =
+            (page, self.seats.get_mut(&object).filter(|seat| seat.leads()))
+        else {
+            return cx.send(cx.world.object(object).server, Message::Forward(request));
+        };
+        seat.hand_out(page.version);
+        seat.prune(cx.now);
+        let notice = seat.admit(cx, joiner, self.settings.fanout);
+        let (body, under) = (Body::unless_held(&page, held), Some(seat.terms.lease));
+        cx.send(joiner.proxy, Message::Response(Response { id, object, body, under, notice }));
+        self.attend(cx, object);
+    }
+
+    pub(super) fn accept(&mut self, cx: &mut Context, from: NodeId, response: Response) {
+        let Response { id, object, body, under, notice } = response;
+        self.patience.remove(&id);
+        if let Some(notice) = notice {
+            self.take_notice(cx, from, notice);
+        }
+        let Some(fetch) = self.fetches.close(id) else { return };
+        let Some(page) = body.resolve(fetch.held) else { return };
+        self.keep(cx, &page);
+        if let Some(lease) = under {
+            self.confirm(object, lease, page.version);
+        }
+        for (client, read) in fetch.waiters {
+            cx.answer(client, read, &page, false);
+        }
+        // The page may have been superseded before these asked, so they need a valid copy.
+        let latecomers = fetch.latecomers.into_iter().map(|(_, reader)| reader);
+        match self.valid_page(cx, object) {
+            Some(page) => {
+                latecomers.for_each(|(client, read)| cx.answer(client, read, page, false))
+            }
+            None if latecomers.len() > 0 => self.fetch(cx, object, latecomers.collect()),
+            None => {}
+        }
+    }
+
+    /// Takes the leader's word that it will tell this member when `version` is superseded.
+    pub(super) fn confirm(&mut self, object: ObjectId, lease: LeaseId, version: Version) {
+        if let Some(seat) = self.seats.get_mut(&object).filter(|seat| seat.terms.lease == lease) {
+            seat.terms.cover(version);
+        }
+    }
+
+    /// Asks the server what a leader has left unanswered, and offers to lead in its place.
+    pub(super) fn bypass_leader(&mut self, cx: &mut Context, id: FetchId) {
+        let Some(fetch) = self.fetches.close(id) else { return };
+        let mut readers = fetch.waiters;
+        readers.extend(fetch.latecomers.into_iter().map(|(_, reader)| reader));
+        self.leaders.forget(fetch.key);
+        self.request(cx, fetch.key, readers, None, cx.me);
+    }
+
+    /// Stores a page, unless it is known to be superseded.
+    pub(super) fn keep(&mut self, cx: &mut Context, page: &Page) {
+        let floor = self.seats.get(&page.object).map(|seat| seat.terms.floor);
+        let held = self.store.page(page.object).map(|held| held.version);
+        if Some(page.version) >= floor.max(held) {
+            if self.store.entry(page.object).is_none() {
+                self.store.put_entry(page.object, Time::DAWN);
+            }
+            self.store.put_page(cx, page);
+        }
+    }
+
+    fn valid_page(&self, cx: &Context, object: ObjectId) -> Option<&Page> {
+        let seat = self.seats.get(&object)?;
+        self.store.page(object).filter(|page| seat.allows(page.version, cx.now, self.settings.skew))
+    }
+
+    fn fetch(&mut self, cx: &mut Context, object: ObjectId, readers: Vec<Reader>) {
+        self.attend(cx, object);
+        let (listed, is_lazy) = (self.leaders.of(object), self.settings.renewal == Renewal::Lazy);
+        let leader = match self.settings.leader {
+            Leader::Hash => self.group.hashed(object),
+            // A lazy leader stays listed between leases, which saves announcing the next.
+            Leader::First => listed.filter(|_| is_lazy).unwrap_or(cx.me),
+        };
+        let known = listed.or((self.settings.directory == Directory::None).then_some(leader));
+        // A lazy lease is renewed by validating the copy with the server (§3.3).
+        let renews =
+            is_lazy && self.store.page(object).is_some() && !self.seats.contains_key(&object);
+        let via = known.filter(|&known| known != cx.me && !renews);
+        self.request(cx, object, readers, via, leader);
+    }
+
+    /// Asks the leader `via`, or else the server.
+    fn request(
+        &mut self,
+        cx: &mut Context,
+        object: ObjectId,
+        readers: Vec<Reader>,
+        via: Option<NodeId>,
+        leader: NodeId,
+    ) {
+        let page = self.store.page(object).cloned();
+        let held = page.as_ref().map(|page| page.version);
+        let id = self.fetches.open(cx, object, page, readers);
+        if via.is_some() {
+            self.patience.insert(id, cx.now + cx.world.timeout.scaled(0.25));
+        }
+        let ticket = *self.tickets.entry(object).or_insert_with(|| Ticket(cx.number()));
+        let seated = self.seats.get(&object).map(|seat| seat.terms.lease);
+        let joiner = Joiner { proxy: cx.me, ticket, seated };
+        let to = via.unwrap_or(cx.world.object(object).server);
+        cx.send(to, Message::Request(Request { id, object, held, leader, joiner }));
+    }
+}

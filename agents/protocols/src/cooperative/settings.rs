@@ -1,0 +1,227 @@
+//! The scenario keys of `kind: cooperative-lease`, and the policies that they choose.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use stalebed_types::{ObjectId, Size, Span};
+
+use super::groups::{Group, Groups, region_names};
+use crate::{Unfit, World};
+
+/// Cooperative leases. The defaults are those of the paper's experiments (§5.1.1).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub(super) regions: Regions,
+    pub(super) leader: Leader,
+    pub(super) directory: Directory,
+    /// N: the most children that a proxy has in a lease's tree.
+    pub(super) fanout: Option<u32>,
+    /// d.
+    pub(super) lease: Span,
+    /// d for the regions that have their own.
+    pub(super) leases: BTreeMap<String, Span>,
+    pub(super) renewal: Renewal,
+    /// How long without a read ends a proxy's interest. Half a lease if not given.
+    pub(super) idle: Option<Span>,
+    /// Δ, unless the object, the proxy or the load decides it.
+    pub(super) delta: Span,
+    pub(super) deltas: Vec<ObjectsDelta>,
+    pub(super) load: Option<Load>,
+    /// Whether a write waits for the leases with Δ = 0.
+    pub(super) acknowledged: bool,
+    /// Whether leaders get updates even where members get invalidations.
+    pub(super) leader_updates: bool,
+    /// τ: the renewals in a row after which members get updates.
+    pub(super) update_after: Option<u32>,
+    /// τ applies once for each such part of an object's size.
+    pub(super) update_size: Option<Size>,
+    pub(super) heartbeat: Option<Span>,
+    /// How long a heartbeat is trusted. Three intervals if not given.
+    pub(super) silence: Option<Span>,
+    /// ε: the most that clocks are assumed to differ.
+    pub(super) skew: Span,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            regions: Regions::Named,
+            leader: Leader::First,
+            directory: Directory::Unicast,
+            fanout: None,
+            lease: Span::from_secs(30 * 60),
+            leases: BTreeMap::new(),
+            renewal: Renewal::Eager,
+            idle: None,
+            delta: Span::ZERO,
+            deltas: Vec::new(),
+            load: None,
+            acknowledged: true,
+            leader_updates: true,
+            update_after: None,
+            update_size: None,
+            heartbeat: None,
+            silence: None,
+            skew: Span::ZERO,
+        }
+    }
+}
+
+/// Which proxies cooperate (§2.3, §3.6).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Regions {
+    /// Those with the same `region`, or with none.
+    Named,
+    /// None do: the original leases.
+    Each,
+    /// This many blocks, in the order of declaration.
+    Split(u32),
+}
+
+/// Who is proposed as a new lease's leader (§3.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Leader {
+    First,
+    Hash,
+}
+
+/// How a leader makes itself known (§2.3, §5.8).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Directory {
+    Unicast,
+    Multicast,
+    /// It does not. Proxies find it by the hash.
+    None,
+}
+
+/// §3.3.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Renewal {
+    Eager,
+    Lazy,
+}
+
+/// Δ for the objects from one number to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ObjectsDelta {
+    pub objects: (u32, u32),
+    pub delta: Span,
+}
+
+/// Equation (1), where the load is the number of leases that the server holds (§5.5).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Load {
+    pub low: u32,
+    pub high: u32,
+    /// c. If not given, Δ reaches the lease's duration at the high watermark.
+    pub per_lease: Option<Span>,
+}
+
+impl Load {
+    pub fn delta(self, load: u32, lease: Span) -> Span {
+        if load < self.low {
+            Span::ZERO
+        } else if load < self.high {
+            let by_watermark = || lease.scaled(f64::from(load) / f64::from(self.high));
+            self.per_lease.map_or_else(by_watermark, |c| c * load).min(lease)
+        } else {
+            lease
+        }
+    }
+}
+
+impl Settings {
+    /// Δ, unless the load decides it. Of an object's and a proxy's, the stricter counts.
+    pub(super) fn fixed_delta(&self, group: &Group, object: ObjectId) -> Option<Span> {
+        let rules = self.deltas.iter();
+        let rules = rules.filter(|rule| (rule.objects.0..=rule.objects.1).contains(&object.0));
+        let named = rules.map(|rule| rule.delta).chain(group.tolerates).min();
+        Some(named.or(self.load.is_none().then_some(self.delta))?.min(group.lease))
+    }
+
+    /// Δ for a lease that is granted or renewed while the server holds `load` leases.
+    pub(super) fn delta(&self, group: &Group, object: ObjectId, load: u32) -> Span {
+        let by_load = || self.load.map_or(Span::ZERO, |policy| policy.delta(load, group.lease));
+        self.fixed_delta(group, object).unwrap_or_else(by_load)
+    }
+
+    /// Whether writes wait for this group's acknowledgement (footnote 1).
+    pub(super) fn is_strong(&self, group: &Group, object: ObjectId) -> bool {
+        self.acknowledged && self.fixed_delta(group, object) == Some(Span::ZERO)
+    }
+
+    /// Whether members get updates of an object whose lease has had so many renewals (§3.4).
+    pub(super) fn updates_members(&self, renewals: u32, size: Size) -> bool {
+        let parts = self.update_size.map_or(1, |part| size.bytes().div_ceil(part.bytes()).max(1));
+        self.update_after.is_some_and(|after| u64::from(renewals) >= u64::from(after) * parts)
+    }
+
+    /// How long terms are trusted without more word from the server, if the lease lasts.
+    pub(super) fn silence(&self) -> Span {
+        self.silence.or(self.heartbeat.map(|interval| interval * 3)).unwrap_or(Span::MAX)
+    }
+
+    pub(super) fn validate(&self, world: &World) -> Result<(), Unfit> {
+        let need = |holds: bool, key, why: &str| {
+            if holds { Ok(()) } else { Err(Unfit { key, why: why.into() }) }
+        };
+        if let Regions::Split(count) = self.regions {
+            let caches = world.caches().count();
+            let why = format!("{caches} caches make from 1 to {caches} regions");
+            need((1..=caches).contains(&(count as usize)), "regions", &why)?;
+        }
+        let names = region_names(self.regions, world);
+        for name in self.leases.keys() {
+            let why = format!(
+                "there is no region `{name}`; a region is named by its caches' `region`, or \
+                 numbered from 0 under `split` and `each`"
+            );
+            need(names.iter().any(|(_, region)| region.as_ref() == Some(name)), "leases", &why)?;
+        }
+        let own = self.leases.values().map(|&lease| ("leases", lease));
+        for (key, lease) in own.chain([("lease", self.lease)]) {
+            need(lease >= Span::from_secs(1), key, "a lease must last at least 1s")?;
+            need(self.skew * 4 <= lease, "skew", "the skew can be at most a quarter of a lease")?;
+        }
+        for rule in &self.deltas {
+            let ((first, last), count) = (rule.objects, world.objects.len());
+            let why = format!("[{first}, {last}] is not a range of the objects 0 to {}", count - 1);
+            need(first <= last && (last as usize) < count, "deltas", &why)?;
+        }
+        if let Some(load) = self.load {
+            need(load.low <= load.high, "load", "`low` cannot be above `high`")?;
+            need(self.delta == Span::ZERO, "delta", "`load` decides Δ, so leave `delta` out")?;
+        }
+        need(self.fanout != Some(0), "fanout", "a tree needs a fanout of at least 1")?;
+        let is_findable = self.directory != Directory::None || self.leader == Leader::Hash;
+        need(is_findable, "directory", "without a directory, only `leader: hash` can be found")?;
+        if self.renewal == Renewal::Lazy {
+            need(self.idle.is_none(), "idle", "`idle` has no effect with `renewal: lazy`")?;
+            let why = "a lazy lease ends instead of being renewed, so this can only be 0";
+            need(self.update_after.unwrap_or(0) == 0, "update_after", why)?;
+        }
+        if let Some(size) = self.update_size {
+            need(size > Size::ZERO, "update_size", "the size cannot be zero")?;
+            let why = "`update_size` scales `update_after`, which must then be at least 1";
+            need(self.update_after >= Some(1), "update_size", why)?;
+        }
+        let Some(interval) = self.heartbeat else {
+            return need(self.silence.is_none(), "silence", "`silence` needs `heartbeat`");
+        };
+        need(interval >= Span::from_millis(1), "heartbeat", "the interval must be at least 1ms")?;
+        let why = "the silence must be longer than the heartbeat's interval and the skew together";
+        need(self.silence() > interval + self.skew, "silence", why)?;
+        let objects = || (0..world.objects.len() as u32).map(ObjectId);
+        let is_heard = |group: &Group| objects().any(|object| !self.is_strong(group, object));
+        let why = "every lease has Δ = 0 and acknowledged writes, which need no heartbeats; set \
+                   `delta`, or `acknowledged: false`";
+        need(Groups::new(self, world).all.iter().any(is_heard), "heartbeat", why)
+    }
+}
