@@ -4,6 +4,7 @@ mod commands;
 mod exit;
 mod options;
 mod output;
+mod stored;
 mod workers;
 
 use std::process::ExitCode;

@@ -60,9 +60,9 @@ impl Agent {
                 me,
                 &credentials,
                 boot.seed.named("quic"),
-                world.timeout,
+                world.patience(),
             )?)),
-            None => Carrier::Model(Model::new(me, boot.incarnation, world.timeout)),
+            None => Carrier::Model(Model::new(me, boot.incarnation, world.patience())),
         };
         let node = Node::start(&protocol, world, boot, clock);
         Ok(Self { me, node, carrier, reassembly: Reassembly::default(), clock, is_new: true })
@@ -147,6 +147,10 @@ impl Agent {
             }
             _ => return Err(Corrupt::Message { from }.into()),
         };
+        self.node.see_round_trip(from, || match &self.carrier {
+            Carrier::Quic(quic) => quic.round_trip(from),
+            Carrier::Model(model) => model.round_trip(from),
+        });
         if let Some(payload) = message {
             self.node.handle(self.clock, Event::Message { from, payload: &payload })?;
         }

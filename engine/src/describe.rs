@@ -17,6 +17,8 @@ pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) 
             Some(Role::Server { .. }) => "server",
             Some(Role::Cache { .. }) => "cache",
             Some(Role::Client { .. }) => "client",
+            Some(Role::Director) => "director",
+            Some(Role::Resolver) => "resolver",
             None => "router",
         };
         NodeInfo { name: name.clone(), role: role.into() }

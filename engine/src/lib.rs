@@ -27,4 +27,4 @@ mod virtual_clock;
 pub use describe::describe;
 pub use job::{Engine, Job, RunError};
 pub use sockets::serve_agent;
-pub use trace::{Capture, Event, EventLog, Tap, timeline};
+pub use trace::{Capture, Event, EventLog, Poller, Tap, timeline};

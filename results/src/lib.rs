@@ -11,6 +11,7 @@ pub mod hlog;
 mod metrics;
 mod oracle;
 mod outcome;
+pub mod polls;
 pub mod report;
 pub mod reproduction;
 mod run;
@@ -30,3 +31,4 @@ pub use outcome::{
 pub use run::{Clock, Detail, EngineKind, FORMAT, FaultSpan, NodeInfo, Run, Summary};
 pub use store::{Staging, StoreError, file_stem};
 pub use table::{plain_table, summary_table};
+pub use unit::Unit;

@@ -34,6 +34,10 @@ pub struct Metrics {
     pub write_delay_max_s: f64,
     pub replica_lag_mean_s: Option<f64>,
     pub regressed_reads: u64,
+    #[serde(default)]
+    pub redirected_reads: u64,
+    #[serde(default)]
+    pub torn_reads: u64,
     pub km_kb: f64,
 }
 

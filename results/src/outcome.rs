@@ -54,6 +54,7 @@ pub struct Promise {
 pub enum PromiseKind {
     #[default]
     None,
+    Mutual,
     Strong,
     Bounded,
 }

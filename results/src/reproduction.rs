@@ -82,6 +82,12 @@ pub enum Side {
 }
 
 impl Cell {
+    /// Our figure, where the paper prints none.
+    pub fn unjudged(row: &str, column: &str, samples: &[f64]) -> Self {
+        let cell = Self::judge(row, column, "0", samples);
+        Self { paper: crate::format::MISSING.into(), verdict: Agreement::NotJudged, ..cell }
+    }
+
     /// A cell matches if the paper's value, being one run, lies within the middle 95% of ours, or
     /// within 10% of our mean, or if our mean rounds to it.
     pub fn judge(row: &str, column: &str, paper: &str, samples: &[f64]) -> Self {

@@ -76,7 +76,7 @@ pub struct Detail {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NodeInfo {
     pub name: String,
-    /// `server`, `cache`, `client` or `router`.
+    /// `server`, `cache`, `client`, `director`, `resolver` or `router`.
     pub role: String,
 }
 

@@ -2,8 +2,10 @@
 
 use comfy_table::{CellAlignment, LineStyle, Table, TableStyle};
 
-use crate::format::{MISSING, bytes, percent, seconds};
+use crate::format::{MISSING, bytes, number, percent, seconds};
 use crate::{Metrics, PromiseKind, ProtocolSummary, Summary, Verdict};
+
+type Count = fn(&Metrics) -> u64;
 
 /// Rows under a header and a rule. The first `left` columns are aligned left, the rest right.
 pub fn plain_table(
@@ -42,8 +44,8 @@ pub(crate) fn summary_rows(summary: &Summary) -> Vec<Vec<String>> {
     let metric = |name, value: fn(&Metrics) -> Option<f64>, show: fn(f64) -> String| {
         row(name, &|protocol| value(&protocol.metrics).map_or(MISSING.into(), show))
     };
-    let count = |name, value: fn(&Metrics) -> u64| row(name, &|p| value(&p.metrics).to_string());
-    let size = |name, value: fn(&Metrics) -> u64| row(name, &|p| bytes(value(&p.metrics) as f64));
+    let count = |name, value: Count| row(name, &|p| value(&p.metrics).to_string());
+    let size = |name, value: Count| row(name, &|p| bytes(value(&p.metrics) as f64));
     let any = |test: fn(&ProtocolSummary) -> bool| summary.protocols.values().any(test);
 
     let mut rows = vec![
@@ -60,6 +62,20 @@ pub(crate) fn summary_rows(summary: &Summary) -> Vec<Vec<String>> {
         count("Reads answered", |m| m.reads),
         count("Reads failed", |m| m.failed_reads),
     ];
+    if any(|protocol| protocol.metrics.km_kb > 0.0) {
+        rows.push(metric("Replica lag, mean", |m| m.replica_lag_mean_s, seconds));
+        rows.push(metric("km × KB, millions", |m| Some(m.km_kb / 1e6), number));
+    }
+    let rare: [(&str, Count); 3] = [
+        ("Reads redirected", |m| m.redirected_reads),
+        ("Reads going back", |m| m.regressed_reads),
+        ("Torn pages", |m| m.torn_reads),
+    ];
+    for (name, value) in rare {
+        if summary.protocols.values().any(|protocol| value(&protocol.metrics) > 0) {
+            rows.push(count(name, value));
+        }
+    }
     if any(|protocol| protocol.metrics.write_delay_max_s >= 1e-3) {
         rows.push(metric("Write delay, max", |m| Some(m.write_delay_max_s), seconds));
     }
@@ -81,6 +97,7 @@ fn guarantee(protocol: &ProtocolSummary) -> String {
     match protocol.guarantee.kind {
         PromiseKind::None => "none".into(),
         PromiseKind::Strong => "strong".into(),
+        PromiseKind::Mutual => "mutual".into(),
         PromiseKind::Bounded => format!("≤ {}", seconds(protocol.guarantee.bound_s.unwrap_or(0.0))),
     }
 }

@@ -4,7 +4,7 @@ use crate::format::{MISSING, bytes, number, percent, seconds};
 use crate::stats::Estimate;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unit {
+pub enum Unit {
     Plain,
     Seconds,
     Bytes,

@@ -137,3 +137,28 @@ fn versions_from_the_future_and_unasked_commits_are_refused() {
         story.observe(22, Observation::Committed { object: OBJECT, version: Version(1) }).is_err()
     );
 }
+
+#[test]
+fn a_compound_page_is_torn_if_its_parts_were_never_current_together() {
+    // Object 0 is written at 20 s and object 1 at 30 s.
+    for (versions, is_torn) in [([0, 0], false), ([1, 0], false), ([1, 1], false), ([0, 1], true)] {
+        let mut story = Story::new();
+        story.write(20, 1);
+        story.0.issue_write(at(30), ObjectId(1));
+        story
+            .observe(30, Observation::Committed { object: ObjectId(1), version: Version(1) })
+            .unwrap();
+        let reads = [0, 1].map(|n| {
+            (story.0.issue_read(at(40), NODE, ObjectId(n), SIZE, Guarantee::Mutual), ObjectId(n))
+        });
+        story.0.group_reads(2);
+        for ((read, object), version) in reads.into_iter().zip(versions.map(Version)) {
+            story
+                .observe(41, Observation::Answered { read, object, version, size: SIZE, hit: true })
+                .unwrap();
+        }
+        let summary = story.outcome().summary;
+        assert_eq!(summary.metrics.torn_reads, u64::from(is_torn), "{versions:?}");
+        assert_eq!(summary.verdict, if is_torn { Verdict::Violated } else { Verdict::Held });
+    }
+}

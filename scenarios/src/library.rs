@@ -24,4 +24,9 @@ pub const BUNDLED: &[(&str, &str)] = bundle![
     "lease-baselines",
     "coop-leases",
     "coop-regions",
+    "live-cdn",
+    "cdn-redirect",
+    "mechanisms",
+    "replacement",
+    "mixed-workload",
 ];

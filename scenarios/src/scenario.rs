@@ -47,7 +47,7 @@ impl Scenario {
         {
             return Ok(bundled);
         }
-        let text = read(path).map_err(|error| {
+        let text = read_text(path, MAX_FILE).map_err(|error| {
             let names = BUNDLED.iter().map(|(name, _)| *name);
             ScenarioError(match (error.kind(), closest(&file, names)) {
                 (io::ErrorKind::NotFound, Some(name)) => {
@@ -142,11 +142,14 @@ impl Scenario {
 }
 
 /// UTF-8, or whatever a byte order mark says.
-fn read(path: &Path) -> io::Result<String> {
+pub fn read_text(path: &Path, limit: u64) -> io::Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > MAX_FILE {
-        return Err(io::Error::other("it is larger than 64 MiB, which no scenario needs"));
+    File::open(path)?.take(limit + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > limit {
+        return Err(io::Error::other(format!(
+            "it is larger than the limit of {} MiB",
+            limit >> 20
+        )));
     }
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
     let (text, is_malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);

@@ -52,6 +52,7 @@ pub(crate) struct Network {
     #[serde(default)]
     pub defaults: Shaping,
     pub generate: Option<Generate>,
+    pub geography: Option<Geography>,
     #[serde(default)]
     pub links: Vec<Link>,
 }
@@ -121,11 +122,33 @@ pub(crate) struct Generate {
 }
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Geography {
+    pub sites: IndexMap<String, Site>,
+    pub delay_per_1000km: Option<Span>,
+    /// For the links between sites. Their length adds to `delay`.
+    #[serde(default)]
+    pub links: Shaping,
+    pub seed: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Site {
+    /// Latitude and longitude.
+    pub at: [f64; 2],
+    /// Scatters the sites evenly this far around it.
+    #[serde(default)]
+    pub within: Distance,
+}
+
+#[derive(Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Agent {
     Server {
         #[serde(default)]
         primary: Vec<String>,
+        requests_per_s: Option<u32>,
     },
     Cache {
         parent: Option<String>,
@@ -138,13 +161,17 @@ pub(crate) enum Agent {
         region: Option<String>,
         tolerates: Option<Span>,
         reads: Option<Gaps>,
+        users: Option<u32>,
     },
     Client {
         cache: String,
+        resolver: Option<String>,
         reads: Option<Gaps>,
         #[serde(default)]
         demands: bool,
     },
+    Director {},
+    Resolver {},
 }
 
 #[derive(Deserialize)]
@@ -165,6 +192,10 @@ pub(crate) struct Workload {
     pub perishable: Option<Ratio>,
     pub change: Option<Ratio>,
     pub timeout: Option<Span>,
+    #[serde(default)]
+    pub message: Size,
+    /// The least and the most time to make a page.
+    pub cost: Option<(Span, Span)>,
 }
 
 #[derive(Deserialize)]

@@ -95,6 +95,7 @@ fn a_bad_override_is_blamed_on_its_flag() {
         "protocols.hbb.interval=1s",
         "protocols.*.ttl=1s",
         "agents.top.parent=nobody",
+        "agents.leaf0.capacity=1KB",
         "seed",
         "seed=",
         "a..b=1",
@@ -121,10 +122,8 @@ fn overrides_reach_lists_ranges_and_keys_that_were_left_out() {
     assert!(
         matches!(plan.world.agents[3], Role::Cache { limits, .. } if limits.capacity.is_some())
     );
-    assert_eq!(
-        serde_json::to_string(&plan.protocols).unwrap(),
-        r#"{"pa":{"ttl":{"ttl":"2s","age":false}}}"#
-    );
+    assert_eq!(plan.protocols.len(), 1);
+    assert_eq!(serde_json::to_value(&plan.protocols).unwrap()["pa"]["ttl"]["ttl"], "2s");
     assert_eq!(plan.description, "a: b # c");
 }
 
@@ -169,6 +168,11 @@ fn what_looks_like_a_slip_is_warned_of() {
         ],
     );
     assert_eq!(plan.unwrap().warnings.len(), 2);
+    let idle = self::plan(
+        SMALL,
+        &["workload.perishable=5%", "workload.change=5%", "agents.user[0..3].demands=true"],
+    );
+    assert_eq!(idle.unwrap().warnings.len(), 3);
     let stray =
         self::plan(&SMALL.replace("agents:", "    - {between: [top, laef0]}\nagents:"), &[]);
     assert!(stray.unwrap().warnings[0].contains("did you mean `leaf0`?"));

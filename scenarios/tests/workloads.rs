@@ -11,7 +11,7 @@ fn plan(name: &str, overrides: &[&str]) -> Plan {
 
 fn reads(plan: &Plan) -> impl Iterator<Item = (Time, NodeId, std::ops::Range<u32>)> {
     plan.workload().filter_map(|(at, demand)| match demand {
-        Demand::Read { client, objects } => Some((at, client, objects)),
+        Demand::Read { client, objects, .. } => Some((at, client, objects)),
         Demand::Write { .. } => None,
     })
 }

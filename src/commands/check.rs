@@ -1,6 +1,7 @@
 //! `stalebed check`.
 
 use serde_json::json;
+use stalebed_scenarios::Role;
 
 use crate::exit::Outcome;
 use crate::options::ScenarioOptions;
@@ -26,7 +27,7 @@ pub fn run(args: &Args) -> Outcome {
     let counts = [
         ("server", servers),
         ("cache", caches),
-        ("client", world.agents.len() - servers - caches),
+        ("client", world.agents.iter().filter(|role| matches!(role, Role::Client { .. })).count()),
         ("router", graph.names().len() - world.agents.len()),
         ("link", graph.edges().len() / 2),
         ("object", world.objects.len()),

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
-use stalebed_engine::{Job, timeline};
-use stalebed_results::{Clock, StaleRead, Summary};
-use stalebed_scenarios::{Plan, Scenario};
+use stalebed_engine::timeline;
+use stalebed_results::StaleRead;
+use stalebed_scenarios::Plan;
 
-use crate::BUILD;
-use crate::exit::{Failure, Outcome};
+use crate::exit::Outcome;
 use crate::options::{Only, ScenarioOptions};
 use crate::output::{print, print_json, shell_line};
+use crate::stored::Stored;
 use crate::workers::stop_flag;
 
 #[derive(clap::Args)]
@@ -27,33 +27,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let summary = Summary::load(&args.directory)?;
-    if summary.clock == Clock::Real {
-        return Err(Failure::Input(REAL_CLOCK.into()));
-    }
-    let source = ScenarioOptions {
-        scenario: args.directory.join("scenario.yaml"),
-        set: Vec::new(),
-        seed: None,
-    };
-    let plan = Scenario::open(&source.scenario)?.plan()?;
+    let stored = Stored::open(&args.directory)?;
     let mut stories = IndexMap::new();
-    for label in args.only.choose(summary.protocols.keys())? {
-        let replay = plan
-            .protocols
-            .contains_key(label)
-            .then(|| Job::new(&plan, label).stop(stop_flag()).run());
-        let Some(outcome) = replay
-            .transpose()?
-            .filter(|replay| replay.summary.digest == summary.protocols[label].digest)
-        else {
-            return Err(Failure::Input(format!(
-                "running `{label}` again does not give the stored digest, so its story cannot be \
-                 told; the run was made by build {}, and this is {BUILD}",
-                summary.build
-            )));
-        };
-        stories.insert(label, story(&plan, label, outcome.stalest, &source)?);
+    for label in args.only.choose(stored.summary.protocols.keys())? {
+        let stalest = stored.replay(label, None)?.stalest;
+        stories.insert(label, story(&stored.plan, label, stalest, &stored.source)?);
     }
     if args.json {
         print_json(&stories)
@@ -61,9 +39,6 @@ pub fn run(args: &Args) -> Outcome {
         print(stories.into_values().collect::<Vec<_>>().join("\n\n"))
     }
 }
-
-pub const REAL_CLOCK: &str = "a timeline comes from replaying the run, which the real clock \
-    does not allow; use --events to log a run as it happens";
 
 /// The timeline of a protocol's stalest read, and the command that gives it again.
 pub fn story(

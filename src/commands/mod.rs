@@ -1,5 +1,6 @@
 //! The subcommands, a module each.
 
+mod analyze;
 mod check;
 mod compare;
 mod explain;
@@ -10,6 +11,7 @@ mod reproduce;
 mod run;
 mod show;
 mod sweep;
+mod tune;
 
 use clap::Subcommand;
 
@@ -42,6 +44,10 @@ pub enum Command {
     /// What `sweep --slurm` has each task of its array do
     #[command(hide = true)]
     Task(sweep::slurm::TaskArgs),
+    /// Find each scheme's cheapest setting that is fresh enough, and rank the schemes
+    Tune(tune::Args),
+    /// Measure a CDN's inconsistency and infer its TTL, from a run or from your own polls
+    Analyze(analyze::Args),
     /// What `run` starts for each agent. The names are there for `ps`.
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
@@ -62,6 +68,8 @@ impl Command {
             Self::Report(args) => report::run(&args),
             Self::Inspect(args) => inspect::run(&args),
             Self::Reproduce(args) => reproduce::run(&args),
+            Self::Tune(args) => tune::run(&args),
+            Self::Analyze(args) => analyze::run(&args),
             Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
                 .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),
         }

@@ -67,7 +67,7 @@ pub fn run(args: &Args) -> Outcome {
     engine.check(&plan)?;
     let is_real = engine.clock() == Clock::Real;
     if is_real && args.explain {
-        return Err(Failure::Input(format!("--explain: {}", explain::REAL_CLOCK)));
+        return Err(Failure::Input(format!("--explain: {}", crate::stored::REAL_CLOCK)));
     }
     let target = args.target(&plan)?;
     // Without traces nothing is on disk until the end, so even SIGKILL leaves nothing behind.

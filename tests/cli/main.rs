@@ -1,5 +1,6 @@
 //! The `stalebed` binary, used as people use it.
 
+mod cdn;
 mod comparing;
 mod histograms;
 mod inputs;

@@ -48,7 +48,7 @@ fn assert_gone(agents: &[(String, u32)]) {
 
 #[test]
 fn an_agent_that_dies_or_hangs_fails_the_run_by_name_even_while_idle() {
-    let idle = "--set agents.client0={role:\\ client,cache:\\ leaf0,reads:\\ never} --set agents.client[0..4]=null \
+    let idle = "--set agents.client[0..4]=null --set agents.client0={role:\\ client,cache:\\ leaf0,reads:\\ never} \
                 --set agents.client[1..4]={role:\\ client,cache:\\ top}";
     let sandbox = Sandbox::new();
     let cases = [

@@ -13,6 +13,8 @@ pub enum Observation {
     Committed { object: ObjectId, version: Version },
     /// A client received a page. `hit` says that its own cache answered alone.
     Answered { read: ReadId, object: ObjectId, version: Version, size: Size, hit: bool },
+    /// Under request routing, the cache that answers a read. It comes before the answer.
+    ServedBy { read: ReadId, node: NodeId },
     /// A cache stored a page's content.
     Installed { object: ObjectId, version: Version },
     /// A cache stopped serving a copy, because it was told to or lost its lease.
@@ -56,13 +58,15 @@ pub enum Guarantee {
     Bounded(Span),
     /// No read is stale.
     Strong,
+    /// The objects of a compound page, as read, were all current at some one moment.
+    Mutual,
 }
 
 impl Guarantee {
     /// The most staleness that keeps the promise.
     pub fn limit(self) -> Option<Span> {
         match self {
-            Self::None => None,
+            Self::None | Self::Mutual => None,
             Self::Bounded(limit) => Some(limit),
             Self::Strong => Some(Span::ZERO),
         }
@@ -75,6 +79,7 @@ impl fmt::Display for Guarantee {
             Self::None => f.write_str("none"),
             Self::Bounded(limit) => write!(f, "bounded by {limit}"),
             Self::Strong => f.write_str("strong"),
+            Self::Mutual => f.write_str("mutual"),
         }
     }
 }

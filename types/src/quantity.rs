@@ -30,6 +30,12 @@ impl Scale {
         if value < 0.0 {
             return fail(format!("is negative, which a {} cannot be", self.noun));
         }
+        if unit.is_empty() && self.usual == "%" && value > 0.0 && value < 1.0 {
+            let percent = (value * 1e8).round() / 1e6;
+            return fail(format!(
+                "has no unit; write `{percent}%` if it is a fraction, or else `{number}%`"
+            ));
+        }
         if unit.is_empty() {
             let (usual, all) = (self.usual, self.unit_names());
             return fail(format!("has no unit; write it like `{number}{usual}` (units: {all})"));
@@ -170,7 +176,7 @@ mod tests {
     #[test]
     fn errors_give_the_mend() {
         assert!(error::<Span>("50").contains("write it like `50s`"));
-        assert!(error::<Ratio>("0.03").contains("has no unit"));
+        assert!(error::<Ratio>("0.03").contains("has no unit; write `3%`"));
         assert!(error::<Span>("9,5s").contains("decimal point"));
         assert!(error::<Span>("-1s").contains("negative"));
         assert!(error::<Ratio>("101%").contains("100%"));

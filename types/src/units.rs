@@ -138,6 +138,10 @@ quantity! {
 }
 
 impl Distance {
+    pub fn from_km(km: f64) -> Self {
+        Self((km * 1e3).round() as u64)
+    }
+
     pub fn km(self) -> f64 {
         self.0 as f64 / 1e3
     }

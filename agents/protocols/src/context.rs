@@ -1,16 +1,19 @@
 //! A machine's only way to the outside.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Destination, NodeId, Note, Observation, Random, ReadId, Size, Span, Time};
+use stalebed_types::{
+    Destination, NodeId, Note, ObjectId, Observation, Random, ReadId, Size, Span, Time,
+};
 
 use crate::message::{Envelope, Get, Message, Nothing};
 use crate::page::Page;
-use crate::{Boot, Corrupt, World};
+use crate::routing::{Edge, Route};
+use crate::{Boot, Common, Corrupt, World};
 
 /// What a node wants done. The caller takes it after each event.
 #[derive(Debug, Default)]
@@ -18,7 +21,8 @@ pub struct Effects {
     pub outgoing: Vec<Outgoing>,
     pub observations: Vec<Observation>,
     pub notes: Vec<Note>,
-    /// Records that must survive a crash. A later one replaces an earlier one with its key.
+    /// Records that must survive a crash. A later one replaces an earlier one with its key,
+    /// and an empty one removes it.
     pub stable: Vec<(StableKey, Bytes)>,
 }
 
@@ -27,7 +31,7 @@ pub struct Effects {
 pub enum Outgoing {
     /// Open a connection now, so that no message has to wait for one.
     Connect(NodeId),
-    /// Arrives at least once, in any order, unless either end crashes or a read's timeout passes.
+    /// Arrives at least once, in any order, unless either end crashes or the world's patience ends.
     Reliable { to: NodeId, payload: Bytes },
     /// `number` is unique to the sender, across restarts too.
     Datagram { to: Destination, number: u64, nominal: Size, payload: Bytes },
@@ -48,6 +52,21 @@ pub(crate) enum Shelf {
     Horizons,
     /// The caches that were given a lease without an end, by server and cache.
     Callbacks,
+    /// A warm cache's pages.
+    Pages,
+    /// When each of those expires, under the TTL schemes.
+    Freshness,
+}
+
+/// What leaves a node only after some time of work. Such work does not queue.
+enum Serving {
+    Hit {
+        client: NodeId,
+        read: ReadId,
+        page: Page,
+    },
+    /// A message with pages that a server has to make.
+    Made(Outgoing),
 }
 
 pub(crate) struct Context {
@@ -57,10 +76,13 @@ pub(crate) struct Context {
     /// How often this node has restarted.
     pub incarnation: u32,
     pub world: Arc<World>,
+    pub common: Arc<Common>,
+    /// Only at a cache, under request routing.
+    pub edge: Option<Box<Edge>>,
     pub random: Random,
     pub effects: Effects,
-    /// Hits that are being served, by when each is done.
-    serving: BTreeMap<(Time, ReadId), (NodeId, Page)>,
+    /// What is being served, by when it is done and then in order of starting.
+    serving: VecDeque<(Time, Serving)>,
     recovered: BTreeMap<StableKey, Bytes>,
     explains: bool,
     numbers: u64,
@@ -73,9 +95,11 @@ impl Context {
             me: boot.node,
             incarnation: boot.incarnation,
             world,
+            common: boot.common,
+            edge: None,
             random: boot.seed.named("protocol").stream(),
             effects: Effects::default(),
-            serving: BTreeMap::new(),
+            serving: VecDeque::new(),
             recovered: boot.stable,
             explains: boot.explains,
             numbers: u64::from(boot.incarnation) << 40,
@@ -96,20 +120,37 @@ impl Context {
         self.effects.outgoing.push(Outgoing::Connect(to));
     }
 
+    /// Whom a cache in a plain hierarchy asks: its parent or, at the top, the object's server.
+    pub fn upward(&self, object: ObjectId) -> NodeId {
+        self.world.parent(self.me).unwrap_or(self.world.object(object).server)
+    }
+
+    /// Connects to all whom [`Self::upward`] may name.
+    pub fn connect_upward(&mut self) {
+        match self.world.parent(self.me) {
+            Some(parent) => self.connect(parent),
+            None => self.world.clone().servers().for_each(|server| self.connect(server)),
+        }
+    }
+
     /// Sends reliably to a server or a cache.
     pub fn send(&mut self, to: NodeId, message: impl Message) {
         self.count(&message);
-        self.send_envelope(to, &Envelope::Peer(message));
+        self.send_padded(to, &Envelope::Peer(message), self.world.message);
     }
 
     /// Sends once, unreliably.
     pub fn cast(&mut self, to: Destination, message: impl Message) {
         self.count(&message);
-        let (number, nominal) = (self.number(), message.summary().as_datagram());
-        let envelope = Envelope::Peer(message);
-        self.note(to, false, Some(number), &envelope);
-        let payload = encode(&envelope);
-        self.effects.outgoing.push(Outgoing::Datagram { to, number, nominal, payload });
+        self.cast_padded(to, &Envelope::Peer(message), self.world.message);
+    }
+
+    pub fn send_route(&mut self, to: NodeId, route: Route) {
+        self.send_envelope(to, &Envelope::<Nothing>::Route(route));
+    }
+
+    pub fn cast_route(&mut self, to: NodeId, route: Route) {
+        self.cast_padded(Destination::Node(to), &Envelope::<Nothing>::Route(route), Size::ZERO);
     }
 
     /// Sends a client's request.
@@ -123,21 +164,39 @@ impl Context {
         let traits = self.world.traits.get(&self.me).filter(|_| hit);
         match traits.map_or(Span::ZERO, |traits| traits.time_to_serve(page.size())) {
             Span::ZERO => self.deliver(client, read, page, hit),
-            takes => _ = self.serving.insert((self.now + takes, read), (client, page.clone())),
+            takes => self.serve(takes, Serving::Hit { client, read, page: page.clone() }),
         }
     }
 
-    /// When the next hit has been served.
+    /// When the next hit has been served, or the next page made.
     pub fn next_served(&self) -> Option<Time> {
-        self.serving.first_key_value().map(|(&(done, _), _)| done)
+        self.serving.front().map(|&(done, _)| done)
     }
 
-    /// Sends the hits that have been served.
+    /// Sends what is ready.
     pub fn finish_serving(&mut self) {
-        while self.next_served().is_some_and(|done| done <= self.now)
-            && let Some(((_, read), (client, page))) = self.serving.pop_first()
-        {
-            self.deliver(client, read, &page, true);
+        while let Some((_, ready)) = self.serving.pop_front_if(|(done, _)| *done <= self.now) {
+            match ready {
+                Serving::Hit { client, read, page } => self.deliver(client, read, &page, true),
+                Serving::Made(outgoing) => self.effects.outgoing.push(outgoing),
+            }
+        }
+    }
+
+    fn serve(&mut self, takes: Span, work: Serving) {
+        let done = self.now + takes;
+        let place = self.serving.partition_point(|&(other, _)| other <= done);
+        self.serving.insert(place, (done, work));
+    }
+
+    /// Hands a message to the transport, once a server has made the pages in it.
+    fn emit(&mut self, envelope: &impl Message, outgoing: Outgoing) {
+        let pages = envelope.page().into_iter().chain(envelope.pages());
+        match pages.map(|page| self.world.cost(page.object)).max() {
+            Some(takes) if takes > Span::ZERO && self.world.is_server(self.me) => {
+                self.serve(takes, Serving::Made(outgoing));
+            }
+            _ => self.effects.outgoing.push(outgoing),
         }
     }
 
@@ -149,11 +208,29 @@ impl Context {
         self.send_envelope(client, &Envelope::<Nothing>::Answer { read, page: page.clone(), hit });
     }
 
+    /// Answers the reads from `read` on in one message, so that all are answered or none.
+    pub fn answer_all(&mut self, client: NodeId, read: ReadId, pages: &[Page], hit: bool) {
+        if client != self.me {
+            return self.send_envelope(
+                client,
+                &Envelope::<Nothing>::Bundle { read, pages: pages.to_vec(), hit },
+            );
+        }
+        for (page, read) in pages.iter().zip(read.0..) {
+            self.answer(client, ReadId(read), page, hit);
+        }
+    }
+
     /// Decodes a message and checks the page in it.
     pub fn open<M: Message>(&mut self, from: NodeId, bytes: &[u8]) -> Result<Envelope<M>, Corrupt> {
         let envelope: Envelope<M> =
             postcard::from_bytes(bytes).map_err(|_| Corrupt::Message { from })?;
-        if let Some(page) = envelope.page().filter(|page| !page.is_intact(&self.world)) {
+        if let Some(page) = envelope
+            .page()
+            .into_iter()
+            .chain(envelope.pages())
+            .find(|page| !page.is_intact(&self.world))
+        {
             return Err(Corrupt::Page { from, object: page.object, version: page.version });
         }
         self.note(Destination::Node(from), true, None, &envelope);
@@ -162,7 +239,20 @@ impl Context {
 
     /// Writes to stable storage. The write takes effect with the rest of this step, or not at all.
     pub fn remember(&mut self, shelf: Shelf, key: u64, record: &impl Serialize) {
-        self.effects.stable.push((StableKey(shelf, key), encode(record)));
+        let record = (StableKey(shelf, key), encode(record, Size::ZERO));
+        if shelf == Shelf::Writes && self.common.routing.is_some() {
+            self.recovered.insert(record.0, record.1.clone());
+        }
+        self.effects.stable.push(record);
+    }
+
+    pub fn forget(&mut self, shelf: Shelf, key: u64) {
+        self.effects.stable.push((StableKey(shelf, key), Bytes::new()));
+    }
+
+    /// One record as it was at the start. Under request routing, writes are kept up to date.
+    pub fn recall_one<T: DeserializeOwned>(&self, shelf: Shelf, key: u64) -> Option<T> {
+        postcard::from_bytes(self.recovered.get(&StableKey(shelf, key))?).ok()
     }
 
     /// What was on a shelf when this node started.
@@ -180,9 +270,23 @@ impl Context {
     }
 
     fn send_envelope(&mut self, to: NodeId, envelope: &impl Message) {
-        self.observe(Observation::Charged { to, nominal: envelope.summary().as_reliable() });
+        self.send_padded(to, envelope, Size::ZERO);
+    }
+
+    fn send_padded(&mut self, to: NodeId, envelope: &impl Message, least: Size) {
+        self.observe(Observation::Charged {
+            to,
+            nominal: envelope.summary().at_least(least).as_reliable(),
+        });
         self.note(Destination::Node(to), false, None, envelope);
-        self.effects.outgoing.push(Outgoing::Reliable { to, payload: encode(envelope) });
+        self.emit(envelope, Outgoing::Reliable { to, payload: encode(envelope, least) });
+    }
+
+    fn cast_padded(&mut self, to: Destination, envelope: &impl Message, least: Size) {
+        let (number, nominal) = (self.number(), envelope.summary().at_least(least).as_datagram());
+        self.note(to, false, Some(number), envelope);
+        let payload = encode(envelope, least);
+        self.emit(envelope, Outgoing::Datagram { to, number, nominal, payload });
     }
 
     fn note(
@@ -200,7 +304,10 @@ impl Context {
     }
 }
 
-fn encode(value: &impl Serialize) -> Bytes {
+/// Pads with zeros, which decoding leaves unread.
+fn encode(value: &impl Serialize, least: Size) -> Bytes {
     let bytes = postcard::to_extend(value, Vec::with_capacity(64));
-    bytes.expect("messages hold only types that postcard encodes").into()
+    let mut bytes = bytes.expect("messages hold only types that postcard encodes");
+    bytes.resize(bytes.len().max(least.bytes() as usize), 0);
+    bytes.into()
 }

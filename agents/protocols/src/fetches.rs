@@ -5,7 +5,7 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Span, Time};
+use stalebed_types::{NodeId, ReadId, Span, Time, Version};
 
 use crate::context::Context;
 use crate::page::Page;
@@ -13,6 +13,12 @@ use crate::page::Page;
 /// Pairs a response with its request. A response from before a crash matches nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct FetchId(u64);
+
+/// Who waits for a page, in a scheme that needs to know no more.
+pub(crate) enum Asker {
+    Client { client: NodeId, read: ReadId },
+    Cache { cache: NodeId, id: FetchId, held: Option<Version> },
+}
 
 /// One request. Requests with equal keys `K` can stand for each other.
 pub(crate) struct Fetch<K, W> {
@@ -38,10 +44,10 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
 
     /// Adds `waiter` to a like request that is younger than `within`, or gives it back.
     ///
-    /// A request that has used a quarter of a client's patience may be lost for good, so it is
+    /// A request that has used a quarter of [`crate::World::patience`] may be lost for good, so it is
     /// never joined.
     pub fn join(&mut self, cx: &Context, key: K, within: Span, waiter: W) -> Result<(), W> {
-        let within = within.min(Span::from_nanos(cx.world.timeout.nanos() / 4));
+        let within = within.min(Span::from_nanos(cx.world.patience().nanos() / 4));
         match self.latest.get(&key).and_then(|id| self.open.get_mut(id)) {
             Some(fetch) if cx.now.since(fetch.sent) < within => {
                 fetch.latecomers.push((cx.now, waiter));
@@ -58,8 +64,9 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
         held: Option<Page>,
         waiters: Vec<W>,
     ) -> FetchId {
+        // A page that comes after all its readers have given up is still worth caching.
         while let Some((&id, oldest)) = self.open.first_key_value()
-            && cx.now.since(oldest.sent) > cx.world.timeout * 2
+            && cx.now.since(oldest.sent) > cx.world.patience() * 20
         {
             self.close(id);
         }
@@ -67,6 +74,21 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
         self.open.insert(id, Fetch { key, sent: cx.now, held, waiters, latecomers: Vec::new() });
         self.latest.insert(key, id);
         id
+    }
+
+    /// What an open request is for.
+    pub fn key(&self, id: FetchId) -> Option<K> {
+        self.open.get(&id).map(|fetch| fetch.key)
+    }
+
+    /// Takes away all who wait for a request, which stays open.
+    pub fn take_waiters(&mut self, id: FetchId) -> Vec<W> {
+        let Some(fetch) = self.open.get_mut(&id) else { return Vec::new() };
+        fetch
+            .waiters
+            .drain(..)
+            .chain(fetch.latecomers.drain(..).map(|(_, waiter)| waiter))
+            .collect()
     }
 
     /// The request, unless it was already answered or given up.

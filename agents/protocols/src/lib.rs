@@ -6,30 +6,39 @@
 //! To add a scheme, write a module whose settings implement `Scheme` and whose server and cache
 //! implement `Machine`, and give it a variant of [`Protocol`].
 
+pub mod adapting;
 mod client;
+mod common;
 mod context;
 pub mod cooperative;
 mod fetches;
 pub mod heartbeat;
+mod intake;
 pub mod lease;
 mod message;
+pub mod mutual;
 mod node;
 mod origin;
 mod page;
+pub mod replicate;
+mod routing;
 #[cfg(test)]
 mod stage;
 mod store;
 pub mod ttl;
+pub mod two_phase;
 mod world;
 
 use std::sync::Arc;
 
+pub use common::{Common, Replacement, Restart};
 pub use context::{Effects, Outgoing, StableKey};
 use node::Running;
 pub use node::{Boot, Corrupt, Event, Node};
+pub use routing::Routing;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Span};
-pub use world::{Limits, Object, Role, Traits, World};
+pub use world::{Limits, Object, Role, Traits, Way, World};
 
 use crate::context::Context;
 
@@ -46,6 +55,10 @@ pub enum Protocol {
     AdaptiveLease(lease::AdaptiveLease),
     VolumeLease(lease::VolumeLease),
     CooperativeLease(cooperative::Settings),
+    Replicate(replicate::Settings),
+    SelfAdapting(adapting::Settings),
+    Mutual(mutual::Settings),
+    TwoPhase(two_phase::Settings),
 }
 
 impl Protocol {
@@ -60,6 +73,10 @@ impl Protocol {
             Self::AdaptiveLease(scheme) => scheme,
             Self::VolumeLease(scheme) => scheme,
             Self::CooperativeLease(scheme) => scheme,
+            Self::Replicate(scheme) => scheme,
+            Self::SelfAdapting(scheme) => scheme,
+            Self::Mutual(scheme) => scheme,
+            Self::TwoPhase(scheme) => scheme,
         }
     }
 
@@ -82,6 +99,11 @@ impl Protocol {
     /// memory engine need not make such a cache before then.
     pub fn is_lazy(&self) -> bool {
         self.scheme().is_lazy()
+    }
+
+    /// Whether [`World::way`] must work.
+    pub fn needs_ways(&self) -> bool {
+        self.scheme().needs_ways()
     }
 
     /// Whether servers must be given [`Event::Foresight`].
@@ -118,6 +140,20 @@ trait Scheme {
     }
 
     fn is_lazy(&self) -> bool {
+        false
+    }
+
+    fn needs_ways(&self) -> bool {
+        false
+    }
+
+    /// Whether its caches name [`store::Store::base`] in their requests.
+    fn restarts_warm(&self) -> bool {
+        false
+    }
+
+    /// Whether the read of a page is answered together with those of its embedded objects.
+    fn bundles(&self) -> bool {
         false
     }
 

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::{NodeId, ObjectId, ReadId, Size, Version};
 
 use crate::page::Page;
+use crate::routing::Route;
 
 /// A GET, or a "not modified".
 pub(crate) const GET: Size = Size::from_bytes(43);
@@ -24,6 +25,11 @@ pub(crate) trait Message: Serialize + DeserializeOwned {
 
     /// The page that it carries whole, to be checked on arrival.
     fn page(&self) -> Option<&Page>;
+
+    /// The same for a message that carries several.
+    fn pages(&self) -> &[Page] {
+        &[]
+    }
 
     /// Called only when a run is being explained.
     fn subjects(&self) -> Subjects;
@@ -54,6 +60,20 @@ impl Summary {
         Self { content: true, ..self }
     }
 
+    /// A reply that carries these pages.
+    pub fn pages(kind: &'static str, pages: &[Page]) -> Self {
+        Self::reply(kind, pages.iter().fold(Size::ZERO, |sum, page| sum + page.size()))
+            .with_content()
+    }
+
+    pub fn plus(self, more: Size) -> Self {
+        Self { size: self.size + more, ..self }
+    }
+
+    pub fn at_least(self, size: Size) -> Self {
+        Self { size: self.size.max(size), ..self }
+    }
+
     pub fn kind(self) -> &'static str {
         self.kind
     }
@@ -82,6 +102,11 @@ pub(crate) struct Subjects {
 }
 
 impl Subjects {
+    pub fn pages(pages: &[Page]) -> Self {
+        let objects = pages.iter().map(|page| (page.object, Some(page.version))).collect();
+        Self { objects, servers: Vec::new() }
+    }
+
     pub fn object(object: ObjectId, version: Option<Version>) -> Self {
         Self { objects: vec![(object, version)], servers: Vec::new() }
     }
@@ -100,8 +125,19 @@ pub(crate) struct Get {
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Envelope<M> {
     Get(Get),
-    Answer { read: ReadId, page: Page, hit: bool },
+    Answer {
+        read: ReadId,
+        page: Page,
+        hit: bool,
+    },
     Peer(M),
+    /// Answers the reads from `read` on, all together.
+    Bundle {
+        read: ReadId,
+        pages: Vec<Page>,
+        hit: bool,
+    },
+    Route(Route),
 }
 
 impl<M: Message> Message for Envelope<M> {
@@ -110,14 +146,24 @@ impl<M: Message> Message for Envelope<M> {
             Self::Get(_) => Summary::opening("get", GET),
             Self::Answer { page, .. } => Summary::reply("answer", page.size()).with_content(),
             Self::Peer(message) => message.summary(),
+            Self::Bundle { pages, .. } => Summary::pages("answer", pages),
+            Self::Route(route) => route.summary(),
         }
     }
 
     fn page(&self) -> Option<&Page> {
         match self {
-            Self::Get(_) => None,
+            Self::Get(_) | Self::Bundle { .. } | Self::Route(_) => None,
             Self::Answer { page, .. } => Some(page),
             Self::Peer(message) => message.page(),
+        }
+    }
+
+    fn pages(&self) -> &[Page] {
+        match self {
+            Self::Bundle { pages, .. } => pages,
+            Self::Peer(message) => message.pages(),
+            _ => &[],
         }
     }
 
@@ -126,6 +172,8 @@ impl<M: Message> Message for Envelope<M> {
             Self::Get(get) => Subjects::object(get.object, None),
             Self::Answer { page, .. } => Subjects::object(page.object, Some(page.version)),
             Self::Peer(message) => message.subjects(),
+            Self::Bundle { pages, .. } => Subjects::pages(pages),
+            Self::Route(_) => Subjects::default(),
         }
     }
 }

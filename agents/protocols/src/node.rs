@@ -6,17 +6,21 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{NodeId, ObjectId, ReadId, Seed, Time, Version, earliest};
+use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Seed, Span, Time, Version, earliest};
 
 use crate::client::Client;
 use crate::context::Context;
+use crate::intake::Intake;
 use crate::message::{Envelope, Get, Message};
-use crate::{Effects, Protocol, Role, StableKey, World};
+use crate::origin::Origin;
+use crate::routing::{Choice, Director, Edge, Resolver, Route};
+use crate::{Common, Effects, Protocol, Role, StableKey, World};
 
 /// Who a node is as it starts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Boot {
     pub node: NodeId,
+    pub common: Arc<Common>,
     /// How often it has restarted.
     pub incarnation: u32,
     /// Derived from the run's seed, the node's name and its incarnation.
@@ -70,6 +74,16 @@ pub(crate) trait Machine: Any {
 
     fn get(&mut self, _cx: &mut Context, _client: NodeId, _get: Get) {}
 
+    /// A cache's part in request routing is the same under every scheme.
+    fn route(&mut self, cx: &mut Context, from: NodeId, message: Route)
+    where
+        Self: Sized,
+    {
+        if let Some((client, get)) = Edge::receive(cx, from, message) {
+            serve(self, cx, client, get);
+        }
+    }
+
     fn write(&mut self, _cx: &mut Context, _object: ObjectId) {}
 
     fn foresee(&mut self, _object: ObjectId, _next: Time) {}
@@ -93,9 +107,12 @@ impl<M: Machine> Running for M {
     fn handle(&mut self, cx: &mut Context, event: Event<'_>) -> Result<(), Corrupt> {
         match event {
             Event::Message { from, payload } => match cx.open(from, payload)? {
-                Envelope::Get(get) => self.get(cx, from, get),
+                Envelope::Get(get) => serve(self, cx, from, get),
+                Envelope::Route(message) => self.route(cx, from, message),
                 Envelope::Peer(message) => self.receive(cx, from, message),
-                Envelope::Answer { .. } => return Err(Corrupt::Message { from }),
+                Envelope::Answer { .. } | Envelope::Bundle { .. } => {
+                    return Err(Corrupt::Message { from });
+                }
             },
             Event::Write { object } => self.write(cx, object),
             Event::Foresight { object, next } => self.foresee(object, next),
@@ -112,39 +129,78 @@ impl<M: Machine> Running for M {
     }
 }
 
-/// A server, cache or client, running a protocol.
+/// Under partial delivery a client asks the server itself, which then needs no scheme.
+fn serve(machine: &mut impl Machine, cx: &mut Context, client: NodeId, get: Get) {
+    if cx.world.is_server(cx.me) {
+        cx.observe(Observation::ServerHit);
+        return cx.answer(client, get.read, &Origin::published(cx, get.object), false);
+    }
+    if let Some(edge) = &mut cx.edge {
+        edge.requests += 1;
+    }
+    machine.get(cx, client, get);
+}
+
+/// An agent, running a protocol.
 pub struct Node {
     machine: Box<dyn Running>,
     cx: Context,
+    intake: Option<Box<Intake>>,
 }
 
 impl Node {
     /// Starts a node. It may have effects at once.
     pub fn start(protocol: &Protocol, world: Arc<World>, boot: Boot, now: Time) -> Self {
         let mut cx = Context::new(world, boot, now);
+        let mut intake = None;
         let machine = match *cx.world.role(cx.me) {
-            Role::Server { .. } => protocol.scheme().server(&mut cx),
-            Role::Cache { .. } => protocol.scheme().cache(&mut cx),
-            Role::Client { cache, demands } => Box::new(Client::new(&mut cx, cache, demands)),
+            Role::Server { limit, .. } => {
+                intake = limit.map(|limit| Box::new(Intake::new(limit, cx.world.timeout)));
+                protocol.scheme().server(&mut cx)
+            }
+            Role::Cache { .. } => {
+                cx.edge = cx.common.routing.map(|_| Box::default());
+                protocol.scheme().cache(&mut cx)
+            }
+            Role::Client { .. } => Box::new(Client::new(&mut cx, protocol.scheme().bundles())),
+            Role::Director => Box::new(Director::new(&mut cx)),
+            Role::Resolver => Box::new(Resolver::new(&mut cx)),
         };
-        Self { machine, cx }
+        Self { machine, cx, intake }
     }
 
     /// `now` is the local time, which must not go back.
     pub fn handle(&mut self, now: Time, event: Event<'_>) -> Result<(), Corrupt> {
         self.cx.now = now;
-        if let (Event::Wake, Some(_)) = (event, self.cx.next_served()) {
+        if let Event::Wake = event {
             self.cx.finish_serving();
-            if self.machine.next_wake().is_none_or(|due| now < due) {
-                return Ok(());
-            }
         }
-        self.machine.handle(&mut self.cx, event)
+        match (event, &mut self.intake) {
+            (Event::Message { from, payload }, Some(intake)) => intake.offer(now, from, payload),
+            (Event::Wake, _) if self.machine.next_wake().is_none_or(|due| now < due) => {}
+            _ => self.machine.handle(&mut self.cx, event)?,
+        }
+        while let Some((from, payload)) = self.intake.as_mut().and_then(|intake| intake.take(now)) {
+            self.machine.handle(&mut self.cx, Event::Message { from, payload: &payload })?;
+        }
+        Ok(())
+    }
+
+    /// Shows a cache the round trip that its transport has measured to a peer, if it has a use
+    /// for that.
+    pub fn see_round_trip(&mut self, peer: NodeId, measured: impl FnOnce() -> Option<Span>) {
+        if let Some(edge) = &mut self.cx.edge
+            && self.cx.common.routing.is_some_and(|routing| routing.choose == Choice::Observed)
+            && matches!(self.cx.world.role(peer), Role::Client { .. })
+        {
+            edge.round_trips.extend(measured().map(|round_trip| (peer, round_trip)));
+        }
     }
 
     /// The local time at which the node wants [`Event::Wake`].
     pub fn deadline(&self) -> Option<Time> {
-        earliest(self.machine.next_wake(), self.cx.next_served())
+        let next_turn = self.intake.as_ref().and_then(|intake| intake.next_turn());
+        earliest(self.machine.next_wake(), earliest(next_turn, self.cx.next_served()))
     }
 
     pub fn effects(&mut self) -> &mut Effects {

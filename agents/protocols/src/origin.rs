@@ -7,6 +7,8 @@ use crate::context::{Context, Shelf};
 use crate::message::Body;
 use crate::page::Page;
 
+const UNWRITTEN: (Version, Time) = (Version(0), Time::START);
+
 /// The current version of each object. Versions survive a crash.
 pub(crate) struct Origin {
     /// Objects that were never written are not listed.
@@ -17,6 +19,18 @@ impl Origin {
     pub fn recover(cx: &Context) -> Self {
         let writes = cx.recall(Shelf::Writes).map(|(object, last)| (ObjectId(object as u32), last));
         Self { writes: writes.collect() }
+    }
+
+    /// The current page as stable storage has it, for a client that asks the server itself.
+    pub fn published(cx: &Context, object: ObjectId) -> Page {
+        let (version, modified) =
+            cx.recall_one(Shelf::Writes, object.0.into()).unwrap_or(UNWRITTEN);
+        Page::new(&cx.world, object, version, modified)
+    }
+
+    /// Every object that has been written, with its version.
+    pub fn written(&self) -> impl Iterator<Item = (ObjectId, Version)> {
+        self.writes.iter().map(|(&object, &(version, _))| (object, version))
     }
 
     pub fn version(&self, object: ObjectId) -> Version {
@@ -50,6 +64,6 @@ impl Origin {
     }
 
     fn last_write(&self, object: ObjectId) -> (Version, Time) {
-        self.writes.get(&object).copied().unwrap_or((Version(0), Time::START))
+        self.writes.get(&object).copied().unwrap_or(UNWRITTEN)
     }
 }

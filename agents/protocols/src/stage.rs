@@ -9,14 +9,16 @@ use stalebed_types::{
     Destination, NodeId, ObjectId, Observation, Ratio, ReadId, Seed, Size, Skew, Span, Time,
 };
 
-use crate::{Boot, Event, Limits, Node, Object, Outgoing, Protocol, Role, StableKey, World};
+use crate::{
+    Boot, Common, Event, Limits, Node, Object, Outgoing, Protocol, Role, StableKey, Way, World,
+};
 
 pub const SERVER: u32 = 0;
 /// Matches every kind of message.
 pub const ANY: &str = "";
 
 pub fn server(primaries: &[u32]) -> Role {
-    Role::Server { primaries: primaries.iter().copied().map(NodeId).collect() }
+    Role::Server { primaries: primaries.iter().copied().map(NodeId).collect(), limit: None }
 }
 
 pub fn cache(parent: Option<u32>) -> Role {
@@ -29,7 +31,7 @@ pub fn peer(peers: &[u32]) -> Role {
 }
 
 pub fn client(cache: u32) -> Role {
-    Role::Client { cache: NodeId(cache), demands: false }
+    Role::Client { cache: NodeId(cache), resolver: None, demands: false }
 }
 
 /// Three objects of 1 KiB on node 0, of which the first is perishable.
@@ -43,6 +45,14 @@ pub fn world(agents: Vec<Role>) -> World {
 pub fn chain(levels: u32) -> World {
     let caches = (0..levels).map(|above| cache((above > 0).then_some(above)));
     world([server(&[1])].into_iter().chain(caches).chain([client(levels)]).collect())
+}
+
+/// Puts each agent at a place on a line, with a millisecond, a hop and a kilometre for each unit.
+pub fn on_a_line(mut world: World, places: &[u32]) -> World {
+    let way = |units: u32| Way { delay: Span::from_millis(units.into()), hops: units, km: units };
+    let row = |from: &u32| places.iter().map(|to| way(from.abs_diff(*to))).collect();
+    world.set_ways(world.nodes().collect(), places.iter().map(row).collect());
+    world
 }
 
 #[derive(Clone)]
@@ -82,10 +92,15 @@ pub struct Stage {
 impl Stage {
     /// Starts every node and lets a second pass.
     pub fn new(protocol: Protocol, world: World) -> Self {
-        let world = Arc::new(world);
+        Self::with(protocol, Common::default(), world)
+    }
+
+    pub fn with(protocol: Protocol, common: Common, world: World) -> Self {
+        let (world, common) = (Arc::new(world), Arc::new(common));
         let actor = |node: NodeId| {
             let (seed, stable) = (Seed(node.0.into()), BTreeMap::<StableKey, Bytes>::new());
-            let boot = Boot { node, incarnation: 0, seed, stable, explains: true };
+            let boot =
+                Boot { node, common: common.clone(), incarnation: 0, seed, stable, explains: true };
             let node = Node::start(&protocol, world.clone(), boot.clone(), Time::START);
             Actor { node, boot, skew: Skew::ZERO, paused: false }
         };
@@ -233,6 +248,7 @@ impl Stage {
         let actor = &mut self.actors[from as usize];
         let effects = mem::take(actor.node.effects());
         actor.boot.stable.extend(effects.stable);
+        actor.boot.stable.retain(|_, record| !record.is_empty());
         self.observed.extend(effects.observations.into_iter().map(|seen| (from, seen)));
         let mut notes = effects.notes.into_iter().filter(|note| !note.received);
         for outgoing in effects.outgoing {

@@ -21,6 +21,14 @@ pub struct World {
     pub timeout: Span,
     /// Only for the caches that have any.
     pub traits: BTreeMap<NodeId, Traits>,
+    /// A page and the objects embedded in it, which follow it, are this many.
+    pub per_page: u32,
+    /// Messages among servers and caches are padded to at least this.
+    pub message: Size,
+    /// How long its server takes to make each object, by id. Empty if that takes no time.
+    pub costs: Vec<Span>,
+    /// The servers and caches in order, and the way to each from each agent.
+    ways: (Vec<NodeId>, Vec<Vec<Way>>),
     #[serde(skip)]
     index: OnceLock<Index>,
 }
@@ -32,6 +40,7 @@ struct Index {
     /// For each top-level cache, the lowest one that it reaches through peers.
     mesh: Vec<Option<NodeId>>,
     regions: usize,
+    director: Option<NodeId>,
 }
 
 /// What an agent does, and whom it talks to.
@@ -40,6 +49,8 @@ pub enum Role {
     Server {
         /// The caches it attaches to: at least one, and at most one in each hierarchy or mesh.
         primaries: Vec<NodeId>,
+        /// The most messages that it takes in a second.
+        limit: Option<u32>,
     },
     Cache {
         parent: Option<NodeId>,
@@ -48,10 +59,24 @@ pub enum Role {
         limits: Limits,
     },
     Client {
+        /// Where it reads, unless requests are routed.
         cache: NodeId,
+        resolver: Option<NodeId>,
         /// Whether it asks for invalidation service for the pages that it reads.
         demands: bool,
     },
+    /// Chooses a cache for each client, under request routing.
+    Director,
+    /// A name server that keeps the director's answer for its clients.
+    Resolver,
+}
+
+/// The route from one agent to another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Way {
+    pub delay: Span,
+    pub hops: u32,
+    pub km: u32,
 }
 
 /// How much a cache can hold. `None` is no limit.
@@ -95,7 +120,19 @@ pub struct Object {
 impl World {
     /// The parents must not form a cycle.
     pub fn new(agents: Vec<Role>, objects: Vec<Object>, change: Ratio, timeout: Span) -> Self {
-        Self { agents, objects, change, timeout, traits: BTreeMap::new(), index: OnceLock::new() }
+        let (traits, costs, ways, index) = Default::default();
+        Self {
+            agents,
+            objects,
+            change,
+            timeout,
+            traits,
+            per_page: 1,
+            message: Size::ZERO,
+            costs,
+            ways,
+            index,
+        }
     }
 
     /// Every agent, in id order.
@@ -109,6 +146,46 @@ impl World {
 
     pub fn object(&self, object: ObjectId) -> Object {
         self.objects[object.index()]
+    }
+
+    /// The page that an object is, or is embedded in.
+    pub fn page_of(&self, object: ObjectId) -> ObjectId {
+        ObjectId(object.0 - object.0 % self.per_page)
+    }
+
+    /// A page and its embedded objects.
+    pub fn group(&self, page: ObjectId) -> impl ExactSizeIterator<Item = ObjectId> + Clone + use<> {
+        (page.0..page.0 + self.per_page).map(ObjectId)
+    }
+
+    pub fn cost(&self, object: ObjectId) -> Span {
+        self.costs.get(object.index()).copied().unwrap_or_default()
+    }
+
+    /// `rows` has, for each agent, the way to each of `ends`, which are in order.
+    pub fn set_ways(&mut self, ends: Vec<NodeId>, rows: Vec<Vec<Way>>) {
+        self.ways = (ends, rows);
+    }
+
+    /// The way from an agent to a server or a cache. Only a protocol that needs ways may ask.
+    pub fn way(&self, from: NodeId, to: NodeId) -> Way {
+        let column = self.ways.0.binary_search(&to).expect("the ways were measured");
+        self.ways.1[from.index()][column]
+    }
+
+    /// How long caches and transports keep trying. It does not shrink with a short `timeout`, so
+    /// that an impatient client changes nothing but its own failures.
+    pub fn patience(&self) -> Span {
+        self.timeout.max(Span::from_secs(30))
+    }
+
+    pub fn director(&self) -> Option<NodeId> {
+        self.index().director
+    }
+
+    /// The caches without children, which requests can be routed to.
+    pub fn edges(&self) -> impl Iterator<Item = NodeId> {
+        self.caches().filter(|&cache| self.children(cache).is_empty())
     }
 
     pub fn is_server(&self, node: NodeId) -> bool {
@@ -150,7 +227,7 @@ impl World {
     /// The caches that a server attaches to.
     pub fn primaries(&self, node: NodeId) -> &[NodeId] {
         match self.role(node) {
-            Role::Server { primaries } => primaries,
+            Role::Server { primaries, .. } => primaries,
             _ => &[],
         }
     }
@@ -180,6 +257,11 @@ impl World {
         self.index().mesh[root.index()].unwrap_or(root)
     }
 
+    /// Whether `other` is a cache in another hierarchy or mesh than `cache`.
+    pub fn is_abroad(&self, cache: NodeId, other: NodeId) -> bool {
+        !self.is_server(other) && self.region(other) != self.region(cache)
+    }
+
     /// How many separate hierarchies and meshes there are.
     pub fn regions(&self) -> usize {
         self.index().regions
@@ -204,7 +286,8 @@ impl World {
                     }
                 }
             }
-            Index { children, mesh, regions }
+            let director = self.nodes().find(|&node| *self.role(node) == Role::Director);
+            Index { children, mesh, regions, director }
         })
     }
 }

@@ -163,6 +163,10 @@ impl Model {
         self.timers.peek().map(|Reverse((due, _))| *due)
     }
 
+    pub fn round_trip(&self, peer: NodeId) -> Option<Span> {
+        Some(self.peers.get(&peer)?.round_trip?.0)
+    }
+
     fn message(&mut self, number: u64) -> Option<&mut Sending> {
         self.sending.get_mut(number.checked_sub(self.oldest)? as usize)?.as_mut()
     }

@@ -59,6 +59,7 @@ fn transport() -> TransportConfig {
         .max_concurrent_bidi_streams(0u8.into())
         .max_concurrent_uni_streams(STREAMS.into())
         .max_idle_timeout(None)
+        .send_fairness(false)
         .mtu_discovery_config(None)
         .initial_mtu(MAX_PAYLOAD as u16)
         .min_mtu(MAX_PAYLOAD as u16)

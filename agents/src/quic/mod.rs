@@ -162,6 +162,11 @@ impl Quic {
         self.timers.first().map(|&(due, _)| due)
     }
 
+    pub fn round_trip(&self, peer: NodeId) -> Option<Span> {
+        let session = self.sessions.get(&self.peers.get(&peer)?.current?)?;
+        session.established.then(|| session.connection.rtt().into())
+    }
+
     fn instant(&self, now: Time) -> Instant {
         self.origin + Duration::from(now.since(Time::START))
     }

@@ -12,9 +12,7 @@ use stalebed_types::{NodeId, Span, Time};
 use super::QuicError;
 use super::credentials::host_name;
 
-/// The most that slow round trips add to a connection's patience. A peer's long pause counts as a
-/// round trip, and leaves QUIC's estimate, and with it its timers, useless for minutes.
-const LONGEST_WAIT: Span = Span::from_secs(5);
+const SMALL: usize = 16 << 10;
 
 /// A message that its recipient has not acknowledged.
 pub(super) struct Letter {
@@ -69,10 +67,10 @@ impl Session {
     }
 
     /// When to give the connection up. QUIC's own probes back off without limit, so after a long
-    /// cut they would take as long again to notice that it had mended.
+    /// cut they would take as long again to notice that it had mended. QUIC's estimate of the
+    /// round trip is no guide either: a peer's long pause inflates it for minutes.
     pub fn gives_up(&self, patience: Span) -> Option<Time> {
-        let round_trips = || (Span::from(self.connection.rtt()) * 4).min(LONGEST_WAIT);
-        self.is_owed().then(|| self.silent_since + patience.max(round_trips()))
+        self.is_owed().then(|| self.silent_since + patience)
     }
 
     pub fn into_letters(self) -> impl Iterator<Item = Letter> {
@@ -116,6 +114,10 @@ impl Session {
             && let Some(id) = self.connection.streams().open(Dir::Uni)
             && let Some(letter) = self.waiting.pop_front()
         {
+            // Streams are sent in turn, so that one of several large pages arrives early rather
+            // than all late. A small message must not wait behind them.
+            let priority = -i32::from(letter.payload.len() > SMALL);
+            self.connection.send_stream(id).set_priority(priority).ok();
             let rest = letter.payload.clone();
             self.sending.insert(id, (letter, rest));
             self.write(id);

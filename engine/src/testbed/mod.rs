@@ -10,16 +10,18 @@ mod seats;
 mod traffic;
 
 use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
 
 use recorder::Recorder;
 use script::{Cue, script};
 use seats::Seats;
 use stalebed_agents::{Authority, Credentials, Input, QuicError, Reply, Setup, Step};
 use stalebed_emulator::Network;
-use stalebed_protocols::{Boot, Promises, Protocol, Role};
+use stalebed_protocols::{Boot, Common, Promises, Protocol, Role};
 use stalebed_results::{Oracle, Outcome, PacketBooks};
 use stalebed_scenarios::{Demand, Effect, Fault, Plan, Transport, Workload};
-use stalebed_types::{NodeId, ObjectId, Observation, Skew, Time};
+use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Skew, Time};
 
 use crate::job::Host;
 use crate::{Event, RunError, Tap};
@@ -27,6 +29,7 @@ use crate::{Event, RunError, Tap};
 pub(crate) struct Testbed<'a> {
     plan: &'a Plan,
     protocol: &'a Protocol,
+    common: &'a Arc<Common>,
     promises: Promises,
     /// By node id. Empty under the model transport.
     credentials: Vec<Credentials>,
@@ -56,7 +59,8 @@ impl<'a> Testbed<'a> {
         let mut testbed = Self {
             plan,
             protocol,
-            promises: protocol.promises(world, plan.greatest_skew()),
+            common: &plan.common[label],
+            promises: promises(plan, label),
             credentials,
             script: script(plan),
             workload: plan.workload(),
@@ -76,7 +80,7 @@ impl<'a> Testbed<'a> {
         // QUIC's connections open at the start, so under it nobody is idle.
         let may_wait = |&node: &NodeId| match world.role(node) {
             _ if !H::STARTS_LATE || plan.transport == Transport::Quic => false,
-            Role::Server { .. } => false,
+            Role::Server { .. } | Role::Director | Role::Resolver => false,
             Role::Cache { .. } => protocol.is_lazy(),
             Role::Client { .. } => true,
         };
@@ -128,9 +132,7 @@ impl<'a> Testbed<'a> {
         {
             match demand {
                 Demand::Write { object } => self.write(now, object),
-                Demand::Read { client, objects } => {
-                    objects.for_each(|n| self.read(now, client, ObjectId(n)))
-                }
+                Demand::Read { client, user, objects } => self.read(now, client, user, objects),
             }
         }
         while let Some((read, client)) = self.oracle.time_out(now) {
@@ -220,12 +222,17 @@ impl<'a> Testbed<'a> {
         Ok(self.oracle.observe(now, node, observation)?)
     }
 
-    fn read(&mut self, now: Time, client: NodeId, object: ObjectId) {
-        let (size, guarantee) =
-            (self.plan.world.object(object).size, (self.promises)(client, object));
-        let read = self.oracle.issue_read(now, client, object, size, guarantee);
-        self.recorder.show(now, Event::Read { client, read, object });
-        self.seats.give(client, Input::Read { read, object });
+    fn read(&mut self, now: Time, client: NodeId, user: u32, objects: Range<u32>) {
+        for object in objects.clone().map(ObjectId) {
+            let (size, guarantee) =
+                (self.plan.world.object(object).size, (self.promises)(client, object));
+            let read = self.oracle.issue_read(now, client, object, size, guarantee);
+            self.recorder.show(now, Event::Read { client, user, read, object });
+            self.seats.give(client, Input::Read { read, object });
+        }
+        if objects.len() > 1 {
+            self.oracle.group_reads(objects.len() as u64);
+        }
     }
 
     fn write(&mut self, now: Time, object: ObjectId) {
@@ -244,11 +251,18 @@ impl<'a> Testbed<'a> {
         seat.is_started = true;
         let seed =
             plan.seed.named("agent").named(plan.graph.name(node)).numbered(seat.incarnation.into());
-        let (stable, explains) = (seat.stable.clone(), self.recorder.is_tapped());
+        let (stable, explains) = (seat.stable.clone(), self.recorder.wants_notes());
         Setup {
             protocol: self.protocol.clone(),
             world: plan.world.clone(),
-            boot: Boot { node, incarnation: seat.incarnation, seed, stable, explains },
+            boot: Boot {
+                node,
+                common: self.common.clone(),
+                incarnation: seat.incarnation,
+                seed,
+                stable,
+                explains,
+            },
             credentials: self.credentials.get(node.index()).cloned(),
             clock,
         }
@@ -319,6 +333,21 @@ impl<'a> Testbed<'a> {
         seat.skew = seat.skew + by;
         self.seats.rouse(node);
     }
+}
+
+/// A routed read may be answered by any edge, so it is promised what the worst of them promises.
+fn promises(plan: &Plan, label: &str) -> Promises {
+    let mut direct = plan.protocols[label].promises(&plan.world, plan.greatest_skew());
+    if plan.common[label].routing.is_none() {
+        return direct;
+    }
+    let edges: Vec<NodeId> = plan.world.edges().collect();
+    Box::new(move |reader, object| {
+        let promised = edges.iter().chain([&reader]).map(|&node| direct(node, object));
+        promised
+            .max_by_key(|guarantee| (guarantee.limit().is_none(), guarantee.limit()))
+            .unwrap_or(Guarantee::None)
+    })
 }
 
 fn issue_credentials(plan: &Plan) -> Result<Vec<Credentials>, QuicError> {

@@ -21,8 +21,8 @@ impl<'a> Recorder<'a> {
         Self { taps, hasher: Xxh3Default::new(), batch: Vec::new() }
     }
 
-    pub fn is_tapped(&self) -> bool {
-        !self.taps.is_empty()
+    pub fn wants_notes(&self) -> bool {
+        self.taps.iter().any(|tap| tap.wants_notes())
     }
 
     pub fn show(&mut self, now: Time, event: Event<'_>) {

@@ -167,8 +167,12 @@ impl Seats {
         let seat = self.seats[node.index()].get_or_insert_default();
         seat.lent = None;
         seat.lent_writes.clear();
-        if !reply.stable.is_empty() {
-            seat.stable.extend(reply.stable.drain(..));
+        for (key, record) in reply.stable.drain(..) {
+            if record.is_empty() {
+                seat.stable.remove(&key)
+            } else {
+                seat.stable.insert(key, record)
+            };
         }
         seat.deadline = reply.deadline.map(|deadline| deadline.max(now));
         if seat.is_due {

@@ -28,9 +28,10 @@ impl<'a, W: Write> EventLog<'a, W> {
     fn describe(&self, event: Event<'_>) -> Option<(&'static str, Value)> {
         let name = |node| self.graph.name(node);
         Some(match event {
-            Event::Read { client, read, object } => {
-                ("read", json!({"node": name(client), "read": read, "object": object}))
-            }
+            Event::Read { client, user, read, object } => (
+                "read",
+                json!({"node": name(client), "user": user, "read": read, "object": object}),
+            ),
             Event::TimedOut { client, read } => {
                 ("timeout", json!({"node": name(client), "read": read}))
             }
@@ -77,15 +78,16 @@ impl<'a, W: Write> EventLog<'a, W> {
             Observation::Installed { object, version } => copy("install", object, version),
             Observation::Invalidated { object, version } => copy("invalidate", object, version),
             Observation::Discarded { object, version } => copy("discard", object, version),
-            Observation::Answered { read, object, version, hit, .. } => (
+            Observation::Answered { read, object, version, size, hit } => (
                 "answer",
-                json!({"node": node, "read": read, "object": object, "version": version, "hit": hit}),
+                json!({"node": node, "read": read, "object": object, "version": version, "bytes": size.bytes(), "hit": hit}),
             ),
             Observation::LeaseLost { from } => {
                 ("lease-lost", json!({"node": node, "peer": self.graph.name(from)}))
             }
             // These only count what `send` and `receive` show.
             Observation::ServerHit
+            | Observation::ServedBy { .. }
             | Observation::Notified
             | Observation::ServerState { .. }
             | Observation::ControlMessage

@@ -2,10 +2,12 @@
 
 mod capture;
 mod log;
+mod poller;
 mod timeline;
 
 pub use capture::Capture;
 pub use log::EventLog;
+pub use poller::Poller;
 use stalebed_emulator::{Loss, Packet};
 use stalebed_scenarios::Fault;
 use stalebed_topology::LinkId;
@@ -15,12 +17,18 @@ pub use timeline::timeline;
 /// Sees every event of a run, in order.
 pub trait Tap {
     fn event(&mut self, now: Time, event: Event<'_>);
+
+    /// Whether it has a use for [`Event::Noted`], which slows a run down.
+    fn wants_notes(&self) -> bool {
+        true
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Event<'a> {
     Read {
         client: NodeId,
+        user: u32,
         read: ReadId,
         object: ObjectId,
     },

@@ -27,7 +27,7 @@ pub fn timeline(
     stop: &AtomicBool,
 ) -> Result<String, RunError> {
     let over = AtomicBool::new(false);
-    let mut story = Story::new(plan, read);
+    let mut story = Story::new(plan, label, read);
     let watch =
         |now| over.store(now > read.answered || stop.load(Ordering::Relaxed), Ordering::Relaxed);
     match Job::new(plan, label).tap(&mut story).progress(&watch).stop(&over).run() {
@@ -63,7 +63,7 @@ struct Story<'a> {
 }
 
 impl<'a> Story<'a> {
-    fn new(plan: &'a Plan, read: StaleRead) -> Self {
+    fn new(plan: &'a Plan, label: &str, read: StaleRead) -> Self {
         let (world, server) = (&plan.world, plan.world.object(read.object).server);
         let cache = world.cache_of(read.client);
         let ends = world.primaries(server).iter().chain([&cache]);
@@ -71,6 +71,9 @@ impl<'a> Story<'a> {
         let mut cast: Vec<NodeId> =
             ends.flat_map(|&end| world.lineage(end)).chain(meshed).collect();
         cast.extend([server, read.client]);
+        if plan.common[label].routing.is_some() || plan.protocols[label].needs_ways() {
+            cast.extend(world.caches());
+        }
         let routes = cast.iter().map(|&node| plan.graph.route(node, &cast));
         let links = routes
             .flat_map(|route| route.hops().iter().map(|hop| hop.link).collect::<Vec<_>>())

@@ -4,12 +4,14 @@
 //! the time from that commit to the issue. The oracle needs nothing from inside a cache for this:
 //! only when each read was issued, which version answered it, and when each write was committed.
 
+mod groups;
 mod history;
 mod tally;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use groups::Groups;
 use history::History;
 use rustc_hash::FxHashMap;
 use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Size, Span, Time, Version};
@@ -68,6 +70,9 @@ pub struct Oracle {
     oldest: u64,
     /// The newest version that each client has read, and each cache has installed.
     newest: FxHashMap<(NodeId, ObjectId), Version>,
+    groups: Groups,
+    /// The cache that last answered each client, under request routing.
+    served_by: FxHashMap<NodeId, NodeId>,
     tally: Tally,
     metrics: Metrics,
     promise: Promise,
@@ -89,6 +94,8 @@ impl Oracle {
             reads: VecDeque::new(),
             oldest: 0,
             newest: FxHashMap::default(),
+            groups: Groups::default(),
+            served_by: FxHashMap::default(),
             metrics: Metrics::default(),
             promise: Promise::default(),
             stalest: None,
@@ -114,6 +121,7 @@ impl Oracle {
         let kind = match guarantee {
             Guarantee::None => PromiseKind::None,
             Guarantee::Strong => PromiseKind::Strong,
+            Guarantee::Mutual => PromiseKind::Mutual,
             Guarantee::Bounded(_) => PromiseKind::Bounded,
         };
         self.promise.kind = self.promise.kind.max(kind);
@@ -123,6 +131,11 @@ impl Oracle {
         let seen = self.newest.get(&(client, object)).copied().unwrap_or_default();
         self.reads.push_back(Some(OpenRead { client, object, size, issued: now, guarantee, seen }));
         ReadId(self.oldest + self.reads.len() as u64 - 1)
+    }
+
+    /// Says that the last `size` reads are those of one compound page.
+    pub fn group_reads(&mut self, size: u64) {
+        self.groups.open(ReadId(self.oldest + self.reads.len() as u64 - size), size);
     }
 
     /// When the oldest open read times out.
@@ -136,6 +149,7 @@ impl Oracle {
         let id = ReadId(self.oldest);
         let read = self.close(id)?;
         self.tally.fail(read.issued);
+        self.groups.fail(id);
         Some((id, read.client))
     }
 
@@ -166,12 +180,19 @@ impl Oracle {
                     self.judge(now, read, &open, version, hit)?;
                 }
             }
+            Observation::ServedBy { node: cache, .. } => {
+                let before = self.served_by.insert(node, cache);
+                self.metrics.redirected_reads +=
+                    counts * u64::from(before.is_some_and(|before| before != cache));
+            }
             Observation::Installed { object, version } => {
-                let committed = self.history.committed(object, version)?;
+                self.history.committed(object, version)?;
                 let held = self.newest.entry((node, object)).or_insert(version);
-                if version > *held {
-                    *held = version;
-                    self.replica_lags.0 += now.since(committed).secs() * counts as f64;
+                // A version that was skipped lagged until a newer one came.
+                while *held < version {
+                    *held = held.next();
+                    self.replica_lags.0 +=
+                        now.since(self.history.committed(object, *held)?).secs() * counts as f64;
                     self.replica_lags.1 += counts;
                 }
             }
@@ -258,10 +279,18 @@ impl Oracle {
 
         self.promise.checked_reads += u64::from(limit.is_some());
         self.metrics.violations += u64::from(violates);
+        if let Some(is_torn) = self.groups.answer(read, (object, version), &self.history)? {
+            let is_promised = guarantee == Guarantee::Mutual;
+            self.promise.checked_reads += u64::from(is_promised);
+            self.metrics.violations += u64::from(is_promised && is_torn);
+            self.metrics.torn_reads += u64::from(counts && is_torn);
+        }
         self.metrics.regressed_reads += u64::from(counts && version < seen);
         self.tally.answer(issued, now.since(issued), judged.staleness(), hit);
-        let newest = self.newest.entry((client, object)).or_default();
-        *newest = version.max(*newest);
+        if version > seen {
+            let newest = self.newest.entry((client, object)).or_default();
+            *newest = version.max(*newest);
+        }
 
         let badness = |read: &StaleRead| (read.excess(), read.staleness());
         if (counts || violates)

@@ -15,6 +15,7 @@ use crate::workload::Gaps;
 use crate::yaml::{Member, Node};
 
 /// The agents, by id.
+#[derive(Default)]
 pub(super) struct Cast<'a> {
     pub roles: Vec<Role>,
     /// Where each was declared.
@@ -22,6 +23,8 @@ pub(super) struct Cast<'a> {
     /// An agent's own `reads`.
     pub reads: Vec<Option<Arc<Gaps>>>,
     pub traits: BTreeMap<NodeId, Traits>,
+    /// The caches that read for more than one user, with how many.
+    pub users: HashMap<NodeId, u32>,
 }
 
 /// Gives the agents the first ids of an empty graph.
@@ -30,8 +33,7 @@ pub(super) fn cast<'a>(
     at: &'a Node,
     graph: &mut Graph,
 ) -> Result<Cast<'a>, Problem> {
-    let mut cast =
-        Cast { roles: Vec::new(), members: Vec::new(), reads: Vec::new(), traits: BTreeMap::new() };
+    let mut cast = Cast::default();
     let mut groups = Vec::new();
     for (member, agent) in at.members().iter().zip(agents.values()) {
         let (role, reads) = unconnected(agent, &member.node)?;
@@ -54,19 +56,27 @@ pub(super) fn cast<'a>(
         if let Some(traits) = traits(agent, &member.node)? {
             cast.traits.extend(ids.iter().map(|&id| (id, traits.clone())));
         }
+        if let Agent::Cache { users: Some(users), .. } = *agent {
+            cast.users.extend(ids.iter().map(|&id| (id, users)));
+        }
         groups.push((ids, agent, &member.node));
     }
     for (ids, agent, at) in groups {
         connect(&ids, agent, at, graph, &mut cast.roles)?;
     }
     check_hierarchy(&cast, graph)?;
+    if let Some(second) =
+        (0..cast.roles.len()).filter(|&id| cast.roles[id] == Role::Director).nth(1)
+    {
+        return cast.members[second].node.fail("there can be only one director");
+    }
 
     let is_root = |role: &Role| matches!(role, Role::Cache { parent: None, .. });
     let first_root = cast.roles.iter().position(is_root).map(|index| NodeId(index as u32));
     let (mut has_server, mut has_client) = (false, cast.reads.iter().any(Option::is_some));
     for role in &mut cast.roles {
         has_client |= matches!(role, Role::Client { .. });
-        if let Role::Server { primaries } = role {
+        if let Role::Server { primaries, .. } = role {
             has_server = true;
             primaries.extend(first_root.filter(|_| primaries.is_empty()));
         }
@@ -83,7 +93,19 @@ pub(super) fn cast<'a>(
 /// An agent's role before the names in it are looked up.
 fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Problem> {
     Ok(match *agent {
-        Agent::Server { .. } => (Role::Server { primaries: Vec::new() }, None),
+        Agent::Server { requests_per_s: Some(0), .. } => {
+            return at.key("requests_per_s").fail("a server must take at least 1 request a second");
+        }
+        Agent::Server { requests_per_s: limit, .. } => {
+            (Role::Server { primaries: Vec::new(), limit }, None)
+        }
+        Agent::Director {} => (Role::Director, None),
+        Agent::Resolver {} => (Role::Resolver, None),
+        Agent::Cache { users: Some(users), ref reads, .. }
+            if reads.is_none() || !(1..=10_000).contains(&users) =>
+        {
+            return at.key("users").fail("`users` goes with `reads`, and is from 1 to 10000");
+        }
         Agent::Cache { metadata: Some(0), .. } => {
             return at.key("metadata").fail("a cache must have room for at least 1 entry");
         }
@@ -91,9 +113,10 @@ fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Pr
             let limits = Limits { capacity, metadata };
             (Role::Cache { parent: None, peers: Vec::new(), limits }, reads.clone().map(Arc::new))
         }
-        Agent::Client { ref reads, demands, .. } => {
-            (Role::Client { cache: NodeId(0), demands }, reads.clone().map(Arc::new))
-        }
+        Agent::Client { ref reads, demands, .. } => (
+            Role::Client { cache: NodeId(0), resolver: None, demands },
+            reads.clone().map(Arc::new),
+        ),
     })
 }
 
@@ -116,8 +139,23 @@ fn connect(
     graph: &Graph,
     roles: &mut [Role],
 ) -> Result<(), Problem> {
+    if let Agent::Client { resolver: Some(pattern), .. } = agent {
+        let at = at.key("resolver");
+        let resolvers = find(graph, pattern, at)?;
+        if resolvers.len() > ids.len()
+            || resolvers.iter().any(|id| roles[id.index()] != Role::Resolver)
+        {
+            return at.fail("`resolver` must name one agent with `role: resolver` for each client");
+        }
+        for (id, named) in pair(ids, &resolvers, at)? {
+            if let Role::Client { resolver, .. } = &mut roles[id.index()] {
+                *resolver = Some(named);
+            }
+        }
+    }
     let (key, patterns, several) = match agent {
-        Agent::Server { primary } => ("primary", primary.as_slice(), true),
+        Agent::Director {} | Agent::Resolver {} => return Ok(()),
+        Agent::Server { primary, .. } => ("primary", primary.as_slice(), true),
         Agent::Cache { parent: Some(_), peers, .. } if !peers.is_empty() => {
             return at
                 .key("peers")
@@ -151,9 +189,10 @@ fn connect(
         }
         for (id, named) in pair(ids, &caches, at)? {
             match &mut roles[id.index()] {
-                Role::Server { primaries } => primaries.push(named),
+                Role::Server { primaries, .. } => primaries.push(named),
                 Role::Cache { parent, .. } => *parent = Some(named),
                 Role::Client { cache, .. } => *cache = named,
+                Role::Director | Role::Resolver => {}
             }
         }
     }

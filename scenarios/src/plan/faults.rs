@@ -198,10 +198,12 @@ fn check_timing(entry: &schema::Fault, at: &Node) -> Result<(), Problem> {
     }
 }
 
-pub(super) fn greatest_skew(faults: &[Fault]) -> Span {
+pub(super) fn greatest_skew(faults: &[Fault], counts: impl Fn(NodeId) -> bool) -> Span {
     let mut steps = Vec::new();
     for fault in faults {
-        if let Effect::Skew(node, by) = fault.effect {
+        if let Effect::Skew(node, by) = fault.effect
+            && counts(node)
+        {
             steps.push((node, fault.from, by));
             steps.extend(fault.until.map(|until| (node, until, Skew::ZERO - by)));
         }

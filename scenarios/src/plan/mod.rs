@@ -2,8 +2,11 @@
 
 mod agents;
 mod faults;
+mod geography;
 mod network;
 mod objects;
+mod unused;
+mod ways;
 
 use std::sync::Arc;
 
@@ -11,9 +14,11 @@ pub use faults::{Effect, Fault};
 use indexmap::IndexMap;
 use serde::Deserialize;
 use stalebed_emulator::{LinkChange, LinkSettings};
-use stalebed_protocols::{Protocol, World};
+use stalebed_protocols::{Common, Protocol, Role, World};
 use stalebed_topology::{Graph, LinkId};
 use stalebed_types::{Ratio, Seed, Span};
+
+pub use ways::tree_levels;
 
 use crate::Workload;
 use crate::error::Problem;
@@ -41,6 +46,8 @@ pub struct Plan {
     pub faults: Vec<Fault>,
     /// By label.
     pub protocols: IndexMap<String, Protocol>,
+    /// The keys that every kind of protocol takes, by label.
+    pub common: IndexMap<String, Arc<Common>>,
     /// What is allowed but looks like a slip.
     pub warnings: Vec<String>,
     recipe: Arc<Recipe>,
@@ -54,7 +61,7 @@ impl Plan {
     ) -> Result<Self, Problem> {
         let expanded = crate::hierarchy::expand(root)?;
         let root = expanded.as_ref().unwrap_or(root);
-        let file = read(root)?;
+        let (file, common) = read(root)?;
         let File { duration, warmup, transport, .. } = file;
         if warmup >= duration {
             let message = format!(
@@ -79,8 +86,22 @@ impl Plan {
         let change = file.workload.change.unwrap_or(Ratio::from_percent(10));
         let mut world = World::new(cast.roles.clone(), objects, change, timeout);
         world.traits = cast.traits.clone();
+        (world.per_page, world.message) = (recipe.per_page, file.workload.message);
+        world.costs = objects::costs(&file.workload, workload, world.objects.len(), seed)?;
+        if world.message.bytes() > 1 << 20 {
+            return workload.key("message").fail("messages can be padded to at most 1MiB");
+        }
+        if let Some(label) = common
+            .keys()
+            .find(|&label| common[label].needs_ways() || file.protocols[label].needs_ways())
+        {
+            ways::measure(&mut world, &graph, &wiring)
+                .map_err(|why| root.key("protocols").key(label).problem(why))?;
+        }
         agents::check_attachments(&cast, &world, &graph)?;
-        check_protocols(&file.protocols, root.key("protocols"), &world)?;
+        check_protocols(&file.protocols, &common, root.key("protocols"), &world)?;
+
+        warnings.extend(unused::keys(&file.protocols, &file.workload, &world, root));
 
         let scope = faults::Scope { graph: &graph, agents: world.agents.len(), duration, seed };
         let faults = scope.schedule(&file.faults, root.key("faults"), warnings)?;
@@ -97,6 +118,7 @@ impl Plan {
             world: Arc::new(world),
             faults,
             protocols: file.protocols,
+            common,
             warnings: Vec::new(),
             recipe: Arc::new(recipe),
         })
@@ -107,13 +129,16 @@ impl Plan {
         Workload::new(self.recipe.clone())
     }
 
-    /// The furthest that any clock gets from true time.
+    /// The furthest that any clock but a client's gets from true time.
     pub fn greatest_skew(&self) -> Span {
-        faults::greatest_skew(&self.faults)
+        let has_copies = |node| !matches!(self.world.role(node), Role::Client { .. });
+        faults::greatest_skew(&self.faults, has_copies)
     }
 }
 
-fn read(root: &Node) -> Result<File, Problem> {
+type Commons = IndexMap<String, Arc<Common>>;
+
+fn read(root: &Node) -> Result<(File, Commons), Problem> {
     if let Value::Null = root.value {
         return root
             .fail("there is no scenario here; `stalebed show rd-basic` prints one to start from");
@@ -124,11 +149,20 @@ fn read(root: &Node) -> Result<File, Problem> {
             return version.node.fail(format!("this build reads scenario version 1, not {number}"));
         }
     }
-    File::deserialize(root).map_err(|problem| problem.within(&root.place))
+    // The common keys are taken out first, so that each kind sees only its own.
+    let (mut rest, mut common) = (root.clone(), Commons::new());
+    let protocols = rest.members_mut().iter_mut().filter(|member| member.key == "protocols");
+    for protocol in protocols.flat_map(|member| member.node.members_mut()) {
+        let keys = protocol.node.take(&Common::KEYS);
+        let keys = Common::deserialize(&keys).map_err(|problem| problem.within(&keys.place))?;
+        common.insert(protocol.key.clone(), Arc::new(keys));
+    }
+    Ok((File::deserialize(&rest).map_err(|problem| problem.within(&root.place))?, common))
 }
 
 fn check_protocols(
     protocols: &IndexMap<String, Protocol>,
+    common: &Commons,
     at: &Node,
     world: &World,
 ) -> Result<(), Problem> {
@@ -137,7 +171,10 @@ fn check_protocols(
     }
     for (member, protocol) in at.members().iter().zip(protocols.values()) {
         check_name(&member.key).map_err(|why| Problem::new(&member.place, why))?;
-        protocol.check(world).map_err(|unfit| member.node.key(unfit.key).problem(unfit.why))?;
+        protocol
+            .check(world)
+            .and_then(|()| common[&member.key].check(protocol, world))
+            .map_err(|unfit| member.node.key(unfit.key).problem(unfit.why))?;
     }
     Ok(())
 }

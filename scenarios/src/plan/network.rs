@@ -6,9 +6,10 @@ use stalebed_emulator::{LinkChange, LinkSettings, MAX_PAYLOAD};
 use stalebed_topology::{Graph, LinkId, Tier};
 use stalebed_types::{NodeId, Rate, Ratio, Span};
 
+use super::geography;
 use crate::error::{Problem, closest};
 use crate::names::{MAX_NODES, expand, pair};
-use crate::schema::{Generate, Link, Network, Shaping};
+use crate::schema::{Generate, Geography, Link, Network, Shaping};
 use crate::yaml::Node;
 
 /// The largest domain that the generator wires, which takes time quadratic in its size.
@@ -41,6 +42,9 @@ pub(super) fn wire(
     builder.check(&network.defaults, at.key("defaults"))?;
     if let Some(generate) = &network.generate {
         builder.generate(generate, at.key("generate"))?;
+    }
+    if let Some(geography) = &network.geography {
+        builder.place(geography, at.key("geography"))?;
     }
     // The link that first names each router.
     let mut routers = Vec::new();
@@ -148,6 +152,24 @@ impl Builder<'_> {
             let length = Shaping { delay: Some(link.delay), ..Shaping::default() };
             let way = Way::new(&tier.over(&length).over(self.defaults));
             let [a, b] = link.ends.map(|name| self.graph.add_node(&name));
+            self.connect(a, b, [&way; 2]);
+        }
+        Ok(())
+    }
+
+    fn place(&mut self, geography: &Geography, at: &Node) -> Result<(), Problem> {
+        self.check(&geography.links, at.key("links"))?;
+        if geography.links.distance.is_some() {
+            return at.key("links").key("distance").fail("the sites' places give their distances");
+        }
+        let shared = geography.links.over(self.defaults);
+        for (ends, distance, delay) in geography::links(geography, at)? {
+            let delay = Some(delay + shared.delay.unwrap_or(LinkSettings::default().delay));
+            let way = Way::new(&Shaping { delay, distance: Some(distance), ..shared.clone() });
+            let [a, b] = ends.map(|name| self.graph.add_node(&name));
+            if self.graph.link(a, b).is_some() {
+                return at.fail("two of these sites are linked already, by `generate`");
+            }
             self.connect(a, b, [&way; 2]);
         }
         Ok(())

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use rand::RngExt;
 use stalebed_protocols::{Object, Role};
 use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Ratio, Seed, Size, Span};
@@ -46,6 +47,25 @@ pub(super) fn objects(
         perishable: share.of(number + 1) > share.of(number),
     };
     Ok((0..count.into()).map(object).collect())
+}
+
+/// Each object's time to make, drawn evenly on a logarithmic scale.
+pub(super) fn costs(
+    workload: &Workload,
+    at: &Node,
+    objects: usize,
+    seed: Seed,
+) -> Result<Vec<Span>, Problem> {
+    let Some((least, most)) = workload.cost else { return Ok(Vec::new()) };
+    if least == Span::ZERO || least > most {
+        return at
+            .key("cost")
+            .fail("write the least and the most time to make a page, like [1ms, 500ms]");
+    }
+    let mut random = seed.named("costs").stream();
+    Ok((0..objects)
+        .map(|_| least.scaled((most.secs() / least.secs()).powf(random.random())))
+        .collect())
 }
 
 pub(super) fn recipe(
@@ -111,7 +131,11 @@ pub(super) fn recipe(
         let Some(gaps) = own.clone().or(common.clone()) else {
             return at.fail("the key `reads` is missing; write it like `reads: {poisson: 2min}`");
         };
-        readers.push(Reader { client, gaps, seed: seed.named("reads").named(graph.name(client)) });
+        let first = seed.named("reads").named(graph.name(client));
+        for user in 0..cast.users.get(&client).copied().unwrap_or(1) {
+            let seed = if user == 0 { first } else { first.named("user").numbered(user.into()) };
+            readers.push(Reader { client, user, gaps: gaps.clone(), seed });
+        }
     }
     let pages = objects / (workload.embedded + 1);
     if workload.locality > Ratio::ZERO && (pages as usize) < readers.len() {

@@ -73,15 +73,18 @@ pub(crate) struct Recipe {
 #[derive(Debug)]
 pub(crate) struct Reader {
     pub client: NodeId,
+    pub user: u32,
     pub gaps: Arc<Gaps>,
     pub seed: Seed,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Demand {
-    /// A client reads a page and its embedded objects, all at once.
+    /// A client reads a page and its embedded objects, all at once. A cache may read for
+    /// several users, which are numbered from 0.
     Read {
         client: NodeId,
+        user: u32,
         objects: Range<u32>,
     },
     Write {
@@ -167,7 +170,8 @@ impl Iterator for Workload {
                 // A stream apart from the times, so that changing the objects leaves those alone.
                 let mut random = reader.seed.numbered(self.sources[index].done).stream();
                 let first = self.recipe.page(index, &mut random) * per_page;
-                Demand::Read { client: reader.client, objects: first..first + per_page }
+                let objects = first..first + per_page;
+                Demand::Read { client: reader.client, user: reader.user, objects }
             }
         };
         self.advance(index, at);

@@ -42,6 +42,24 @@ impl Node {
         }
     }
 
+    pub fn members_mut(&mut self) -> &mut [Member] {
+        match &mut self.value {
+            Value::Map(members) => members,
+            _ => &mut [],
+        }
+    }
+
+    /// Moves the members with these keys into a mapping of their own.
+    pub fn take(&mut self, keys: &[&str]) -> Self {
+        let taken = match &mut self.value {
+            Value::Map(members) => {
+                members.extract_if(.., |member| keys.contains(&member.key.as_str())).collect()
+            }
+            _ => Vec::new(),
+        };
+        Self { place: self.place.clone(), value: Value::Map(taken) }
+    }
+
     /// The value under `key`. Without one it is this node, the closest place to point at.
     pub fn key(&self, key: &str) -> &Self {
         self.members().iter().find(|member| member.key == key).map_or(self, |member| &member.node)

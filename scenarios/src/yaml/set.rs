@@ -2,6 +2,7 @@
 
 use super::{Member, Node, Value, parse};
 use crate::error::{Place, Problem};
+use crate::names::expand;
 
 /// Puts `value`, which is YAML, at `path`. `null` removes what is there.
 pub(crate) fn set(root: &mut Node, path: &str, value: &str, place: &Place) -> Result<(), Problem> {
@@ -53,6 +54,12 @@ fn put(node: &mut Node, path: &str, new: &Node) -> Result<(), String> {
                 return Ok(());
             }
             Some(index) => &mut members[index].node,
+            None if let Some(range) = members.iter().find(|member| is_among(key, &member.key)) => {
+                return Err(format!(
+                    "`{key}` is one of `{}`; name the whole range, or split it in the file",
+                    range.key
+                ));
+            }
             None if removes => return Err(format!("there is no `{key}` to remove")),
             None => {
                 let (key, place) = (key.to_owned(), new.place.clone());
@@ -89,6 +96,11 @@ fn split<'a>(node: &Node, path: &'a str) -> (&'a str, Option<&'a str>) {
     });
     let (key, rest) = path.split_at(existing.or(first_dot).unwrap_or(path.len()));
     (key, (!rest.is_empty()).then(|| rest.strip_prefix('.').unwrap_or(rest)))
+}
+
+fn is_among(name: &str, pattern: &str) -> bool {
+    pattern.contains('[')
+        && expand(pattern).is_ok_and(|names| names.iter().any(|other| other == name))
 }
 
 fn children(node: &mut Node) -> Vec<&mut Node> {

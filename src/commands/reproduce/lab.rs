@@ -77,7 +77,8 @@ impl Lab {
         })
     }
 
-    fn sample<T: Send>(
+    /// As [`Self::run`], where `run_one` makes each run and says what to keep of it.
+    pub fn sample<T: Send>(
         &mut self,
         title: &str,
         name: &str,

@@ -1,6 +1,8 @@
 //! `stalebed reproduce`. Each paper has a module, which holds its values as data.
 
+mod iyengar03;
 mod lab;
+mod liu14;
 mod ninan03;
 mod yu99;
 
@@ -29,7 +31,7 @@ struct Findings {
     remark: String,
 }
 
-const PAPERS: &[Paper] = &[yu99::PAPER, ninan03::PAPER];
+const PAPERS: &[Paper] = &[yu99::PAPER, ninan03::PAPER, iyengar03::PAPER, liu14::PAPER];
 
 #[derive(clap::Args)]
 #[command(after_help = "\

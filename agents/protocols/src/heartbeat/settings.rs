@@ -178,6 +178,9 @@ impl Settings {
         if self.counter.is_some_and(|counter| counter.ceiling <= counter.threshold) {
             return unfit("counter", "nothing is pushed unless `ceiling` is above `threshold`");
         }
+        if self.counter.is_some_and(|counter| counter.request == 0) {
+            return unfit("counter", "nothing is pushed if a `request` adds 0");
+        }
         if self.delta && self.push == Push::Never {
             return unfit("delta", "`delta` has no effect without `push`");
         }

@@ -1,25 +1,39 @@
 //! A cache that trusts each copy for a lifetime.
 
-use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time, Version};
+use std::collections::VecDeque;
 
-use super::Lifetime;
-use super::message::{Message, Response};
-use crate::context::Context;
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Span, Time, Version};
+
+use super::message::{Message, Request, Response};
+use super::{Fixed, Lifetime};
+use crate::Restart;
+use crate::context::{Context, Shelf};
 use crate::fetches::{FetchId, Fetches};
 use crate::message::{Body, Get};
 use crate::node::Machine;
 use crate::page::Page;
 use crate::store::Store;
 
+const ERROR_AFTER: Span = Span::from_secs(5);
+
 pub(super) struct Cache {
     lifetime: Lifetime,
-    /// Whether a copy arrives already aged.
-    ages: bool,
+    options: Fixed,
     store: Store<Freshness>,
     fetches: Fetches<ObjectId, Asker>,
+    /// The oldest version of each purged object that may be cached.
+    purged: FxHashMap<ObjectId, Version>,
+    /// When each fetch counts as having failed.
+    failures: VecDeque<(Time, FetchId)>,
+    /// Objects whose last fetch did.
+    unreachable: FxHashSet<ObjectId>,
+    /// Copies to piggyback, by upstream node, in the order that they expire.
+    expiring: FxHashMap<NodeId, VecDeque<(Time, ObjectId)>>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Freshness {
     /// When the copy's age was zero.
     born: Time,
@@ -27,56 +41,102 @@ struct Freshness {
 }
 
 enum Asker {
-    Client { client: NodeId, read: ReadId },
-    Cache { cache: NodeId, id: FetchId, held: Option<Version> },
+    Client {
+        client: NodeId,
+        read: ReadId,
+    },
+    Cache {
+        cache: NodeId,
+        request: Request,
+    },
+    /// A validation in the background.
+    Nobody,
 }
 
 impl Cache {
-    pub fn new(cx: &mut Context, lifetime: Lifetime, ages: bool) -> Self {
-        let world = cx.world.clone();
-        match world.parent(cx.me) {
-            Some(parent) => cx.connect(parent),
-            None => world.servers().for_each(|server| cx.connect(server)),
+    /// Of `options`, all but the `ttl` apply.
+    pub fn new(cx: &mut Context, lifetime: Lifetime, options: Fixed) -> Self {
+        cx.connect_upward();
+        let mut store = Store::new(cx);
+        for (object, (version, freshness)) in cx.recall::<(Version, Freshness)>(Shelf::Freshness) {
+            let object = ObjectId(object as u32);
+            if store.base(object).is_some_and(|page| page.version == version) {
+                store.restore(object, freshness);
+            }
         }
-        Self { lifetime, ages, store: Store::new(cx), fetches: Fetches::new() }
+        let (purged, failures, unreachable, expiring) = Default::default();
+        Self {
+            lifetime,
+            options,
+            store,
+            fetches: Fetches::new(),
+            purged,
+            failures,
+            unreachable,
+            expiring,
+        }
     }
 
-    fn ask(&mut self, cx: &mut Context, object: ObjectId, asker: Asker) {
+    /// The copy, if it expired less than `grace` ago.
+    fn copy(&self, cx: &Context, object: ObjectId, grace: Span) -> Option<(&Page, Freshness)> {
+        let freshness = *self.store.entry(object).filter(|entry| cx.now < entry.expires + grace)?;
+        Some((self.store.page(object)?, freshness))
+    }
+
+    fn ask(&mut self, cx: &mut Context, object: ObjectId, mut asker: Asker) {
         self.store.touch(object);
-        if let (Some(&freshness), Some(page)) = (self.store.entry(object), self.store.page(object))
-            && cx.now < freshness.expires
-        {
+        if let Some((page, freshness)) = self.copy(cx, object, Span::ZERO) {
             return self.reply(cx, asker, page, freshness, true);
         }
+        let if_error = self.options.stale_if_error.filter(|_| self.unreachable.contains(&object));
+        let grace = self.options.stale_while_revalidate.max(if_error);
+        if let Some((page, freshness)) = grace.and_then(|grace| self.copy(cx, object, grace)) {
+            self.reply(cx, std::mem::replace(&mut asker, Asker::Nobody), page, freshness, true);
+        }
         // Poll-always promises a validation after each read begins, so it shares none.
-        let within =
-            if self.lifetime == Lifetime::Fixed(Span::ZERO) { Span::ZERO } else { Span::MAX };
-        if let Err(asker) = self.fetches.join(cx, object, within, asker) {
+        let always_asks =
+            self.lifetime == Lifetime::Fixed(Span::ZERO) && self.options.always_asks();
+        if let Err(asker) =
+            self.fetches.join(cx, object, if always_asks { Span::ZERO } else { Span::MAX }, asker)
+        {
             self.fetch(cx, object, vec![asker]);
         }
     }
 
     fn fetch(&mut self, cx: &mut Context, object: ObjectId, askers: Vec<Asker>) {
-        let page = self.store.page(object).cloned();
+        let page = self.store.base(object).cloned();
         let held = page.as_ref().map(|page| page.version);
         let id = self.fetches.open(cx, object, page, askers);
-        let upstream = cx.world.parent(cx.me).unwrap_or(cx.world.object(object).server);
-        cx.send(upstream, Message::Request { id, object, held });
+        if self.options.stale_if_error.is_some() {
+            self.failures.push_back((cx.now + self.options.error_after.unwrap_or(ERROR_AFTER), id));
+        }
+        let (upstream, mut also) = (cx.upward(object), Vec::new());
+        while also.len() < self.options.piggyback.unwrap_or(0) as usize
+            && let Some(expiring) = self.expiring.get_mut(&upstream)
+            && let Some((expired, other)) = expiring.pop_front_if(|(expires, _)| *expires <= cx.now)
+        {
+            let is_current = other != object
+                && self.store.entry(other).is_some_and(|entry| entry.expires == expired);
+            also.extend(
+                self.store.page(other).filter(|_| is_current).map(|page| (other, page.version)),
+            );
+        }
+        cx.send(upstream, Message::Request(Request { id, object, held, also }));
     }
 
     fn accept(&mut self, cx: &mut Context, response: Response) {
         let Some(fetch) = self.fetches.close(response.id) else { return };
         let Some(page) = response.body.resolve(fetch.held) else { return };
-        // RFC 9111 §4.2.3 counts the whole round trip as age.
-        let born = if self.ages { fetch.sent - response.age } else { cx.now };
-        let expires = match self.lifetime {
-            Lifetime::Fixed(ttl) => born + ttl,
-            Lifetime::Adaptive { threshold, max } => {
-                born + born.since(page.modified).scaled(threshold).min(max)
+        self.unreachable.remove(&page.object);
+        for (object, version, age) in response.also {
+            if let Some(page) =
+                self.store.page(object).filter(|page| page.version == version).cloned()
+            {
+                self.set_freshness(cx, &page, self.freshness(cx, &page, fetch.sent - age, None));
             }
-            Lifetime::Foreseen => response.superseded.unwrap_or(Time::DAWN),
-        };
-        let (page, freshness) = self.keep(cx, page, Freshness { born, expires });
+        }
+        let freshness = self.freshness(cx, &page, fetch.sent - response.age, response.superseded);
+        let (page, freshness) = self.keep(cx, page, freshness);
 
         let mut missed = Vec::new();
         for asker in fetch.waiters {
@@ -94,31 +154,87 @@ impl Cache {
         }
     }
 
-    /// Stores a page unless a newer one got here first, and returns the newer of the two.
+    /// `vouched` is the request's time less the response's age: RFC 9111 §4.2.3 counts the whole
+    /// round trip as age.
+    fn freshness(
+        &self,
+        cx: &Context,
+        page: &Page,
+        vouched: Time,
+        superseded: Option<Time>,
+    ) -> Freshness {
+        let born = if self.options.age { vouched } else { cx.now };
+        let expires = match self.lifetime {
+            Lifetime::Fixed(ttl) => born + ttl,
+            Lifetime::Adaptive { threshold, max } => {
+                born + born.since(page.modified).scaled(threshold).min(max)
+            }
+            Lifetime::Foreseen => superseded.unwrap_or(Time::DAWN),
+        };
+        Freshness { born, expires }
+    }
+
+    /// Stores a page unless a newer one or its purge got here first, and returns the newest known.
     fn keep(&mut self, cx: &mut Context, page: Page, freshness: Freshness) -> (Page, Freshness) {
         match (self.store.page(page.object), self.store.entry(page.object)) {
-            (Some(held), Some(&entry)) if held.version > page.version => (held.clone(), entry),
-            _ => {
-                self.store.put_entry(page.object, freshness);
-                self.store.put_page(cx, &page);
-                (page, freshness)
+            (Some(held), Some(&entry)) if held.version > page.version => {
+                return (held.clone(), entry);
             }
+            _ if self.purged.get(&page.object) > Some(&page.version) => {}
+            _ => {
+                self.set_freshness(cx, &page, freshness);
+                self.store.put_page(cx, &page);
+            }
+        }
+        (page, freshness)
+    }
+
+    fn set_freshness(&mut self, cx: &mut Context, page: &Page, freshness: Freshness) {
+        self.store.put_entry(page.object, freshness);
+        if self.options.piggyback.is_some() {
+            let expiring = self.expiring.entry(cx.upward(page.object)).or_default();
+            expiring.push_back((freshness.expires, page.object));
+        }
+        if cx.common.restart == Restart::Warm {
+            cx.remember(Shelf::Freshness, page.object.0.into(), &(page.version, freshness));
+        }
+    }
+
+    fn purge(&mut self, cx: &mut Context, object: ObjectId, oldest: Version) {
+        self.purged.entry(object).and_modify(|known| *known = oldest.max(*known)).or_insert(oldest);
+        if let Some(version) =
+            self.store.base(object).map(|page| page.version).filter(|&held| held < oldest)
+        {
+            self.store.drop_page(object);
+            cx.forget(Shelf::Freshness, object.0.into());
+            cx.observe(Observation::Invalidated { object, version });
+        }
+        for &child in cx.world.clone().children(cx.me) {
+            cx.send(child, Message::Purge(object, oldest));
         }
     }
 
     fn reply(&self, cx: &mut Context, asker: Asker, page: &Page, freshness: Freshness, hit: bool) {
         match asker {
             Asker::Client { client, read } => cx.answer(client, read, page, hit),
-            Asker::Cache { cache, id, held } => {
+            Asker::Cache { cache, request } => {
+                let vouch = |(object, version)| {
+                    let (_, freshness) = self
+                        .copy(cx, object, Span::ZERO)
+                        .filter(|(page, _)| page.version == version)?;
+                    Some((object, version, cx.now.since(freshness.born)))
+                };
                 let response = Response {
-                    id,
+                    id: request.id,
                     object: page.object,
-                    body: Body::unless_held(page, held),
+                    body: Body::unless_held(page, request.held),
                     age: cx.now.since(freshness.born),
                     superseded: (self.lifetime == Lifetime::Foreseen).then_some(freshness.expires),
+                    also: request.also.into_iter().filter_map(vouch).collect(),
                 };
                 cx.send(cache, Message::Response(response));
             }
+            Asker::Nobody => {}
         }
     }
 }
@@ -132,10 +248,30 @@ impl Machine for Cache {
 
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
-            Message::Request { id, object, held } => {
-                self.ask(cx, object, Asker::Cache { cache: from, id, held });
+            Message::Request(request) => {
+                self.ask(cx, request.object, Asker::Cache { cache: from, request })
             }
             Message::Response(response) => self.accept(cx, response),
+            Message::Purge(object, oldest) => self.purge(cx, object, oldest),
         }
+    }
+
+    /// Answers from a stale copy those whose fetch has failed (RFC 5861 §4). The fetch stays open.
+    fn wake(&mut self, cx: &mut Context) {
+        while let Some((_, id)) = self.failures.pop_front_if(|(due, _)| *due <= cx.now) {
+            let Some(object) = self.fetches.key(id) else { continue };
+            self.unreachable.insert(object);
+            let copy = self.options.stale_if_error.and_then(|grace| self.copy(cx, object, grace));
+            if let Some((page, freshness)) = copy.map(|(page, freshness)| (page.clone(), freshness))
+            {
+                for asker in self.fetches.take_waiters(id) {
+                    self.reply(cx, asker, &page, freshness, false);
+                }
+            }
+        }
+    }
+
+    fn deadline(&self) -> Option<Time> {
+        self.failures.front().map(|&(due, _)| due)
     }
 }

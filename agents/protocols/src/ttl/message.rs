@@ -4,13 +4,24 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Span, Time, Version};
 
 use crate::fetches::FetchId;
-use crate::message::{self, Body, Subjects, Summary, request_summary};
+use crate::message::{self, Body, RECORD, Subjects, Summary, request_summary};
 use crate::page::Page;
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {
-    Request { id: FetchId, object: ObjectId, held: Option<Version> },
+    Request(Request),
     Response(Response),
+    /// Every version before this one is to be dropped.
+    Purge(ObjectId, Version),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Request {
+    pub id: FetchId,
+    pub object: ObjectId,
+    pub held: Option<Version>,
+    /// Other copies to validate on the way.
+    pub also: Vec<(ObjectId, Version)>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -22,27 +33,35 @@ pub(super) struct Response {
     pub age: Span,
     /// When it will be superseded, if that is foreseen.
     pub superseded: Option<Time>,
+    /// Those of the request's other copies that are still good, each with its age.
+    pub also: Vec<(ObjectId, Version, Span)>,
 }
 
 impl message::Message for Message {
     fn summary(&self) -> Summary {
         match self {
-            Self::Request { held, .. } => request_summary(*held),
-            Self::Response(response) => response.body.summary(),
+            Self::Request(request) => {
+                request_summary(request.held).plus(RECORD * request.also.len() as u64)
+            }
+            Self::Response(response) => {
+                response.body.summary().plus(RECORD * response.also.len() as u64)
+            }
+            Self::Purge(..) => Summary::opening("purge", RECORD),
         }
     }
 
     fn page(&self) -> Option<&Page> {
         match self {
-            Self::Request { .. } => None,
             Self::Response(response) => response.body.page(),
+            Self::Request(_) | Self::Purge(..) => None,
         }
     }
 
     fn subjects(&self) -> Subjects {
         match self {
-            Self::Request { object, held, .. } => Subjects::object(*object, *held),
+            Self::Request(request) => Subjects::object(request.object, request.held),
             Self::Response(reply) => Subjects::object(reply.object, Some(reply.body.version())),
+            Self::Purge(object, version) => Subjects::object(*object, Some(*version)),
         }
     }
 }

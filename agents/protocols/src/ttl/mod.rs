@@ -1,7 +1,9 @@
 //! Caches that serve a copy until it expires, and then ask again (yu99 §2.1).
 //!
 //! A request climbs from the client's cache to the top-level cache, which asks the server.
-//! Poll-always, fixed, adaptive and omniscient TTL differ only in their [`Lifetime`].
+//! Poll-always, fixed, adaptive and omniscient TTL differ only in their [`Lifetime`]. A fixed TTL can
+//! also have what CDNs add to it: purges, and the `stale-while-revalidate` and `stale-if-error` of
+//! RFC 5861. Validations can be piggybacked (iyengar03 §1.4.4).
 
 mod cache;
 mod message;
@@ -35,15 +37,29 @@ enum Lifetime {
 
 impl Scheme for Fixed {
     fn check(&self, _: &World) -> Result<(), Unfit> {
-        if self.age && self.ttl == Span::ZERO {
-            return Err(Unfit { key: "age", why: "`age` has no effect with `ttl: 0s`".into() });
+        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
+        let unused = [
+            ("age", self.age),
+            ("purge", self.purge.is_some()),
+            ("piggyback", self.piggyback.is_some()),
+        ];
+        if let Some((key, _)) = unused.into_iter().find(|&(_, is_set)| is_set && self.always_asks())
+        {
+            return unfit(key, &format!("`{key}` has no effect with `ttl: 0s`"));
+        }
+        if self.error_after.is_some() && self.stale_if_error.is_none() {
+            return unfit("error_after", "`error_after` has no effect without `stale_if_error`");
         }
         Ok(())
     }
 
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
-        let guarantee = if self.ttl == Span::ZERO { Guarantee::Strong } else { Guarantee::None };
+        let guarantee = if self.always_asks() { Guarantee::Strong } else { Guarantee::None };
         Box::new(move |_, _| guarantee)
+    }
+
+    fn restarts_warm(&self) -> bool {
+        true
     }
 
     fn is_lazy(&self) -> bool {
@@ -51,11 +67,11 @@ impl Scheme for Fixed {
     }
 
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
-        Box::new(Server::new(cx))
+        Box::new(Server::new(cx, self.purge))
     }
 
     fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
-        Box::new(Cache::new(cx, Lifetime::Fixed(self.ttl), self.age))
+        Box::new(Cache::new(cx, Lifetime::Fixed(self.ttl), self.clone()))
     }
 }
 
@@ -72,17 +88,25 @@ impl Scheme for Adaptive {
         Box::new(|_, _| Guarantee::None)
     }
 
+    fn restarts_warm(&self) -> bool {
+        true
+    }
+
     fn is_lazy(&self) -> bool {
         true
     }
 
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
-        Box::new(Server::new(cx))
+        Box::new(Server::new(cx, None))
     }
 
     fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
         let (threshold, max) = (self.threshold, self.max.unwrap_or(Span::MAX));
-        Box::new(Cache::new(cx, Lifetime::Adaptive { threshold, max }, self.age))
+        Box::new(Cache::new(
+            cx,
+            Lifetime::Adaptive { threshold, max },
+            Fixed { age: self.age, ..Fixed::default() },
+        ))
     }
 }
 
@@ -98,15 +122,19 @@ impl Scheme for Omniscient {
         true
     }
 
+    fn restarts_warm(&self) -> bool {
+        true
+    }
+
     fn is_lazy(&self) -> bool {
         true
     }
 
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
-        Box::new(Server::new(cx))
+        Box::new(Server::new(cx, None))
     }
 
     fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
-        Box::new(Cache::new(cx, Lifetime::Foreseen, false))
+        Box::new(Cache::new(cx, Lifetime::Foreseen, Fixed::default()))
     }
 }

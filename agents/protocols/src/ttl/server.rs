@@ -1,9 +1,11 @@
 //! A server that answers requests and keeps nothing about its readers.
 
-use rustc_hash::FxHashMap;
-use stalebed_types::{NodeId, ObjectId, Observation, Span, Time};
+use std::collections::VecDeque;
 
-use super::message::{Message, Response};
+use rustc_hash::FxHashMap;
+use stalebed_types::{NodeId, ObjectId, Observation, Span, Time, Version};
+
+use super::message::{Message, Request, Response};
 use crate::context::Context;
 use crate::node::Machine;
 use crate::origin::Origin;
@@ -12,11 +14,19 @@ pub(super) struct Server {
     origin: Origin,
     /// Empty unless the scheme is omniscient.
     next_writes: FxHashMap<ObjectId, Time>,
+    purge_delay: Option<Span>,
+    /// Purges that are not due yet. A crash loses them, and leaves the TTL to do their work.
+    purges: VecDeque<(Time, ObjectId, Version)>,
 }
 
 impl Server {
-    pub fn new(cx: &Context) -> Self {
-        Self { origin: Origin::recover(cx), next_writes: FxHashMap::default() }
+    pub fn new(cx: &Context, purge_delay: Option<Span>) -> Self {
+        Self {
+            origin: Origin::recover(cx),
+            next_writes: FxHashMap::default(),
+            purge_delay,
+            purges: VecDeque::new(),
+        }
     }
 }
 
@@ -24,20 +34,42 @@ impl Machine for Server {
     type Message = Message;
 
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
-        if let Message::Request { id, object, held } = message {
-            cx.observe(Observation::ServerHit);
-            let body = self.origin.body(cx, object, held);
-            let superseded = self.next_writes.get(&object).copied();
-            let response = Response { id, object, body, age: Span::ZERO, superseded };
-            cx.send(from, Message::Response(response));
-        }
+        let Message::Request(Request { id, object, held, also }) = message else { return };
+        cx.observe(Observation::ServerHit);
+        let body = self.origin.body(cx, object, held);
+        let superseded = self.next_writes.get(&object).copied();
+        let unchanged =
+            also.into_iter().filter(|&(object, version)| self.origin.version(object) == version);
+        let also = unchanged.map(|(object, version)| (object, version, Span::ZERO)).collect();
+        cx.send(
+            from,
+            Message::Response(Response { id, object, body, age: Span::ZERO, superseded, also }),
+        );
     }
 
     fn write(&mut self, cx: &mut Context, object: ObjectId) {
         self.origin.commit(cx, object);
+        self.purges.extend(
+            self.purge_delay.map(|delay| (cx.now + delay, object, self.origin.version(object))),
+        );
     }
 
     fn foresee(&mut self, object: ObjectId, next: Time) {
         self.next_writes.insert(object, next);
+    }
+
+    /// A purge goes down the hierarchy, so that no cache refetches from one that still has to get it.
+    fn wake(&mut self, cx: &mut Context) {
+        let world = cx.world.clone();
+        while let Some((_, object, version)) = self.purges.pop_front_if(|purge| purge.0 <= cx.now) {
+            for root in world.roots() {
+                cx.observe(Observation::Notified);
+                cx.send(root, Message::Purge(object, version));
+            }
+        }
+    }
+
+    fn deadline(&self) -> Option<Time> {
+        self.purges.front().map(|purge| purge.0)
     }
 }

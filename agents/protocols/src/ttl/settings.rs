@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
 /// A fixed lifetime. Zero is poll-always.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Fixed {
     pub ttl: Span,
@@ -12,6 +12,27 @@ pub struct Fixed {
     /// lifetime restarts at each level.
     #[serde(default)]
     pub age: bool,
+    /// For this long after it expires, a copy is served while it is validated in the background.
+    #[serde(alias = "stale-while-revalidate")]
+    pub stale_while_revalidate: Option<Span>,
+    /// For this long after it expires, a copy is served if validating it fails.
+    #[serde(alias = "stale-if-error")]
+    pub stale_if_error: Option<Span>,
+    /// How long a validation may take before it counts as having failed.
+    pub error_after: Option<Span>,
+    /// How long after a write its server purges the page from every cache.
+    pub purge: Option<Span>,
+    /// How many expired copies are validated along with each request.
+    pub piggyback: Option<u32>,
+}
+
+impl Fixed {
+    /// Whether every answer follows a validation.
+    pub(super) fn always_asks(&self) -> bool {
+        self.ttl == Span::ZERO
+            && self.stale_while_revalidate.is_none()
+            && self.stale_if_error.is_none()
+    }
 }
 
 /// A lifetime in proportion to the time since the page last changed.

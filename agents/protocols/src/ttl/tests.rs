@@ -1,11 +1,11 @@
 use stalebed_types::{ObjectId, Span};
 
 use super::{Adaptive, Fixed, Omniscient};
-use crate::stage::{SERVER, Stage, cache, chain, client, server, world};
-use crate::{Event, Protocol};
+use crate::stage::{ANY, SERVER, Stage, cache, chain, client, server, world};
+use crate::{Common, Event, Protocol, Restart};
 
 fn fixed(secs: u64, age: bool) -> Protocol {
-    Protocol::Ttl(Fixed { ttl: Span::from_secs(secs), age })
+    Protocol::Ttl(Fixed { ttl: Span::from_secs(secs), age, ..Fixed::default() })
 }
 
 /// Clients 3 and 4 read at the top cache 1 and at the leaf 2.
@@ -95,4 +95,86 @@ fn a_restarted_server_goes_on_from_its_last_version() {
     stage.restart(SERVER);
     stage.write(0);
     assert_eq!(stage.read(2, 0), Some((2, false)));
+}
+
+fn with(options: Fixed) -> Protocol {
+    Protocol::Ttl(Fixed { ttl: Span::from_secs(10), ..options })
+}
+
+#[test]
+fn stale_while_revalidate_answers_at_once_and_refreshes_behind() {
+    let mut stage = Stage::new(
+        with(Fixed { stale_while_revalidate: Some(Span::from_secs(5)), ..Fixed::default() }),
+        chain(1),
+    );
+    stage.read(2, 0);
+    stage.write(0);
+    stage.wait(14);
+    assert_eq!((stage.read(2, 0), stage.read(2, 0)), (Some((0, true)), Some((1, true))));
+    stage.write(0);
+    stage.wait(15);
+    assert_eq!(stage.read(2, 0), Some((2, false)), "too stale to be served");
+}
+
+#[test]
+fn stale_if_error_serves_an_expired_copy_only_while_its_server_is_silent() {
+    let mut stage = Stage::new(
+        with(Fixed { stale_if_error: Some(Span::from_secs(60)), ..Fixed::default() }),
+        chain(1),
+    );
+    stage.read(2, 0);
+    stage.write(0);
+    stage.wait(10);
+    stage.hold(1, SERVER, ANY);
+    let read = stage.begin_read(2, 0);
+    stage.wait(4);
+    assert_eq!(stage.answer(read), None);
+    stage.wait(1);
+    assert_eq!((stage.answer(read), stage.read(2, 0)), (Some((0, false)), Some((0, true))));
+    stage.wait(55);
+    assert_eq!(stage.read(2, 0), None, "too stale to be served");
+    stage.release(1, SERVER, ANY);
+    stage.write(0);
+    stage.wait(10);
+    assert_eq!(stage.read(2, 0), Some((2, false)));
+}
+
+#[test]
+fn a_purge_reaches_every_level_after_its_delay_and_outranks_a_slow_response() {
+    let mut stage =
+        Stage::new(with(Fixed { purge: Some(Span::from_secs(2)), ..Fixed::default() }), chain(2));
+    stage.read(3, 0);
+    stage.hold(1, 2, "page");
+    stage.begin_read(3, 1);
+    (0..2).for_each(|object| stage.write(object));
+    stage.wait(1);
+    assert_eq!(stage.read(3, 0), Some((0, true)));
+    stage.wait(1);
+    stage.release(1, 2, "page");
+    assert_eq!((stage.read(3, 0), stage.read(3, 1)), (Some((1, false)), Some((1, false))));
+}
+
+#[test]
+fn a_request_validates_other_expired_copies_on_its_way() {
+    let mut stage = Stage::new(with(Fixed { piggyback: Some(5), ..Fixed::default() }), chain(1));
+    (0..3).for_each(|object| _ = stage.read(2, object));
+    stage.write(2);
+    stage.wait(10);
+    let answers = [0, 1, 2].map(|object| stage.read(2, object).unwrap());
+    assert_eq!(answers, [(0, false), (0, true), (1, false)]);
+}
+
+#[test]
+fn a_warm_cache_has_its_copies_after_a_crash_but_not_what_was_purged() {
+    for (restart, hit) in [(Restart::Cold, false), (Restart::Warm, true)] {
+        let protocol = with(Fixed { purge: Some(Span::ZERO), ..Fixed::default() });
+        let mut stage = Stage::with(protocol, Common { restart, ..Common::default() }, chain(1));
+        (0..2).for_each(|object| _ = stage.read(2, object));
+        stage.write(1);
+        stage.wait(1);
+        stage.restart(1);
+        assert_eq!((stage.read(2, 0), stage.read(2, 1)), (Some((0, hit)), Some((1, false))));
+        stage.wait(9);
+        assert_eq!(stage.read(2, 0), Some((0, !hit)), "a restart does not renew a lifetime");
+    }
 }

@@ -151,6 +151,7 @@ impl Cache {
         for audience in single.collect::<Vec<Audience>>() {
             self.outlets.advertise(cx, audience, self.routing.table_for(cx.me, audience));
         }
+        self.unpark(cx);
     }
 
     fn find_next_expiry(&mut self) {

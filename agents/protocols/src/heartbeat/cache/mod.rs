@@ -31,8 +31,10 @@ pub(super) struct Cache {
     pub(super) outlets: Outlets,
     routing: Routing,
     fetches: Fetches<Errand, Asker>,
-    /// Requests that wait for their server to name its top-level cache, by server.
+    /// Requests that wait for a route, by server.
     parked: BTreeMap<NodeId, Parked>,
+    /// Until then a missing route is likelier to be on its way than lost.
+    settled: Option<Time>,
     /// The soonest that any lease runs out.
     next_expiry: Option<Time>,
 }
@@ -54,6 +56,7 @@ impl Cache {
             outlets.announce_restart(cx);
         }
         Self {
+            settled: Some(cx.now + settings.interval * 2),
             settings,
             store: Store::new(cx),
             feeds: BTreeMap::new(),
@@ -93,12 +96,16 @@ impl Machine for Cache {
 
     fn wake(&mut self, cx: &mut Context) {
         self.expire_leases(cx);
+        if self.settled.take_if(|settled| *settled <= cx.now).is_some() {
+            self.unpark(cx);
+        }
         let lacking = self.feeds.iter().filter(|(_, feed)| feed.lacks_table());
         let queries: Vec<NodeId> = lacking.map(|(&neighbour, _)| neighbour).collect();
         self.outlets.beat(cx, &queries);
     }
 
     fn deadline(&self) -> Option<Time> {
-        earliest(self.outlets.next_beat(), self.next_expiry)
+        let settles = self.settled.filter(|_| !self.parked.is_empty());
+        earliest(earliest(self.outlets.next_beat(), self.next_expiry), settles)
     }
 }

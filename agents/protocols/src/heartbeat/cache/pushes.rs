@@ -7,6 +7,7 @@ use stalebed_types::{NodeId, ObjectId};
 use super::{Cache, Standing};
 use crate::context::Context;
 use crate::heartbeat::Push;
+use crate::heartbeat::bound::attachment;
 use crate::heartbeat::message::{Content, Message, Update};
 use crate::heartbeat::outlets::{Audience, Readers};
 use crate::heartbeat::routing::NextHop;
@@ -16,8 +17,15 @@ impl Cache {
     pub(super) fn on_push(&mut self, cx: &mut Context, from: NodeId, update: Update) {
         let Update { content, grant, mut chain } = update;
         let (object, version) = content.subject();
+        let server = cx.world.object(object).server;
+        // The push says what `Locate` would.
+        if cx.world.is_abroad(cx.me, from)
+            && from == cx.world.root(attachment(&cx.world, server, cx.me))
+        {
+            self.routing.locate(server, from);
+        }
         let entry = self.store.entry(object);
-        if self.routing.next_hop(cx, cx.world.object(object).server) != NextHop::Neighbour(from)
+        if self.routing.next_hop(cx, server) != NextHop::Neighbour(from)
             || entry.is_some_and(|entry| entry.version >= version)
         {
             return;
@@ -45,8 +53,7 @@ impl Cache {
             // Another hierarchy hears only from the top-level cache that the server hangs under.
             let from_below = cx.world.is_server(from) || cx.world.parent(from).is_some();
             let content = Content::new(page, base.as_ref().filter(|_| self.settings.delta));
-            let came_from_abroad =
-                !cx.world.is_server(from) && cx.world.region(from) != cx.world.region(cx.me);
+            let came_from_abroad = cx.world.is_abroad(cx.me, from);
             chain.push(cx.me);
             for audience in self.outlets.audiences() {
                 let is_downstream = match audience {

@@ -65,7 +65,7 @@ impl Asker {
     }
 }
 
-/// Requests that wait for one server's `Located`.
+/// Requests that wait for the route to one server.
 pub(super) struct Parked {
     asked: Time,
     requests: Vec<(Time, Errand, Asker)>,
@@ -86,9 +86,16 @@ impl Cache {
 
     pub(super) fn on_located(&mut self, cx: &mut Context, server: NodeId, top: NodeId) {
         self.routing.locate(server, top);
-        for (_, errand, asker) in self.parked.remove(&server).into_iter().flat_map(|p| p.requests) {
+        self.unpark(cx);
+    }
+
+    /// Tries again to forward the requests that wait for a route.
+    pub(super) fn unpark(&mut self, cx: &mut Context) {
+        let waiting = self.parked.values_mut().flat_map(|parked| parked.requests.drain(..));
+        for (_, errand, asker) in waiting.collect::<Vec<_>>() {
             self.forward(cx, errand, asker);
         }
+        self.parked.retain(|_, parked| !parked.requests.is_empty());
     }
 
     fn ask(&mut self, cx: &mut Context, errand: Errand, asker: Asker) {
@@ -150,10 +157,24 @@ impl Cache {
         let server = cx.world.object(errand.object).server;
         match self.routing.next_hop(cx, server) {
             _ if errand.want == Want::Direct => self.fetch(cx, errand, None, vec![asker]),
-            NextHop::Neighbour(next) if !asker.path().contains(&next) => {
+            NextHop::Neighbour(next)
+                if !asker.path().contains(&next) && !self.is_lost_abroad(cx, next) =>
+            {
                 self.fetch(cx, errand, Some(next), vec![asker]);
             }
-            NextHop::Unlocated => self.park(cx, server, errand, asker),
+            NextHop::Unlocated => {
+                let parked = self.park(cx, server, errand, asker);
+                if cx.now.since(parked.asked) >= LOCATE_AGAIN {
+                    parked.asked = cx.now;
+                    parked
+                        .requests
+                        .retain(|(since, ..)| cx.now.since(*since) < cx.world.patience());
+                    cx.send(server, Message::Locate);
+                }
+            }
+            NextHop::Lost if self.settled > Some(cx.now) => {
+                _ = self.park(cx, server, errand, asker)
+            }
             // No contract can be had, so the page that a pro-forma was sent for will lapse.
             _ if errand.want == Want::Contract => {}
             _ => self.fetch(cx, errand, None, vec![asker]),
@@ -169,7 +190,7 @@ impl Cache {
         askers: Vec<Asker>,
     ) {
         let Errand { object, want, demanded } = errand;
-        let page = self.store.page(object).cloned();
+        let page = self.store.base(object).cloned();
         let held = match want {
             Want::Contract => askers[0].held(),
             Want::Page | Want::Direct => page.as_ref().map(|page| page.version),
@@ -181,15 +202,19 @@ impl Cache {
         cx.send(to, Message::Request(Request { id, object, held, want, demanded, path }));
     }
 
-    fn park(&mut self, cx: &mut Context, server: NodeId, errand: Errand, asker: Asker) {
+    fn park(&mut self, cx: &Context, server: NodeId, errand: Errand, asker: Asker) -> &mut Parked {
         let parked =
             self.parked.entry(server).or_insert(Parked { asked: Time::DAWN, requests: Vec::new() });
-        if cx.now.since(parked.asked) >= LOCATE_AGAIN {
-            parked.asked = cx.now;
-            parked.requests.retain(|(since, ..)| cx.now.since(*since) < cx.world.timeout);
-            cx.send(server, Message::Locate);
-        }
         parked.requests.push((cx.now, errand, asker));
+        parked
+    }
+
+    /// Whether `next` tops another hierarchy and has fallen silent. Nothing here depends on that
+    /// hierarchy, so the server is asked directly.
+    fn is_lost_abroad(&self, cx: &Context, next: NodeId) -> bool {
+        self.feeds.get(&next).is_none_or(|feed| feed.expires.is_none())
+            && self.settled <= Some(cx.now)
+            && cx.world.is_abroad(cx.me, next)
     }
 
     pub(super) fn on_response(&mut self, cx: &mut Context, from: NodeId, response: Response) {

@@ -164,7 +164,7 @@ fn pages_that_the_server_does_not_mark_get_a_plain_ttl() {
 
 #[test]
 fn a_client_that_asks_for_service_is_not_given_a_timed_copy() {
-    let demanding = Role::Client { cache: NodeId(1), demands: true };
+    let demanding = Role::Client { cache: NodeId(1), resolver: None, demands: true };
     let world = world(vec![server(&[1]), cache(None), client(1), demanding]);
     let mut stage = stage(partial(Service::Requested), world);
     stage.read(2, 1);
@@ -173,4 +173,33 @@ fn a_client_that_asks_for_service_is_not_given_a_timed_copy() {
     assert_eq!(stage.read(3, 1), Some((1, false)));
     stage.write(1);
     assert_eq!(stage.read(2, 1), Some((2, false)), "the contract now serves everyone");
+}
+
+#[test]
+fn a_request_that_comes_before_the_join_waits_for_it_but_not_for_ever() {
+    for (arrives, hit) in [(true, true), (false, false)] {
+        let mut stage = stage(immediate(), chain(2));
+        stage.hold(SERVER, 1, "join");
+        stage.restart(1);
+        let read = stage.begin_read(3, 0);
+        stage.wait(8);
+        assert_eq!(stage.answer(read), None);
+        if arrives {
+            stage.release(SERVER, 1, "join");
+        }
+        stage.wait(4);
+        assert_eq!((stage.answer(read), stage.read(3, 0)), (Some((0, false)), Some((0, hit))));
+    }
+}
+
+#[test]
+fn another_hierarchy_gets_pushes_unasked_and_outlives_the_first() {
+    let mut stage = stage(Settings { push: Push::Always, ..immediate() }, two_hierarchies(&[3]));
+    stage.wait(7);
+    stage.write(0);
+    assert_eq!(stage.read(5, 0), Some((1, true)));
+    stage.hold(1, 2, ANY);
+    stage.write(0);
+    stage.wait(37);
+    assert_eq!(stage.read(5, 0), Some((2, false)));
 }

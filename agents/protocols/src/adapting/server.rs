@@ -1,0 +1,107 @@
+//! A server that notifies its subscribers, and remembers each notice until it is known to be applied.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+use stalebed_types::{NodeId, ObjectId, Observation};
+
+use super::Mode;
+use super::message::{Mark, Message, Response};
+use crate::context::Context;
+use crate::node::Machine;
+use crate::origin::Origin;
+
+#[derive(Default)]
+struct Outbox {
+    sent: u64,
+    /// The latest notice about each object that the cache has not reported as applied.
+    unconfirmed: BTreeMap<ObjectId, u64>,
+}
+
+pub(super) struct Server {
+    origin: Origin,
+    subscribers: FxHashMap<ObjectId, BTreeMap<NodeId, Mode>>,
+    subscriptions: u64,
+    outboxes: FxHashMap<NodeId, Outbox>,
+}
+
+impl Server {
+    pub fn new(cx: &Context) -> Self {
+        let (subscribers, outboxes) = Default::default();
+        Self { origin: Origin::recover(cx), subscribers, subscriptions: 0, outboxes }
+    }
+}
+
+impl Machine for Server {
+    type Message = Message;
+
+    /// Only an invalidation ends a subscription. If a request could, two that changed places on
+    /// the way would leave the cache believing in one that was gone.
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        match message {
+            Message::Request { id, object, held, mode, applied } => {
+                cx.observe(Observation::ServerHit);
+                let is_subscribed = mode != Mode::Ttl;
+                if is_subscribed
+                    && self.subscribers.entry(object).or_default().insert(from, mode).is_none()
+                {
+                    self.subscriptions += 1;
+                    cx.observe(Observation::ServerState { entries: self.subscriptions });
+                }
+                let outbox = self.outboxes.entry(from).or_default();
+                outbox
+                    .unconfirmed
+                    .retain(|_, &mut serial| Mark { epoch: cx.incarnation, serial } > applied);
+                let missed = outbox
+                    .unconfirmed
+                    .keys()
+                    .map(|&object| (object, self.origin.version(object)))
+                    .collect();
+                let (body, mark) = (
+                    self.origin.body(cx, object, held),
+                    Mark { epoch: cx.incarnation, serial: outbox.sent },
+                );
+                cx.send(
+                    from,
+                    Message::Response(Response { id, object, body, is_subscribed, mark, missed }),
+                );
+            }
+            Message::StopPushing(object) => {
+                self.subscribers
+                    .entry(object)
+                    .or_default()
+                    .entry(from)
+                    .and_modify(|mode| *mode = Mode::Invalidate);
+            }
+            _ => {}
+        }
+    }
+
+    fn write(&mut self, cx: &mut Context, object: ObjectId) {
+        self.origin.commit(cx, object);
+        let Some(subscribers) = self.subscribers.get_mut(&object).filter(|all| !all.is_empty())
+        else {
+            return;
+        };
+        let page = self.origin.page(cx, object);
+        subscribers.retain(|&cache, &mut mode| {
+            let outbox = self.outboxes.entry(cache).or_default();
+            outbox.sent += 1;
+            outbox.unconfirmed.insert(object, outbox.sent);
+            let (mark, pushes) =
+                (Mark { epoch: cx.incarnation, serial: outbox.sent }, mode == Mode::Push);
+            cx.observe(Observation::Notified);
+            cx.send(
+                cache,
+                if pushes {
+                    Message::Push(mark, page.clone())
+                } else {
+                    Message::Invalidate(mark, object, page.version)
+                },
+            );
+            self.subscriptions -= u64::from(!pushes);
+            pushes
+        });
+        cx.observe(Observation::ServerState { entries: self.subscriptions });
+    }
+}

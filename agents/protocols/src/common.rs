@@ -1,0 +1,74 @@
+//! The keys that every kind of protocol takes, beside its own.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Protocol, Role, Routing, Unfit, World};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Common {
+    pub replacement: Replacement,
+    pub restart: Restart,
+    pub routing: Option<Routing>,
+}
+
+/// Which page leaves a full cache (iyengar03 §1.2).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Replacement {
+    #[default]
+    Lru,
+    /// GreedyDual-Size with one cost for every page, which aims at the hit ratio.
+    Gds,
+    /// The same with the expected time to fetch the page as its cost.
+    GdsLatency,
+    /// The same with the time that its server takes to make it.
+    GdsCpu,
+}
+
+/// What a cache has after a crash.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Restart {
+    #[default]
+    Cold,
+    /// Its pages, from disk. Leases and contracts are lost all the same.
+    Warm,
+}
+
+impl Common {
+    pub const KEYS: [&str; 3] = ["replacement", "restart", "routing"];
+
+    /// Whether [`World::way`] must work.
+    pub fn needs_ways(&self) -> bool {
+        self.replacement == Replacement::GdsLatency || self.routing.is_some()
+    }
+
+    pub fn check(&self, protocol: &Protocol, world: &World) -> Result<(), Unfit> {
+        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
+        let is_finite =
+            |role: &Role| matches!(role, Role::Cache { limits, .. } if limits.capacity.is_some());
+        if self.replacement != Replacement::Lru && !world.agents.iter().any(is_finite) {
+            return unfit(
+                "replacement",
+                "`replacement` has no effect unless a cache has a `capacity`",
+            );
+        }
+        if self.replacement == Replacement::GdsCpu && world.costs.is_empty() {
+            return unfit(
+                "replacement",
+                "`gds-cpu` needs `workload.cost`, the time to make a page",
+            );
+        }
+        if self.restart == Restart::Warm && !protocol.scheme().restarts_warm() {
+            return unfit("restart", "this kind of protocol can only restart cold");
+        }
+        if self.routing.is_some() && protocol.scheme().bundles() {
+            return unfit(
+                "routing",
+                "a group is read whole from the client's own cache, so it cannot be routed",
+            );
+        }
+        self.routing.as_ref().map_or(Ok(()), |routing| routing.check(world))
+    }
+}

@@ -1,0 +1,54 @@
+//! Requests for whole groups.
+
+use serde::{Deserialize, Serialize};
+use stalebed_types::{ObjectId, Version};
+
+use crate::fetches::FetchId;
+use crate::message::{self, GET, RECORD, Subjects, Summary};
+use crate::page::Page;
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Message {
+    Request {
+        id: FetchId,
+        page: ObjectId,
+        held: Vec<(ObjectId, Version)>,
+    },
+    /// The members that are not listed are as the request named them.
+    Response {
+        id: FetchId,
+        changed: Vec<Page>,
+    },
+}
+
+impl message::Message for Message {
+    fn summary(&self) -> Summary {
+        match self {
+            Self::Request { held, .. } => {
+                Summary::opening("fetch", GET + RECORD * held.len() as u64)
+            }
+            Self::Response { changed, .. } if changed.is_empty() => {
+                Summary::reply("not-modified", GET)
+            }
+            Self::Response { changed, .. } => Summary::pages("pages", changed),
+        }
+    }
+
+    fn page(&self) -> Option<&Page> {
+        None
+    }
+
+    fn pages(&self) -> &[Page] {
+        match self {
+            Self::Request { .. } => &[],
+            Self::Response { changed, .. } => changed,
+        }
+    }
+
+    fn subjects(&self) -> Subjects {
+        match self {
+            Self::Request { page, .. } => Subjects::object(*page, None),
+            Self::Response { changed, .. } => Subjects::pages(changed),
+        }
+    }
+}

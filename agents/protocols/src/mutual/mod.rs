@@ -1,0 +1,209 @@
+//! Mutual consistency (iyengar03 §1.3.1): a page and its embedded objects are fetched, validated
+//! and served as one, so a reader sees them as they all were at some one moment.
+//!
+//! The group is otherwise cached for a plain TTL, along the same way as under the TTL schemes.
+
+mod message;
+
+use std::sync::Arc;
+
+use message::Message;
+use serde::{Deserialize, Serialize};
+use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Span, Time, Version};
+
+use crate::context::Context;
+use crate::fetches::{FetchId, Fetches};
+use crate::message::Get;
+use crate::node::{Machine, Running};
+use crate::origin::Origin;
+use crate::page::Page;
+use crate::store::Store;
+use crate::{Promises, Scheme, Unfit, World};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub ttl: Span,
+}
+
+impl Scheme for Settings {
+    fn check(&self, world: &World) -> Result<(), Unfit> {
+        let why = "there are no groups to keep consistent; set `workload.embedded`";
+        if world.per_page == 1 { Err(Unfit { key: "kind", why: why.into() }) } else { Ok(()) }
+    }
+
+    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+        Box::new(|_, _| Guarantee::Mutual)
+    }
+
+    fn is_lazy(&self) -> bool {
+        true
+    }
+
+    fn bundles(&self) -> bool {
+        true
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(Server(Origin::recover(cx)))
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        cx.connect_upward();
+        Box::new(Cache { ttl: self.ttl, store: Store::new(cx), fetches: Fetches::new() })
+    }
+}
+
+/// Those of `pages` that an asker with the versions `held` lacks.
+fn response(
+    id: FetchId,
+    pages: impl Iterator<Item = Page>,
+    held: &[(ObjectId, Version)],
+) -> Message {
+    Message::Response {
+        id,
+        changed: pages.filter(|page| !held.contains(&(page.object, page.version))).collect(),
+    }
+}
+
+struct Server(Origin);
+
+impl Machine for Server {
+    type Message = Message;
+
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        if let Message::Request { id, page, held } = message {
+            cx.observe(Observation::ServerHit);
+            let response =
+                response(id, cx.world.group(page).map(|object| self.0.page(cx, object)), &held);
+            cx.send(from, response);
+        }
+    }
+
+    fn write(&mut self, cx: &mut Context, object: ObjectId) {
+        self.0.commit(cx, object);
+    }
+}
+
+/// Which response a copy came in, and when it expires.
+type Snapshot = (FetchId, Time);
+
+enum Asker {
+    Client {
+        client: NodeId,
+        read: ReadId,
+    },
+    Cache {
+        cache: NodeId,
+        id: FetchId,
+        held: Vec<(ObjectId, Version)>,
+    },
+    /// The copies that the request named, kept so that eviction cannot strand the response.
+    Named(Vec<Page>),
+}
+
+struct Cache {
+    ttl: Span,
+    store: Store<Snapshot>,
+    fetches: Fetches<ObjectId, Asker>,
+}
+
+impl Cache {
+    fn ask(&mut self, cx: &mut Context, page: ObjectId, asker: Asker) {
+        let group = cx.world.group(page);
+        group.clone().for_each(|object| self.store.touch(object));
+        let pages: Vec<Page> =
+            group.clone().filter_map(|object| self.store.page(object).cloned()).collect();
+        let snapshot = self.store.entry(page).filter(|(_, expires)| cx.now < *expires);
+        let is_whole = pages.len() == group.len()
+            && group.clone().all(|object| self.store.entry(object) == snapshot);
+        if is_whole {
+            return reply(cx, asker, &pages, true);
+        }
+        if let Err(asker) = self.fetches.join(cx, page, Span::MAX, asker) {
+            let held = pages.iter().map(|page| (page.object, page.version)).collect();
+            let id = self.fetches.open(cx, page, None, vec![Asker::Named(pages), asker]);
+            cx.send(cx.upward(page), Message::Request { id, page, held });
+        }
+    }
+
+    fn accept(&mut self, cx: &mut Context, id: FetchId, mut pages: Vec<Page>) {
+        let Some(fetch) = self.fetches.close(id) else { return };
+        if let Some(Asker::Named(named)) = fetch.waiters.first() {
+            pages.extend(named.iter().cloned());
+        }
+        // The sort is stable, so of two versions of an object the response's is kept.
+        pages.sort_by_key(|page| page.object);
+        pages.dedup_by_key(|page| page.object);
+        if pages.iter().all(|page| {
+            self.store.page(page.object).is_none_or(|held| held.version <= page.version)
+        }) {
+            for page in &pages {
+                self.store.put_entry(page.object, (id, cx.now + self.ttl));
+                self.store.put_page(cx, page);
+            }
+        }
+        for asker in
+            fetch.waiters.into_iter().chain(fetch.latecomers.into_iter().map(|(_, asker)| asker))
+        {
+            reply(cx, asker, &pages, false);
+        }
+    }
+}
+
+fn reply(cx: &mut Context, asker: Asker, pages: &[Page], hit: bool) {
+    match asker {
+        Asker::Client { client, read } => cx.answer_all(client, read, pages, hit),
+        Asker::Cache { cache, id, held } => {
+            cx.send(cache, response(id, pages.iter().cloned(), &held))
+        }
+        Asker::Named(_) => {}
+    }
+}
+
+impl Machine for Cache {
+    type Message = Message;
+
+    /// The read of a page stands for those of its embedded objects.
+    fn get(&mut self, cx: &mut Context, client: NodeId, get: Get) {
+        if cx.world.page_of(get.object) == get.object {
+            self.ask(cx, get.object, Asker::Client { client, read: get.read });
+        }
+    }
+
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        match message {
+            Message::Request { id, page, held } => {
+                self.ask(cx, page, Asker::Cache { cache: from, id, held })
+            }
+            Message::Response { id, changed } => self.accept(cx, id, changed),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Protocol;
+    use crate::stage::{Stage, chain};
+
+    #[test]
+    fn a_group_changes_all_at_once_and_only_what_changed_is_sent() {
+        let mut world = chain(2);
+        world.per_page = 3;
+        let mut stage = Stage::new(Protocol::Mutual(Settings { ttl: Span::from_secs(10) }), world);
+        let read_group = |stage: &mut Stage| {
+            [0, 1, 2]
+                .map(|object| stage.begin_read(3, object))
+                .map(|read| stage.answer(read).unwrap().0)
+        };
+        assert_eq!(read_group(&mut stage), [0, 0, 0]);
+        stage.write(1);
+        stage.write(2);
+        assert_eq!(read_group(&mut stage), [0, 0, 0]);
+        stage.wait(10);
+        assert_eq!(read_group(&mut stage), [0, 1, 1]);
+        assert_eq!(stage.times_seen(2, |seen| matches!(seen, Observation::Installed { .. })), 5);
+        assert_eq!((stage.count(3, 2, "get"), stage.server_hits()), (3, 2));
+    }
+}

@@ -1,0 +1,251 @@
+//! A replica: a node in each server's tree.
+
+use std::collections::BTreeMap;
+
+use rand::RngExt;
+use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time, Version, earliest};
+
+use super::family::{Family, PATIENCE, sum_of};
+use super::message::{Message, Ping};
+use super::{Settings, Update, tree};
+use crate::context::Context;
+use crate::fetches::{Asker, FetchId, Fetches};
+use crate::message::{Body, Get};
+use crate::node::Machine;
+use crate::page::Page;
+use crate::store::Store;
+
+/// This cache's place in one server's tree.
+struct Branch {
+    /// From its own parent up to the server.
+    ancestors: Vec<NodeId>,
+    /// The one that stands in as its parent for now.
+    current: usize,
+    heard: Time,
+    family: Family,
+    /// The newest version that it has heard of, for each object that has been written.
+    known: BTreeMap<ObjectId, Version>,
+}
+
+pub(super) struct Cache {
+    settings: Settings,
+    store: Store<()>,
+    fetches: Fetches<ObjectId, Asker>,
+    branches: BTreeMap<NodeId, Branch>,
+    next_poll: Option<Time>,
+    next_check: Option<Time>,
+}
+
+impl Cache {
+    pub fn new(cx: &mut Context, settings: Settings) -> Self {
+        let world = cx.world.clone();
+        let branch = |server| {
+            let parents = tree::parents(&world, server, settings.tree);
+            let (ancestors, family) =
+                (tree::ancestors(&parents, cx.me), Family::new(cx.me, &parents));
+            cx.connect(ancestors[0]);
+            (
+                server,
+                Branch { ancestors, current: 0, heard: cx.now, family, known: BTreeMap::new() },
+            )
+        };
+        let branches = world.servers().map(branch).collect();
+        let mut first = |period: Span| cx.now + period.scaled(cx.random.random());
+        let (next_poll, next_check) =
+            (settings.period.map(&mut first), settings.repair.map(&mut first));
+        Self {
+            settings,
+            store: Store::new(cx),
+            fetches: Fetches::new(),
+            branches,
+            next_poll,
+            next_check,
+        }
+    }
+
+    fn branch(&mut self, cx: &Context, object: ObjectId) -> &mut Branch {
+        self.branches
+            .get_mut(&cx.world.object(object).server)
+            .expect("there is a branch for each server")
+    }
+
+    fn known(&mut self, cx: &Context, object: ObjectId) -> Version {
+        self.branch(cx, object).known.get(&object).copied().unwrap_or_default()
+    }
+
+    fn ask(&mut self, cx: &mut Context, object: ObjectId, asker: Asker) {
+        self.store.touch(object);
+        let known = self.known(cx, object);
+        if let Some(page) = self.store.page(object).filter(|page| page.version >= known) {
+            return reply(cx, asker, page, true);
+        }
+        if let Err(asker) = self.fetches.join(cx, object, Span::MAX, asker) {
+            self.fetch(cx, object, vec![asker]);
+        }
+    }
+
+    fn fetch(&mut self, cx: &mut Context, object: ObjectId, askers: Vec<Asker>) {
+        let page = self.store.base(object).cloned();
+        let held = page.as_ref().map(|page| page.version);
+        let id = self.fetches.open(cx, object, page, askers);
+        let branch = self.branch(cx, object);
+        cx.send(branch.ancestors[branch.current], Message::Request { id, object, held });
+    }
+
+    fn accept(&mut self, cx: &mut Context, id: FetchId, body: Body) {
+        let Some(fetch) = self.fetches.close(id) else { return };
+        let Some(page) = body.resolve(fetch.held) else { return };
+        let page = self.keep(cx, page);
+        for asker in
+            fetch.waiters.into_iter().chain(fetch.latecomers.into_iter().map(|(_, asker)| asker))
+        {
+            reply(cx, asker, &page, false);
+        }
+    }
+
+    /// Stores a page unless a newer one is here, and returns the newer.
+    fn keep(&mut self, cx: &mut Context, page: Page) -> Page {
+        if let Some(newer) = self.store.page(page.object).filter(|held| held.version > page.version)
+        {
+            return newer.clone();
+        }
+        self.store.put_entry(page.object, ());
+        self.store.put_page(cx, &page);
+        match self.settings.update {
+            Update::Push => self.learn(cx, page.object, page.version, &Message::Push(page.clone())),
+            Update::Invalidate => self.invalidate(cx, page.object, page.version),
+            Update::Poll => {}
+        }
+        page
+    }
+
+    fn invalidate(&mut self, cx: &mut Context, object: ObjectId, version: Version) {
+        let known = self.known(cx, object);
+        if let Some(held) =
+            self.store.page(object).filter(|page| (known..version).contains(&page.version))
+        {
+            cx.observe(Observation::Invalidated { object, version: held.version });
+        }
+        self.learn(cx, object, version, &Message::Invalidate(object, version));
+    }
+
+    /// Passes `news` of a version down the tree, the first time that it is heard of.
+    fn learn(&mut self, cx: &mut Context, object: ObjectId, version: Version, news: &Message) {
+        if version > self.known(cx, object) {
+            let branch = self.branch(cx, object);
+            branch.known.insert(object, version);
+            branch.family.tell(cx, news);
+        }
+    }
+
+    fn on_pong(
+        &mut self,
+        cx: &mut Context,
+        from: NodeId,
+        server: NodeId,
+        versions: Vec<(ObjectId, Version)>,
+    ) {
+        if let Some(branch) = self.branches.get_mut(&server)
+            && let Some(level) =
+                branch.ancestors[..=branch.current].iter().position(|&node| node == from)
+        {
+            (branch.current, branch.heard) = (level, cx.now);
+        }
+        for (object, version) in versions {
+            let is_news = version > self.known(cx, object);
+            match self.settings.update {
+                Update::Push if is_news => self.fetch(cx, object, Vec::new()),
+                Update::Invalidate => self.invalidate(cx, object, version),
+                Update::Push | Update::Poll => {}
+            }
+        }
+    }
+
+    /// Climbs past a parent that has fallen silent, and looks whether those passed over are back.
+    fn check(&mut self, cx: &mut Context, repair: Span) {
+        for (&server, branch) in &mut self.branches {
+            if cx.now.since(branch.heard) > repair * PATIENCE
+                && branch.current + 1 < branch.ancestors.len()
+            {
+                cx.observe(Observation::LeaseLost { from: branch.ancestors[branch.current] });
+                (branch.current, branch.heard) = (branch.current + 1, cx.now);
+            }
+            for (level, &ancestor) in branch.ancestors[..=branch.current].iter().enumerate() {
+                let depends = level == branch.current;
+                let sum = (depends && self.settings.update != Update::Poll)
+                    .then(|| sum_of(&branch.versions()));
+                cx.cast(Destination::Node(ancestor), Message::Ping(Ping { server, depends, sum }));
+            }
+        }
+    }
+}
+
+impl Branch {
+    fn versions(&self) -> Vec<(ObjectId, Version)> {
+        self.known.iter().map(|(&object, &version)| (object, version)).collect()
+    }
+}
+
+fn reply(cx: &mut Context, asker: Asker, page: &Page, hit: bool) {
+    match asker {
+        Asker::Client { client, read } => cx.answer(client, read, page, hit),
+        Asker::Cache { cache, id, held } => {
+            cx.send(
+                cache,
+                Message::Response { id, object: page.object, body: Body::unless_held(page, held) },
+            );
+        }
+    }
+}
+
+impl Machine for Cache {
+    type Message = Message;
+
+    fn get(&mut self, cx: &mut Context, client: NodeId, get: Get) {
+        self.ask(cx, get.object, Asker::Client { client, read: get.read });
+    }
+
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        match message {
+            Message::Request { id, object, held } => {
+                self.ask(cx, object, Asker::Cache { cache: from, id, held })
+            }
+            Message::Response { id, body, .. } => self.accept(cx, id, body),
+            Message::Push(page) => drop(self.keep(cx, page)),
+            Message::Invalidate(object, version) => self.invalidate(cx, object, version),
+            Message::Ping(ping) => {
+                if let (Some(branch), Some(repair)) =
+                    (self.branches.get_mut(&ping.server), self.settings.repair)
+                {
+                    let versions = branch.versions();
+                    branch.family.answer(cx, from, ping, repair, versions);
+                }
+            }
+            Message::Pong { server, versions } => self.on_pong(cx, from, server, versions),
+        }
+    }
+
+    fn wake(&mut self, cx: &mut Context) {
+        let is_due = |next: Option<Time>| next.is_some_and(|due| due <= cx.now);
+        let (polls, checks) = (is_due(self.next_poll), is_due(self.next_check));
+        if let Some(period) = self.settings.period.filter(|_| polls) {
+            self.next_poll = Some(cx.now + period);
+            let held = self
+                .store
+                .entries()
+                .map(|(object, ())| object)
+                .filter(|&object| self.store.page(object).is_some());
+            for object in held.collect::<Vec<_>>() {
+                self.fetch(cx, object, Vec::new());
+            }
+        }
+        if let Some(repair) = self.settings.repair.filter(|_| checks) {
+            self.next_check = Some(cx.now + repair);
+            self.check(cx, repair);
+        }
+    }
+
+    fn deadline(&self) -> Option<Time> {
+        earliest(self.next_poll, self.next_check)
+    }
+}

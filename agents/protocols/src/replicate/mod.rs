@@ -1,0 +1,94 @@
+//! Replicas of live content, kept up by push, invalidation or polling (liu14 §III).
+//!
+//! Each server reaches every cache either directly or through a binary tree of nearby caches.
+//! `parent` plays no part. Polling by unicast is the periodic polling of iyengar03 §1.3.2. Nothing
+//! is acknowledged and nothing is promised.
+
+mod cache;
+mod family;
+mod message;
+mod server;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use stalebed_types::{Guarantee, Span};
+pub use tree::depths;
+
+use crate::context::Context;
+use crate::node::Running;
+use crate::{Promises, Scheme, Unfit, World};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub update: Update,
+    /// The time between polls: the paper's TTL.
+    pub period: Option<Span>,
+    #[serde(default)]
+    pub tree: Tree,
+    /// How often a cache checks that its parent is alive and that it has missed nothing.
+    pub repair: Option<Span>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Update {
+    Push,
+    /// A replica is told of each write, and fetches when it is next read.
+    Invalidate,
+    Poll,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Tree {
+    #[default]
+    Unicast,
+    Binary,
+}
+
+impl Scheme for Settings {
+    fn check(&self, _: &World) -> Result<(), Unfit> {
+        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
+        let least = Some(Span::from_millis(1));
+        match (self.update, self.period) {
+            (Update::Poll, period) if period < least => {
+                unfit("period", "polling needs a `period` of at least 1ms")
+            }
+            (Update::Push | Update::Invalidate, Some(_)) => {
+                unfit("period", "`period` has no effect without `update: poll`")
+            }
+            _ if self.repair.is_some() && self.repair < least => {
+                unfit("repair", "`repair` must be at least 1ms")
+            }
+            (Update::Poll, _) if self.repair.is_some() && self.tree == Tree::Unicast => {
+                unfit("repair", "a cache that polls its server has nothing to repair")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+        Box::new(|_, _| Guarantee::None)
+    }
+
+    fn needs_ways(&self) -> bool {
+        self.tree == Tree::Binary
+    }
+
+    fn restarts_warm(&self) -> bool {
+        true
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(server::Server::new(cx, *self))
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(cache::Cache::new(cx, *self))
+    }
+}

@@ -1,0 +1,51 @@
+//! The provider: the root of the tree.
+
+use stalebed_types::{NodeId, ObjectId, Observation};
+
+use super::family::Family;
+use super::message::Message;
+use super::{Settings, Update, tree};
+use crate::context::Context;
+use crate::node::Machine;
+use crate::origin::Origin;
+
+pub(super) struct Server {
+    settings: Settings,
+    origin: Origin,
+    family: Family,
+}
+
+impl Server {
+    pub fn new(cx: &mut Context, settings: Settings) -> Self {
+        let family = Family::new(cx.me, &tree::parents(&cx.world, cx.me, settings.tree));
+        Self { settings, origin: Origin::recover(cx), family }
+    }
+}
+
+impl Machine for Server {
+    type Message = Message;
+
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        match (message, self.settings.repair) {
+            (Message::Request { id, object, held }, _) => {
+                cx.observe(Observation::ServerHit);
+                let body = self.origin.body(cx, object, held);
+                cx.send(from, Message::Response { id, object, body });
+            }
+            (Message::Ping(ping), Some(repair)) => {
+                self.family.answer(cx, from, ping, repair, self.origin.written().collect())
+            }
+            _ => {}
+        }
+    }
+
+    fn write(&mut self, cx: &mut Context, object: ObjectId) {
+        self.origin.commit(cx, object);
+        let news = match self.settings.update {
+            Update::Push => Message::Push(self.origin.page(cx, object)),
+            Update::Invalidate => Message::Invalidate(object, self.origin.version(object)),
+            Update::Poll => return,
+        };
+        (0..self.family.tell(cx, &news)).for_each(|_| cx.observe(Observation::Notified));
+    }
+}

@@ -1,0 +1,62 @@
+use stalebed_types::NodeId;
+
+use super::*;
+use crate::Protocol;
+use crate::stage::{ANY, SERVER, Stage, cache, on_a_line, server, world};
+
+/// Caches 1 to 6 lie on a line in two clusters, and read for themselves.
+fn replicas() -> World {
+    let agents = [server(&[1])].into_iter().chain((0..6).map(|_| cache(None)));
+    on_a_line(world(agents.collect()), &[0, 10, 11, 12, 50, 51, 52])
+}
+
+fn stage(update: Update, repair: Option<u64>) -> Stage {
+    let period = (update == Update::Poll).then_some(Span::from_secs(10));
+    let settings =
+        Settings { update, period, tree: Tree::Binary, repair: repair.map(Span::from_secs) };
+    let mut stage = Stage::new(Protocol::Replicate(settings), replicas());
+    (1..=6).for_each(|cache| _ = stage.read(cache, 0));
+    stage
+}
+
+#[test]
+fn the_tree_crosses_between_clusters_once() {
+    let parents = tree::parents(&replicas(), NodeId(SERVER), Tree::Binary);
+    assert_eq!(parents.values().map(|parent| parent.0).collect::<Vec<_>>(), [0, 1, 1, 0, 4, 4]);
+}
+
+#[test]
+fn a_write_reaches_a_leaf_at_once_at_its_next_read_or_within_two_polls() {
+    for (update, wait, answer) in [
+        (Update::Push, 0, (1, true)),
+        (Update::Invalidate, 0, (1, false)),
+        (Update::Poll, 20, (1, true)),
+    ] {
+        let mut stage = stage(update, None);
+        stage.write(0);
+        stage.wait(wait);
+        assert_eq!(stage.read(6, 0), Some(answer), "{update:?}");
+        assert_eq!(stage.count(SERVER, 6, ANY), 0);
+    }
+}
+
+#[test]
+fn the_children_of_a_failed_node_climb_past_it_catch_up_and_return() {
+    for update in [Update::Push, Update::Invalidate, Update::Poll] {
+        for (repair, version) in [(None, 0), (Some(2), 1)] {
+            let mut stage = stage(update, repair);
+            stage.hold(4, 6, ANY);
+            stage.write(0);
+            stage.wait(30);
+            assert_eq!(stage.read(6, 0).unwrap().0, version, "{update:?}");
+
+            stage.lose(4, 6, ANY);
+            stage.wait(20);
+            let from_server = stage.count(SERVER, 6, ANY);
+            stage.write(0);
+            stage.wait(20);
+            assert_eq!(stage.read(6, 0).unwrap().0, 2, "{update:?}");
+            assert_eq!(stage.count(SERVER, 6, ANY), from_server, "{update:?}");
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Request routing: sending each read to a cache that a *director* chooses (iyengar03 §1.4).
+//!
+//! It works the same under every scheme. The choice is made for a *vantage*: the client itself,
+//! or under DNS its resolver, which is all that the director then sees. The candidates, or
+//! *edges*, are the caches without children.
+
+mod director;
+mod edge;
+mod message;
+mod resolver;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use director::Director;
+pub(crate) use edge::Edge;
+pub(crate) use message::{Route, Ticket};
+pub(crate) use resolver::Resolver;
+use serde::{Deserialize, Serialize};
+use stalebed_types::Span;
+
+use crate::{Role, Unfit, World};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Routing {
+    pub by: Mechanism,
+    pub choose: Choice,
+    /// How long a resolver keeps an answer.
+    pub ttl: Option<Span>,
+    /// How many of the nearest edges share the load.
+    pub among: Option<u32>,
+    /// The time between health checks.
+    pub health: Option<Span>,
+    #[serde(default)]
+    pub delivery: Delivery,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Mechanism {
+    /// The client asks its resolver, which asks the director when its answer has expired.
+    Dns,
+    /// The client asks the director, and then the cache that it names.
+    Redirect,
+    /// The director passes the request on, and the cache answers the client.
+    Handoff,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Choice {
+    /// The least round trip, which the edges measure when asked.
+    Probed,
+    /// Every edge answers at the same moment, and the first to be heard wins.
+    Raced,
+    /// The least round trip that the edges have seen on their clients' connections.
+    Observed,
+    Hops,
+    Distance,
+    /// The least loaded of the nearest few.
+    Load,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Delivery {
+    #[default]
+    Full,
+    /// A page comes from its server, and only its embedded objects from the caches.
+    Partial,
+}
+
+impl Routing {
+    fn ttl(&self) -> Span {
+        self.ttl.unwrap_or(Span::from_secs(20))
+    }
+
+    fn health(&self) -> Span {
+        self.health.unwrap_or(Span::from_secs(5))
+    }
+
+    pub(crate) fn check(&self, world: &World) -> Result<(), Unfit> {
+        let lacks_resolver = |role: &Role| matches!(role, Role::Client { resolver: None, .. });
+        let has_distances =
+            world.edges().any(|edge| world.nodes().any(|node| world.way(node, edge).km > 0));
+        let why = if world.director().is_none() {
+            "routing needs an agent with `role: director`"
+        } else if !world.agents.iter().any(|role| matches!(role, Role::Client { .. })) {
+            "routing has no effect without clients; a cache that reads for itself is not routed"
+        } else if self.by == Mechanism::Dns && world.agents.iter().any(lacks_resolver) {
+            "with `by: dns` every client needs a `resolver`, an agent with `role: resolver`"
+        } else if self.ttl.is_some() && self.by != Mechanism::Dns {
+            "`ttl` has no effect without `by: dns`"
+        } else if self.among.is_some() && self.choose != Choice::Load {
+            "`among` has no effect without `choose: load`"
+        } else if self.among == Some(0) {
+            "`among` must be at least 1"
+        } else if self.health() < Span::from_millis(10) {
+            "health checks must be at least 10ms apart"
+        } else if (self.by, self.choose) == (Mechanism::Handoff, Choice::Raced) {
+            "a race needs an answer for the client to choose from; use `by: dns` or `by: redirect`"
+        } else if self.choose == Choice::Distance && !has_distances {
+            "`choose: distance` needs links with a `distance`, or `network.geography`"
+        } else if self.delivery == Delivery::Partial && world.per_page == 1 {
+            "`delivery: partial` leaves the caches nothing to serve without `workload.embedded`"
+        } else {
+            return Ok(());
+        };
+        Err(Unfit { key: "routing", why: why.into() })
+    }
+}

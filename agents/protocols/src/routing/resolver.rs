@@ -1,0 +1,71 @@
+//! A local name server, which its clients share.
+
+use stalebed_types::{NodeId, Span, Time};
+
+use super::{Mechanism, Route, Ticket};
+use crate::context::Context;
+use crate::message::Nothing;
+use crate::node::Machine;
+
+/// How long to wait for the director before the next query asks it again.
+const ASK_AGAIN: Span = Span::from_secs(2);
+
+#[derive(Default)]
+pub(crate) struct Resolver {
+    /// The cached answer, and when it expires.
+    answer: Option<(NodeId, Time)>,
+    /// The first lookup that is still unanswered, and when the last was sent.
+    lookup: Option<(u64, Time)>,
+    waiting: Vec<(Time, NodeId, Ticket)>,
+}
+
+impl Resolver {
+    pub fn new(cx: &mut Context) -> Self {
+        let is_used = cx.common.routing.is_some_and(|routing| routing.by == Mechanism::Dns);
+        if let Some(director) = cx.world.director().filter(|_| is_used) {
+            cx.connect(director);
+        }
+        Self::default()
+    }
+
+    fn query(&mut self, cx: &mut Context, client: NodeId, ticket: Ticket) {
+        if let Some((cache, _)) = self.answer.filter(|&(_, expires)| cx.now < expires) {
+            return cx.send_route(client, Route::Go(ticket, cache));
+        }
+        if self.lookup.is_none_or(|(_, sent)| cx.now.since(sent) >= ASK_AGAIN)
+            && let Some(director) = cx.world.director()
+        {
+            self.waiting.retain(|&(since, ..)| cx.now.since(since) < cx.world.timeout);
+            let number = cx.number();
+            self.lookup = Some((self.lookup.map_or(number, |(first, _)| first), cx.now));
+            cx.send_route(director, Route::Query(Ticket::Lookup(number)));
+        }
+        self.waiting.push((cx.now, client, ticket));
+    }
+}
+
+impl Machine for Resolver {
+    type Message = Nothing;
+
+    fn receive(&mut self, _: &mut Context, _: NodeId, message: Nothing) {
+        match message {}
+    }
+
+    fn route(&mut self, cx: &mut Context, from: NodeId, message: Route) {
+        match message {
+            Route::Query(ticket) => self.query(cx, from, ticket),
+            // The losers of a race find no lookup open.
+            Route::Go(Ticket::Lookup(number), cache)
+                if self.lookup.is_some_and(|(first, _)| number >= first) =>
+            {
+                self.lookup = None;
+                self.answer = cx.common.routing.map(|routing| (cache, cx.now + routing.ttl()));
+                for (_, client, ticket) in self.waiting.drain(..) {
+                    cx.send_route(client, Route::Go(ticket, cache));
+                }
+            }
+            Route::Ping(stamp) => cx.cast_route(from, Route::Pong(stamp)),
+            _ => {}
+        }
+    }
+}

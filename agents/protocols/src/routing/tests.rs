@@ -1,0 +1,108 @@
+use stalebed_types::{NodeId, Observation};
+
+use super::*;
+use crate::stage::{ANY, SERVER, Stage, cache, on_a_line, server, world};
+use crate::ttl::Fixed;
+use crate::{Common, Protocol};
+
+const NEAR_CLIENT: u32 = 1;
+const NEAR_RESOLVER: u32 = 2;
+const DIRECTOR: u32 = 3;
+const RESOLVER: u32 = 4;
+const CLIENT: u32 = 5;
+
+fn routing(by: Mechanism, choose: Choice) -> Routing {
+    Routing { by, choose, ttl: None, among: None, health: None, delivery: Delivery::Full }
+}
+
+fn stage(routing: Routing) -> Stage {
+    let client = Role::Client {
+        cache: NodeId(NEAR_RESOLVER),
+        resolver: Some(NodeId(RESOLVER)),
+        demands: false,
+    };
+    let agents =
+        vec![server(&[1]), cache(None), cache(None), Role::Director, Role::Resolver, client];
+    let mut world = on_a_line(world(agents), &[0, 10, 50, 0, 49, 11]);
+    world.per_page = 3;
+    let common = Common { routing: Some(routing), ..Common::default() };
+    Stage::with(Protocol::Ttl(Fixed { ttl: Span::MAX, ..Fixed::default() }), common, world)
+}
+
+/// Reads an embedded object, and returns who answered.
+fn served_by(stage: &mut Stage) -> Option<u32> {
+    let wanted = stage.begin_read(CLIENT, 1);
+    stage.wait(2);
+    let served = |node| {
+        stage.times_seen(CLIENT, |seen| {
+            *seen == Observation::ServedBy { read: wanted, node: NodeId(node) }
+        }) > 0
+    };
+    [NEAR_CLIENT, NEAR_RESOLVER].into_iter().find(|&node| served(node))
+}
+
+#[test]
+fn dns_chooses_for_the_resolver_and_the_others_for_the_client() {
+    for (by, cache, gets) in [
+        (Mechanism::Dns, NEAR_RESOLVER, 1),
+        (Mechanism::Redirect, NEAR_CLIENT, 1),
+        (Mechanism::Handoff, NEAR_CLIENT, 0),
+    ] {
+        let mut stage = stage(routing(by, Choice::Distance));
+        assert_eq!(served_by(&mut stage), Some(cache), "{by:?}");
+        assert_eq!(stage.count(CLIENT, cache, "get"), gets);
+    }
+}
+
+#[test]
+fn a_failed_cache_is_avoided_once_checks_notice_and_the_cached_answer_expires() {
+    let mut stage = stage(Routing {
+        ttl: Some(Span::from_secs(60)),
+        ..routing(Mechanism::Dns, Choice::Distance)
+    });
+    served_by(&mut stage);
+    stage.hold(NEAR_RESOLVER, DIRECTOR, ANY);
+    stage.wait(20);
+    assert_eq!(
+        (served_by(&mut stage), stage.count(RESOLVER, DIRECTOR, ANY)),
+        (Some(NEAR_RESOLVER), 1)
+    );
+    stage.wait(40);
+    assert_eq!(served_by(&mut stage), Some(NEAR_CLIENT));
+    stage.lose(NEAR_RESOLVER, DIRECTOR, ANY);
+    stage.wait(60);
+    assert_eq!(served_by(&mut stage), Some(NEAR_RESOLVER));
+}
+
+#[test]
+fn probes_and_races_go_by_who_is_heard_not_by_who_is_near() {
+    for (choose, kind) in [(Choice::Probed, "ping"), (Choice::Raced, "route")] {
+        let mut stage = stage(routing(Mechanism::Redirect, choose));
+        stage.hold(NEAR_CLIENT, CLIENT, kind);
+        assert_eq!(served_by(&mut stage), Some(NEAR_RESOLVER), "{choose:?}");
+        stage.release(NEAR_CLIENT, CLIENT, kind);
+        assert_eq!(stage.count(CLIENT, NEAR_CLIENT, "get"), 0, "the loser of a race is ignored");
+    }
+}
+
+#[test]
+fn load_is_shared_among_the_nearest() {
+    for (among, far_share) in [(1, 0..=0), (2, 8..=12)] {
+        let mut stage =
+            stage(Routing { among: Some(among), ..routing(Mechanism::Redirect, Choice::Load) });
+        let far = (0..20).filter(|_| served_by(&mut stage) == Some(NEAR_RESOLVER)).count();
+        assert!(far_share.contains(&far), "{far}");
+    }
+}
+
+#[test]
+fn with_partial_delivery_the_page_itself_comes_fresh_from_its_server() {
+    let mut stage =
+        stage(Routing { delivery: Delivery::Partial, ..routing(Mechanism::Dns, Choice::Hops) });
+    for object in [0, 1] {
+        stage.read(CLIENT, object);
+        stage.write(object);
+    }
+    assert_eq!((stage.read(CLIENT, 0), stage.read(CLIENT, 1)), (Some((1, false)), Some((0, true))));
+    assert_eq!(stage.count(CLIENT, SERVER, "get"), 2);
+}

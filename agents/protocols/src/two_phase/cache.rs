@@ -1,0 +1,104 @@
+//! A participant. Between the two phases it cannot tell which version is current, so it asks.
+
+use rustc_hash::FxHashMap;
+use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Span, Time, Version};
+
+use super::message::Message;
+use crate::context::Context;
+use crate::fetches::Fetches;
+use crate::message::Get;
+use crate::node::Machine;
+use crate::page::Page;
+use crate::store::Store;
+
+pub(super) struct Cache {
+    trust: Span,
+    /// Each entry is the end of the lease.
+    store: Store<Time>,
+    fetches: Fetches<ObjectId, (NodeId, ReadId)>,
+    /// The newest version that was acknowledged, which rules out all before it, and its page until
+    /// the commit. It is apart from the store, since it must also stop a response still on its way.
+    prepared: FxHashMap<ObjectId, (Version, Option<Page>)>,
+}
+
+impl Cache {
+    pub fn new(cx: &mut Context, trust: Span) -> Self {
+        cx.world.clone().servers().for_each(|server| cx.connect(server));
+        Self {
+            trust,
+            store: Store::new(cx),
+            fetches: Fetches::new(),
+            prepared: FxHashMap::default(),
+        }
+    }
+
+    fn is_ruled_out(&self, page: &Page) -> bool {
+        self.prepared.get(&page.object).is_some_and(|(version, _)| page.version < *version)
+    }
+
+    fn install(&mut self, cx: &mut Context, page: &Page, until: Time) {
+        if !self.is_ruled_out(page)
+            && self.store.page(page.object).is_none_or(|held| held.version <= page.version)
+        {
+            self.store.put_entry(page.object, until);
+            self.store.put_page(cx, page);
+        }
+    }
+}
+
+impl Machine for Cache {
+    type Message = Message;
+
+    fn get(&mut self, cx: &mut Context, client: NodeId, Get { read, object, .. }: Get) {
+        self.store.touch(object);
+        let is_leased = self.store.entry(object).is_some_and(|&until| cx.now < until);
+        if let Some(page) =
+            self.store.page(object).filter(|page| is_leased && !self.is_ruled_out(page))
+        {
+            return cx.answer(client, read, page, true);
+        }
+        let page = self.store.base(object).cloned();
+        let held = page.as_ref().map(|page| page.version);
+        let id = self.fetches.open(cx, object, page, vec![(client, read)]);
+        cx.send(cx.world.object(object).server, Message::Request { id, object, held });
+    }
+
+    fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
+        match message {
+            Message::Response { id, body, is_leased, .. } => {
+                let Some(fetch) = self.fetches.close(id) else { return };
+                let Some(page) = body.resolve(fetch.held) else { return };
+                if is_leased {
+                    self.install(cx, &page, fetch.sent + self.trust);
+                }
+                fetch
+                    .waiters
+                    .into_iter()
+                    .for_each(|(client, read)| cx.answer(client, read, &page, false));
+            }
+            Message::Prepare(page) => {
+                let Page { object, version, .. } = page;
+                if let Some(old) = self
+                    .store
+                    .page(object)
+                    .filter(|old| old.version < version && !self.is_ruled_out(old))
+                {
+                    cx.observe(Observation::Invalidated { object, version: old.version });
+                }
+                if !self.is_ruled_out(&page) {
+                    self.prepared.insert(object, (version, Some(page)));
+                }
+                cx.send(from, Message::Prepared(object, version));
+            }
+            Message::Commit(object, version) => {
+                let staged = self.prepared.get_mut(&object).filter(|staged| staged.0 == version);
+                if let (Some(page), Some(&until)) =
+                    (staged.and_then(|staged| staged.1.take()), self.store.entry(object))
+                {
+                    self.install(cx, &page, until);
+                }
+            }
+            Message::Request { .. } | Message::Prepared(..) => {}
+        }
+    }
+}

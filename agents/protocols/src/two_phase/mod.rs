@@ -1,0 +1,58 @@
+//! Strong consistency with updates, by two-phase commit (iyengar03 §1.3.3).
+//!
+//! A server sends the new version to every cache that holds the object, and commits when all have
+//! acknowledged it or timed out. Only then are they told to serve it. The timeout is safe because
+//! a cache serves a copy only under a lease. Each cache deals with the servers directly.
+
+mod cache;
+mod message;
+mod server;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use stalebed_types::{Guarantee, Span};
+
+use crate::context::Context;
+use crate::node::Running;
+use crate::{Promises, Scheme, Unfit, World};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    /// How long a cache is kept up to date after it asks, and so the longest that a write waits.
+    pub lease: Span,
+    /// The most that a clock is assumed to shift within a lease.
+    #[serde(default)]
+    pub skew: Span,
+}
+
+impl Scheme for Settings {
+    fn check(&self, _: &World) -> Result<(), Unfit> {
+        let why = "the lease must be longer than the skew; for polling use `{kind: ttl, ttl: 0s}`";
+        if self.lease <= self.skew { Err(Unfit { key: "lease", why: why.into() }) } else { Ok(()) }
+    }
+
+    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+        Box::new(|_, _| Guarantee::Strong)
+    }
+
+    fn is_lazy(&self) -> bool {
+        true
+    }
+
+    fn restarts_warm(&self) -> bool {
+        true
+    }
+
+    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+        // Both clocks may shift, so each side allows for the skew.
+        Box::new(server::Server::new(cx, self.lease + self.skew))
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        Box::new(cache::Cache::new(cx, self.lease - self.skew))
+    }
+}

@@ -1,0 +1,60 @@
+use stalebed_types::Observation;
+
+use super::*;
+use crate::Protocol;
+use crate::stage::{ANY, SERVER, Stage, cache, server, world};
+
+/// Caches 1 and 2 read for themselves, and hold version 0.
+fn stage() -> Stage {
+    let protocol = Protocol::TwoPhase(Settings { lease: Span::from_secs(60), skew: Span::ZERO });
+    let mut stage = Stage::new(protocol, world(vec![server(&[1]), cache(None), cache(None)]));
+    (1..=2).for_each(|cache| _ = stage.read(cache, 0));
+    stage
+}
+
+fn commits(stage: &Stage) -> usize {
+    stage.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
+}
+
+#[test]
+fn nobody_serves_the_new_version_until_all_have_prepared_it() {
+    let mut stage = stage();
+    stage.hold(SERVER, 2, "prepare");
+    stage.write(0);
+    stage.write(0);
+    assert_eq!(
+        (stage.read(1, 0), stage.read(2, 0), commits(&stage)),
+        (Some((0, false)), Some((0, true)), 0)
+    );
+    stage.release(SERVER, 2, "prepare");
+    assert_eq!(
+        (stage.read(1, 0), stage.read(2, 0), commits(&stage)),
+        (Some((2, true)), Some((2, true)), 2)
+    );
+}
+
+#[test]
+fn a_write_outwaits_an_unreachable_cache_and_a_restarted_server_outwaits_them_all() {
+    for restarts in [false, true] {
+        let mut stage = stage();
+        stage.hold(SERVER, 2, ANY);
+        stage.write(0);
+        if restarts {
+            stage.restart(SERVER);
+        }
+        stage.wait(59);
+        assert_eq!((stage.read(2, 0), commits(&stage)), (Some((0, true)), 0));
+        stage.wait(1);
+        assert_eq!((stage.read(2, 0), commits(&stage)), (None, 1));
+    }
+}
+
+#[test]
+fn a_response_that_the_next_version_overtook_is_not_cached() {
+    let mut stage = stage();
+    stage.hold(SERVER, 1, "page");
+    stage.begin_read(1, 1);
+    stage.write(1);
+    stage.release(SERVER, 1, "page");
+    assert_eq!(stage.read(1, 1), Some((1, false)));
+}

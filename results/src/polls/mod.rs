@@ -1,0 +1,121 @@
+//! The measurement method of liu14 §II: what can be learnt of a CDN's consistency by polling its
+//! servers from outside, and what its users see.
+
+mod audience;
+mod lengths;
+mod read;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub use audience::{Audience, User};
+use serde::Serialize;
+use statrs::statistics::{Data, OrderStatistics, Statistics};
+
+/// Sightings of one object. Times are in seconds.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Polls {
+    pub servers: Vec<Server>,
+    pub users: Vec<String>,
+    pub polls: Vec<Poll>,
+    /// When version n + 1 was committed, at index n. Only a run can tell.
+    pub commits: Vec<f64>,
+    /// When each server stored each version. Only a run can tell.
+    pub installs: Vec<Poll>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Server {
+    pub name: String,
+    pub cluster: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Poll {
+    pub time: f64,
+    pub server: usize,
+    /// From 0, in order of age.
+    pub version: usize,
+    pub user: Option<usize>,
+}
+
+/// A distribution of durations.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Spread {
+    pub count: usize,
+    pub mean_s: f64,
+    pub p5_s: f64,
+    pub p50_s: f64,
+    pub p95_s: f64,
+    pub max_s: f64,
+}
+
+impl Spread {
+    /// `None` of nothing.
+    fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        let values: Vec<f64> = values.into_iter().collect();
+        let (count, mean_s) = (values.len(), values.as_slice().mean());
+        let mut data = Data::new(values);
+        let [p5_s, p50_s, p95_s, max_s] =
+            [0.05, 0.5, 0.95, 1.0].map(|quantile| data.quantile(quantile));
+        (count > 0).then_some(Self { count, mean_s, p5_s, p50_s, p95_s, max_s })
+    }
+}
+
+/// docs/analyzing.md defines the fields.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Analysis {
+    pub polls: usize,
+    pub versions: usize,
+    pub poll_interval_s: Option<f64>,
+    pub inconsistency: Option<Spread>,
+    pub within_clusters: Option<Spread>,
+    pub between_clusters: Option<Spread>,
+    pub absences: Option<Spread>,
+    pub inferred_ttl_s: Option<f64>,
+    pub stale_server_ratio: Option<f64>,
+    pub stale_servers: Vec<StaleShare>,
+    pub servers: Vec<ServerFacts>,
+    pub audience: Option<Audience>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct StaleShare {
+    pub start_s: f64,
+    pub ratio: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ServerFacts {
+    pub name: String,
+    pub cluster: Option<String>,
+    pub polls: usize,
+    pub consistency_ratio: Option<f64>,
+    pub inconsistency_mean_s: Option<f64>,
+    pub lag_mean_s: Option<f64>,
+}
+
+/// Each key's sightings in order of time.
+fn split(polls: &[Poll], keys: usize, key: impl Fn(&Poll) -> Option<usize>) -> Vec<Vec<Poll>> {
+    let mut parts = vec![Vec::new(); keys];
+    for poll in polls {
+        key(poll).into_iter().for_each(|key| parts[key].push(*poll));
+    }
+    parts
+        .iter_mut()
+        .for_each(|part: &mut Vec<Poll>| part.sort_by(|a, b| a.time.total_cmp(&b.time)));
+    parts
+}
+
+/// The mean time from each version's `births` until it, or a newer one, is among the sightings.
+/// Versions from before the first sighting do not count, nor do those that are never seen.
+fn mean_lag(sightings: &[Poll], births: &[f64]) -> Option<f64> {
+    let (mut newest, mut lags) = (sightings.first()?.version, Vec::new());
+    for poll in sightings {
+        lags.extend(
+            births.iter().take(poll.version).skip(newest).map(|born| (poll.time - born).max(0.0)),
+        );
+        newest = newest.max(poll.version);
+    }
+    Spread::of(lags).map(|lags| lags.mean_s)
+}

@@ -1,0 +1,80 @@
+use super::*;
+
+/// `b` takes up version 1 late, `c` skips it, and `c` is away for one poll.
+const CSV: &str = "time,server,version,cluster
+0,a,0,east\n0,b,0,east\n0,c,0,west
+10,a,1,east\n10,b,0,east\n10,c,0,west
+20,a,2,east\n20,b,0,east\n20,c,0,west
+30,a,2,east\n30,b,1,east
+40,a,2,east\n40,b,2,east\n40,c,0,west
+50,a,2,east\n50,b,2,east\n50,c,2,west\n";
+
+#[test]
+fn a_length_runs_from_a_versions_first_sighting_to_a_servers_last_older_one() {
+    let analysis = Polls::from_csv(CSV).unwrap().analyze();
+    let means: Vec<_> =
+        analysis.servers.iter().map(|server| server.inconsistency_mean_s.unwrap()).collect();
+    assert_eq!(means, [0.0, 10.0, 25.0]);
+    assert_eq!(analysis.servers[2].consistency_ratio, Some(0.4));
+    assert_eq!(
+        (analysis.within_clusters.unwrap().max_s, analysis.between_clusters.unwrap().max_s),
+        (10.0, 30.0)
+    );
+    assert_eq!(analysis.absences.map(|absences| (absences.count, absences.max_s)), Some((1, 10.0)));
+}
+
+#[test]
+fn a_user_who_is_sent_to_a_lagging_server_goes_back_in_time() {
+    let csv = "time,server,version,user\n0,a,0,u\n10,a,1,u\n20,b,0,u\n30,b,0,u\n40,a,1,u\n";
+    let audience = Polls::from_csv(csv).unwrap().analyze().audience.unwrap();
+    assert_eq!((audience.redirected_ratio, audience.regressed_ratio), (0.5, 0.5));
+    let periods = [audience.consistent_periods, audience.inconsistent_periods];
+    assert_eq!(
+        periods.map(|spread| spread.map(|all| (all.count, all.mean_s))),
+        [Some((1, 20.0)); 2]
+    );
+}
+
+#[test]
+fn the_ttl_is_inferred_despite_servers_that_lag_for_other_reasons() {
+    for ttl in [30, 60, 300] {
+        let mut csv = String::from("time,server,version\n");
+        for server in 0..100 {
+            let period = if server % 20 == 0 { 4 * ttl } else { ttl };
+            for time in (1500 + server % 10..12_000).step_by(10) {
+                let refreshed = time - (time + server * 37) % period;
+                csv += &format!("{time},s{server},{}\n", refreshed / 47);
+            }
+        }
+        let inferred = Polls::from_csv(&csv).unwrap().analyze().inferred_ttl_s.unwrap();
+        assert!((inferred / f64::from(ttl) - 1.0).abs() < 0.15, "{inferred} for {ttl}");
+    }
+}
+
+#[test]
+fn a_spreadsheets_file_reads_as_the_plain_one() {
+    let plain = Polls::from_csv("time,server,version\n0.5,a,7\n1.5,a,10\n").unwrap();
+    for other in [
+        "Polls of the match\r\n\r\nVersion; Server ;Time\r\n10;a;1,5\r\n;;\r\n7;a;0,5\r\n",
+        "server\tsnapshot\ttimestamp\na\tzz\t1970-01-01T01:00:00.5+01:00\na\taa\t1970-01-01 00:00:01.5\n",
+    ] {
+        assert_eq!(Polls::from_csv(other).as_ref(), Ok(&plain), "{other}");
+    }
+}
+
+#[test]
+fn a_bad_file_is_refused_with_its_line() {
+    for (csv, words) in [
+        ("", "no line names"),
+        ("time,server,version\n", "no polls"),
+        ("title\ntime,server,version\n1,a,1\n01/02/2024,a,1\n", "line 4: `01/02/2024` is no time"),
+        ("time,server,version\n1,a,1\n2024-01-02T00:00:00Z,a,1\n", "line 3"),
+        ("time,server,version\nNaN,a,1\n", "line 2"),
+        ("time,server,version\n1,5,a,1\n", "line 2: it has more fields"),
+        ("time,server,version\n1,a\n", "line 2: its `version` is missing"),
+        ("time,server,version,cluster\n1,a,1,x\n2,a,1,y\n", "line 3: the server `a`"),
+    ] {
+        let error = Polls::from_csv(csv).unwrap_err();
+        assert!(error.contains(words), "{error}");
+    }
+}

@@ -1,0 +1,86 @@
+//! An analysis for the terminal.
+
+use super::{Analysis, Spread};
+use crate::format::{MISSING, percent, seconds};
+use crate::plain_table;
+
+const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+
+impl Analysis {
+    pub fn text(&self) -> String {
+        let audience = self.audience.as_ref();
+        let spreads = [
+            ("Inconsistency length", self.inconsistency),
+            ("  within clusters", self.within_clusters),
+            ("  between clusters", self.between_clusters),
+            ("Absence", self.absences),
+            (
+                "Lag, by server",
+                Spread::of(self.servers.iter().filter_map(|server| server.lag_mean_s)),
+            ),
+            (
+                "Lag, by user",
+                audience.and_then(|all| {
+                    Spread::of(all.users.iter().filter_map(|user| user.lag_mean_s))
+                }),
+            ),
+            ("Consistent period", audience.and_then(|all| all.consistent_periods)),
+            ("Inconsistent period", audience.and_then(|all| all.inconsistent_periods)),
+        ];
+        let rows = spreads.into_iter().filter_map(|(name, spread)| {
+            let Spread { count, mean_s, p5_s, p50_s, p95_s, max_s } = spread?;
+            Some(
+                [name.into(), count.to_string()]
+                    .into_iter()
+                    .chain([mean_s, p5_s, p50_s, p95_s, max_s].map(seconds))
+                    .collect(),
+            )
+        });
+        let table = plain_table(
+            ["", "Count", "Mean", "p5", "Median", "p95", "Max"].map(String::from).into(),
+            rows,
+            1,
+        );
+
+        let show = |value: Option<f64>, how: fn(f64) -> String| value.map_or(MISSING.into(), how);
+        let ratios = || {
+            self.servers.iter().filter_map(|server| Some((server.consistency_ratio?, &server.name)))
+        };
+        let mut facts = vec![
+            format!("Inferred TTL       {}", show(self.inferred_ttl_s, seconds)),
+            format!("Stale servers      {} on average", show(self.stale_server_ratio, percent)),
+        ];
+        let peak = self.stale_servers.iter().map(|share| share.ratio).fold(0.0, f64::max);
+        if peak > 0.0 {
+            let bars: String = self
+                .stale_servers
+                .iter()
+                .map(|share| BARS[(share.ratio / peak * 7.0).round() as usize])
+                .collect();
+            facts.push(format!("  over time        {bars} up to {}", percent(peak)));
+        }
+        if let Some((worst, name)) = ratios().min_by(|a, b| a.0.total_cmp(&b.0)) {
+            let mean = Spread::of(ratios().map(|(ratio, _)| ratio)).map(|all| all.mean_s);
+            facts.push(format!(
+                "Consistency ratio  {} on average, and {} at {}",
+                show(mean, percent),
+                percent(worst),
+                name.escape_debug()
+            ));
+        }
+        if let Some(audience) = audience {
+            let [redirected, regressed] =
+                [audience.redirected_ratio, audience.regressed_ratio].map(percent);
+            facts.push(format!(
+                "Visits             {redirected} redirected, and {regressed} going back in time"
+            ));
+        }
+        let (servers, interval) = (self.servers.len(), show(self.poll_interval_s, seconds));
+        format!(
+            "{} polls of {servers} servers, {interval} apart, saw {} versions.\n\n{table}\n\n{}",
+            self.polls,
+            self.versions,
+            facts.join("\n")
+        )
+    }
+}

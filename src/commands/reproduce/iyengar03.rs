@@ -1,0 +1,191 @@
+//! Table 1.1 of Iyengar, Nahum, Shaikh and Tewari's survey: the overheads of five mechanisms.
+//!
+//! The table gives formulas in R, the reads, and W′, the writes that a read follows. Both are
+//! counted from each run's own reads and commits.
+
+use std::mem;
+
+use stalebed_engine::{Event, Job, Tap};
+use stalebed_results::Metrics;
+use stalebed_results::reproduction::{Cell, Claim, Section, Side};
+use stalebed_types::{Observation, Time};
+
+use super::lab::{Lab, SEEDS_FOR_CELLS, Samples, ratios};
+use super::{Findings, Paper};
+use crate::exit::Outcome;
+use crate::workers;
+
+pub const PAPER: Paper = Paper {
+    name: "iyengar03",
+    citation: "Iyengar, Nahum, Shaikh and Tewari, \"Web Caching, Consistency, and Content Distribution\"",
+    reproduce,
+};
+
+const PERIOD_S: f64 = 300.0;
+const DURATION_S: f64 = 86_400.0;
+const OVERRIDES: [&str; 5] = [
+    "network.links=[{between: [origin, top], delay: 10ms}]",
+    "agents={origin: {role: server}, top: {role: cache, reads: {poisson: 2min}}}",
+    "warmup=0s",
+    "transport=model",
+    "protocols={polling: {kind: ttl, ttl: 0s}, periodic: {kind: replicate, update: poll, period: 5min}, \
+     invalidates: {kind: callback}, leases: {kind: object-lease, lease: 5min}, ttl: {kind: omniscient}, \
+     zero: {kind: object-lease, lease: 0s}, endless: {kind: object-lease, lease: 2d}}",
+];
+
+#[derive(Default)]
+struct Counts {
+    metrics: Metrics,
+    /// W′, with the first fetch, which is like a read after a write.
+    read_writes: f64,
+    transfers: f64,
+    is_read: bool,
+}
+
+impl Tap for Counts {
+    fn event(&mut self, _: Time, event: Event<'_>) {
+        match event {
+            Event::Read { .. } => {
+                self.read_writes += f64::from(!mem::replace(&mut self.is_read, true))
+            }
+            Event::Observed { observation: Observation::Committed { .. }, .. } => {
+                self.is_read = false
+            }
+            Event::Observed { observation: Observation::Installed { .. }, .. } => {
+                self.transfers += 1.0
+            }
+            _ => {}
+        }
+    }
+
+    fn wants_notes(&self) -> bool {
+        false
+    }
+}
+
+impl Counts {
+    /// The table leaves out the acknowledgement of each invalidation.
+    fn control(&self) -> f64 {
+        (self.metrics.control_messages - self.metrics.server_notifications) as f64
+    }
+}
+
+fn reproduce(lab: &mut Lab) -> Outcome<Findings> {
+    let samples =
+        lab.sample("Table 1.1", "rd-basic", &OVERRIDES, SEEDS_FOR_CELLS, |plan, label| {
+            let mut counts = Counts::default();
+            let summary =
+                Job::new(plan, label).stop(workers::stop_flag()).tap(&mut counts).run()?.summary;
+            Ok((Counts { metrics: summary.metrics.clone(), ..counts }, summary))
+        })?;
+    let section = Section {
+        title: "Table 1.1: overheads of consistency mechanisms".into(),
+        method: "One cache reads one page every 2 min for a day, and it is written every 10 min. The period and the lease are \
+                 5 min. Each cell is our count over the table's formula: W′ transfers, and 2R − W′, 2W′ and W′ control \
+                 messages. Its TTL column has no staleness, so it is our omniscient TTL."
+            .into(),
+        seeds: samples.seeds,
+        cells: cells(&samples),
+        claims: claims(&samples),
+        ..Section::default()
+    };
+    let remark = "The table's counts for leases and for periodic polling are qualitative, so they are claims here.";
+    Ok(Findings { sections: vec![section], remark: remark.into() })
+}
+
+fn cells(samples: &Samples<Counts>) -> Vec<Cell> {
+    let formula = |label: &str, run: &Counts| match label {
+        "polling" => 2.0 * run.metrics.reads as f64 - run.read_writes,
+        "invalidates" => 2.0 * run.read_writes,
+        _ => run.read_writes,
+    };
+    let labels = ["polling", "invalidates", "ttl"];
+    let cell = |row, label, value: &dyn Fn(&Counts) -> f64| {
+        Cell::judge(row, label, "1.00", &samples.of(label, value))
+    };
+    let transfers =
+        labels.map(|label| cell("file transfers", label, &|run| run.transfers / run.read_writes));
+    let control = labels
+        .map(|label| cell("control messages", label, &|run| run.control() / formula(label, run)));
+    [transfers, control].concat()
+}
+
+fn claims(samples: &Samples<Counts>) -> Vec<Claim> {
+    let staleness = |run: &Counts| run.metrics.staleness_max_s.unwrap_or(f64::NAN);
+    let state = |run: &Counts| run.metrics.server_state_mean;
+    let ratio =
+        |a, b, value: fn(&Counts) -> f64| ratios(&samples.of(a, value), &samples.of(b, value));
+    let mismatch = |a, b| {
+        ratio(a, b, Counts::control).iter().map(|ratio| (ratio - 1.0).abs()).collect::<Vec<_>>()
+    };
+    let worst = |labels: &[&str], value: fn(&Counts) -> f64| {
+        let each: Vec<Vec<f64>> = labels.iter().map(|label| samples.of(label, value)).collect();
+        (0..each[0].len())
+            .map(|seed| each.iter().map(|runs| runs[seed]).fold(0.0, f64::max))
+            .collect::<Vec<_>>()
+    };
+    let delay = |run: &Counts| run.metrics.write_delay_max_s;
+    let per_poll = samples.of("periodic", |run| {
+        ((run.control() + run.transfers) / (2.0 * DURATION_S / PERIOD_S) - 1.0).abs()
+    });
+    let claim =
+        |text, measure, side, samples: Vec<f64>| Claim::judge(text, measure, side, None, &samples);
+    let stateless = ["polling", "periodic", "ttl"];
+    vec![
+        claim(
+            "Only periodic polling is ever stale",
+            "the others' worst, in s",
+            Side::Below(1e-9),
+            worst(&["polling", "invalidates", "leases", "ttl"], staleness),
+        ),
+        claim(
+            "It is stale by up to its period",
+            "its worst, in s",
+            Side::Below(PERIOD_S),
+            samples.of("periodic", staleness),
+        ),
+        claim("It sends two messages a period", "relative error", Side::Below(0.01), per_poll),
+        claim(
+            "Polling and TTL delay no write",
+            "the worst, in s",
+            Side::Below(1e-9),
+            worst(&stateless, delay),
+        ),
+        claim(
+            "Invalidation does",
+            "the worst, in s",
+            Side::Above(0.0),
+            samples.of("invalidates", delay),
+        ),
+        claim(
+            "Polling and TTL keep no state",
+            "entries",
+            Side::Below(1e-9),
+            worst(&stateless, state),
+        ),
+        claim(
+            "Leases keep less than invalidation",
+            "leases / invalidates",
+            Side::Below(1.0),
+            ratio("leases", "invalidates", state),
+        ),
+        claim(
+            "Leases send less than polling",
+            "leases / polling",
+            Side::Below(1.0),
+            ratio("leases", "polling", Counts::control),
+        ),
+        claim(
+            "A zero lease is polling",
+            "control messages: relative difference",
+            Side::Below(0.01),
+            mismatch("zero", "polling"),
+        ),
+        claim(
+            "An endless lease is invalidation",
+            "control messages: relative difference",
+            Side::Below(0.01),
+            mismatch("endless", "invalidates"),
+        ),
+    ]
+}

@@ -1,0 +1,108 @@
+//! Finds the cheapest value of one parameter that keeps staleness within a limit.
+//!
+//! Staleness is taken to grow with the parameter. Every value is tried on the same seeds, so the
+//! noise moves the whole curve rather than making it jagged.
+
+use crate::exit::Outcome;
+
+const MAX_DOUBLINGS: usize = 12;
+/// These narrow a factor of two down to about 4%.
+const BISECTIONS: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Trial {
+    pub value: f64,
+    pub staleness: f64,
+    pub cost: f64,
+}
+
+/// Returns the cheapest trial within the limit or, if there is none, the freshest. `try_value`
+/// gives `None` for a value that the protocol does not allow.
+pub fn search(
+    start: Trial,
+    least: f64,
+    limit: f64,
+    mut try_value: impl FnMut(f64) -> Outcome<Option<Trial>>,
+) -> Outcome<Trial> {
+    let meets = |trial: &Trial| trial.staleness <= limit;
+    let mut trials = vec![start];
+    let mut walk =
+        |trials: &mut Vec<Trial>, factor: f64, goes_on: &dyn Fn(&[Trial]) -> bool| -> Outcome {
+            let mut path = vec![start];
+            while path.len() <= MAX_DOUBLINGS
+                && goes_on(&path)
+                && let Some(value) =
+                    Some(path[path.len() - 1].value * factor).filter(|&value| value >= least)
+                && let Some(trial) = try_value(value)?
+            {
+                path.push(trial);
+            }
+            trials.extend(&path[1..]);
+            Ok(())
+        };
+    let gets_cheaper = |path: &[Trial]| match path {
+        [.., before, last] => meets(last) && last.cost < 0.99 * before.cost,
+        _ => true,
+    };
+    if meets(&start) {
+        walk(&mut trials, 2.0, &gets_cheaper)?;
+        // A shorter lease can cost less, as when the cost is the server's state.
+        if trials.iter().all(|trial| trial.cost >= start.cost)
+            && trials.iter().any(|trial| trial.cost > start.cost)
+        {
+            walk(&mut trials, 0.5, &gets_cheaper)?;
+        }
+    } else {
+        // Staleness that a quarter of the value hardly lowers has another cause.
+        let may_get_there = |path: &[Trial]| match path {
+            [.., last] if meets(last) => false,
+            [.., earlier, _, _, last] => last.staleness < 0.9 * earlier.staleness,
+            _ => true,
+        };
+        walk(&mut trials, 0.5, &may_get_there)?;
+    }
+
+    let cheapest = |trials: &[Trial]| {
+        trials.iter().copied().filter(meets).min_by(|a, b| a.cost.total_cmp(&b.cost))
+    };
+    let Some(best) = cheapest(&trials) else {
+        return Ok(trials
+            .into_iter()
+            .min_by(|a, b| a.staleness.total_cmp(&b.staleness))
+            .unwrap_or(start));
+    };
+    let (mut low, mut high) = (best.value, best.value * 2.0);
+    if trials.iter().any(|trial| trial.value == high && !meets(trial)) {
+        for _ in 0..BISECTIONS {
+            let Some(trial) = try_value((low * high).sqrt())? else { break };
+            *(if meets(&trial) { &mut low } else { &mut high }) = trial.value;
+            trials.push(trial);
+        }
+    }
+    Ok(cheapest(&trials).unwrap_or(best))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn found(start: f64, limit: f64, curves: impl Fn(f64) -> (f64, f64)) -> Trial {
+        let trial = |value| Trial { value, staleness: curves(value).0, cost: curves(value).1 };
+        search(trial(start), 1e-3, limit, |value| Ok(Some(trial(value)))).unwrap()
+    }
+
+    #[test]
+    fn the_boundary_is_found_from_either_side() {
+        for start in [0.1, 7.0, 500.0] {
+            let value = found(start, 100.0, |value| (value * value, 1.0 / value)).value;
+            assert!((9.5..=10.0).contains(&value), "{value} from {start}");
+        }
+    }
+
+    #[test]
+    fn a_floor_above_the_limit_ends_the_search_and_a_cost_can_have_its_least_in_between() {
+        let floored = found(8.0, 1.0, |value| (5.0 + value, 1.0 / value));
+        assert!(floored.staleness > 1.0 && floored.value > 0.01, "{floored:?}");
+        assert_eq!(found(64.0, 1.0, |value| (0.0, value + 16.0 / value)).value, 4.0);
+    }
+}
