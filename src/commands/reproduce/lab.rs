@@ -26,7 +26,7 @@ pub struct Samples<T = Metrics> {
 }
 
 /// Watches a run, for what its metrics do not tell.
-pub trait Probe: Tap + Default + Send {
+pub trait Probe: Tap + Default + Send + Sync {
     fn finish(&mut self, _metrics: Metrics) {}
 }
 
@@ -78,7 +78,7 @@ impl Lab {
     }
 
     /// As [`Self::run`], where `run_one` makes each run and says what to keep of it.
-    pub fn sample<T: Send>(
+    pub fn sample<T: Send + Sync>(
         &mut self,
         title: &str,
         name: &str,
@@ -89,7 +89,7 @@ impl Lab {
         let mut scenario = Scenario::bundled(name)?;
         overrides.iter().try_for_each(|assignment| scenario.set(assignment))?;
         let seeds = self.seeds.unwrap_or(seeds);
-        let labels: Vec<String> = scenario.plan()?.protocols.into_keys().collect();
+        let labels: Vec<String> = scenario.outline()?.protocols.into_keys().collect();
         let work: Vec<(&String, u64)> =
             labels.iter().flat_map(|label| (1..=seeds).map(move |seed| (label, seed))).collect();
 

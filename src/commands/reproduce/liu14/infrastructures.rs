@@ -1,7 +1,6 @@
 //! Figures 11 to 14: push, invalidation and TTL, by unicast and over a tree.
 
-use stalebed_results::curves::{Axis, Curves, Series};
-use stalebed_results::reproduction::{Agreement, Cell, Claim, Section, Side};
+use stalebed_results::reproduction::{Agreement, Axis, Cell, Claim, Curves, Section, Series, Side};
 
 use super::{SEEDS, Watched, watch};
 use crate::commands::reproduce::lab::{Lab, Samples, ratios};
