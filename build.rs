@@ -7,7 +7,7 @@ use std::{env, fs, io};
 use xxhash_rust::xxh3::Xxh3Default;
 
 /// In a published package only the first and the last exist, and the lock file pins the others.
-const SOURCES: [&str; 11] = [
+const SOURCES: [&str; 12] = [
     "src",
     "agents/src",
     "agents/protocols/src",
@@ -16,6 +16,7 @@ const SOURCES: [&str; 11] = [
     "results/src",
     "scenarios/src",
     "scenarios/library",
+    "text/src",
     "topology/src",
     "types/src",
     "Cargo.lock",

@@ -25,7 +25,7 @@ pub use error::{ScenarioError, suggestion};
 pub use grid::{Axis, Grid};
 pub use library::BUNDLED;
 pub use plan::{Effect, Fault, Plan, tree_levels};
-pub use scenario::{Outline, Scenario, read_text};
+pub use scenario::{Outline, Scenario};
 pub use schema::Transport;
 pub use stalebed_protocols::Role;
 pub use workload::{Demand, Workload};

@@ -1,13 +1,12 @@
 //! A scenario as the user wrote it, with any overrides.
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8};
 use indexmap::IndexMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use stalebed_text::read_text;
 use stalebed_types::Span;
 
 use crate::error::{Place, Problem, closest};
@@ -138,27 +137,5 @@ impl Scenario {
 
     fn error(&self, problem: &Problem) -> ScenarioError {
         ScenarioError(problem.describe(&self.file, &self.text))
-    }
-}
-
-/// UTF-8, or whatever a byte order mark says.
-pub fn read_text(path: &Path, limit: u64) -> io::Result<String> {
-    let mut bytes = Vec::new();
-    File::open(path)?.take(limit + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > limit {
-        return Err(io::Error::other(format!(
-            "it is larger than the limit of {} MiB",
-            limit >> 20
-        )));
-    }
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
-    let (text, is_malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    // The YAML scanner takes a NUL for the end of the file, and would drop the rest unseen.
-    match text.find(|c| c == '\0' || (is_malformed && c == char::REPLACEMENT_CHARACTER)) {
-        Some(at) => {
-            let line = text[..at].matches('\n').count() + 1;
-            Err(io::Error::other(format!("line {line} is not {} text", encoding.name())))
-        }
-        None => Ok(text.into_owned()),
     }
 }

@@ -1,19 +1,17 @@
 //! `stalebed analyze`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use indexmap::IndexMap;
 use stalebed_engine::Poller;
 use stalebed_results::polls::Polls;
-use stalebed_scenarios::read_text;
+use stalebed_text::Lines;
 use stalebed_types::ObjectId;
 
 use crate::exit::{Failure, Outcome};
 use crate::options::Only;
 use crate::output::{print, print_json};
 use crate::stored::Stored;
-
-const MAX_FILE: u64 = 2 << 30;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -46,14 +44,11 @@ pub fn run(args: &Args) -> Outcome {
             "--only and --object apply to a run directory, not to a file".into(),
         ));
     }
-    let analysis = read(&args.source)
+    let analysis = Lines::open(&args.source)
+        .and_then(Polls::from_csv)
         .map_err(|why| Failure::Input(format!("{}: {why}", args.source.display())))?
         .analyze();
     if args.json { print_json(&analysis) } else { print(analysis.text()) }
-}
-
-fn read(path: &Path) -> Result<Polls, String> {
-    Polls::from_csv(&read_text(path, MAX_FILE).map_err(|error| error.to_string())?)
 }
 
 fn analyze_run(args: &Args) -> Outcome {

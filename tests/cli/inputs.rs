@@ -17,6 +17,7 @@ fn a_shown_scenario_is_the_bundled_one_however_an_editor_saves_it() {
         text.clone().into_bytes(),
         windows.into_bytes(),
         utf16,
+        [b"# caf\xe9\r", text.replace('\n', "\r").as_bytes()].concat(),
         sandbox.ok("show rd-basic --json").into_bytes(),
     ] {
         sandbox.write("my file.yaml", saved);
@@ -30,12 +31,12 @@ fn bad_input_exits_2_and_makes_nothing() {
     let sandbox = Sandbox::new();
     sandbox.write("typo.yaml", sandbox.ok("show rd-basic").replace("warmup:", "warmpu:"));
     sandbox.write("empty.yaml", "");
-    sandbox.write("binary.yaml", b"duration: 1h\n\xff\xfe");
+    sandbox.write("binary.yaml", b"duration: 1h\n\0\xfe");
     let before = sandbox.list(".");
     for (line, words) in [
         ("run typo.yaml", "typo.yaml:5:1: unknown key `warmpu`; did you mean `warmup`?"),
         ("check empty.yaml", "there is no scenario here"),
-        ("check binary.yaml", "line 2 is not UTF-8 text"),
+        ("check binary.yaml", "line 2 is not text"),
         ("check .", "cannot read ."),
         ("run rd-basci", "did you mean `rd-basic`?"),
         ("run rd-basic --only binv,fttk", "did you mean `fttl`?"),

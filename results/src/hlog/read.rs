@@ -1,19 +1,16 @@
 //! Reading an interval log, whichever tool wrote it.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use encoding_rs::UTF_8;
-use flate2::bufread::MultiGzDecoder;
 use indexmap::IndexMap;
+use stalebed_text::read_text;
 
 use super::Counts;
 use super::decode::decode;
 use crate::StoreError;
 
-const MAX_FILE: u64 = 1 << 30;
+const MAX_FILE: u64 = 256 << 20;
 const YEAR_S: f64 = 365.0 * 86_400.0;
 
 /// What a log does not say about itself, and which part of it is wanted.
@@ -44,12 +41,10 @@ pub struct Tagged {
 }
 
 impl Log {
-    /// The file may be gzipped.
     pub fn load(path: &Path, reading: &Reading) -> Result<Self, StoreError> {
         let failed = |cause| StoreError::Read { path: path.to_owned(), cause };
-        let bytes = bytes_of(path).map_err(|error| failed(error.to_string()))?;
-        // This heeds a byte order mark. Other encodings can differ only in comments and tags.
-        Self::parse(&UTF_8.decode(&bytes).0, reading).map_err(failed)
+        let text = read_text(path, MAX_FILE).map_err(|error| failed(error.to_string()))?;
+        Self::parse(&text, reading).map_err(failed)
     }
 
     /// All tags together.
@@ -66,9 +61,9 @@ impl Log {
     fn parse(text: &str, reading: &Reading) -> Result<Self, String> {
         let (mut tags, mut clock) = (IndexMap::<String, Tagged>::new(), Timestamps::default());
         let mut has_intervals = false;
-        for (line, number) in text.lines().flat_map(|line| line.split('\r')).zip(1..) {
-            // Logs that were joined with `cat` have their marks and headers in the middle.
-            let line = line.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\x1a".contains(c));
+        for (line, number) in text.lines().zip(1..) {
+            // Logs that were joined with `cat` have their headers in the middle.
+            let line = line.trim();
             let bare = line.trim_start_matches('"');
             if bare.starts_with('#') {
                 clock.note(bare);
@@ -80,9 +75,6 @@ impl Log {
                 true => format!("line {number} is damaged or cut short: {EXPECTED}"),
                 false => format!("it is no HdrHistogram interval log: at line {number} {EXPECTED}"),
             })?;
-            if tag.contains(char::REPLACEMENT_CHARACTER) {
-                return Err(format!("line {number}: its tag is not UTF-8 text"));
-            }
             has_intervals = true;
             if reading.window_s.contains(&clock.since_start(start_s)) {
                 let empty = || Tagged { intervals: 0, counts: Counts::new(reading.per_second) };
@@ -101,23 +93,6 @@ impl Log {
 }
 
 const EXPECTED: &str = "the fields should be `[Tag=NAME,]START,LENGTH,MAX,HISTOGRAM`";
-
-fn bytes_of(path: &Path) -> io::Result<Vec<u8>> {
-    let (mut file, mut bytes) = (BufReader::new(File::open(path)?), Vec::new());
-    let start = file.fill_buf()?;
-    if start.starts_with(&[0x1f, 0x8b]) {
-        let unzipped = MultiGzDecoder::new(file).take(MAX_FILE + 1).read_to_end(&mut bytes);
-        unzipped.map_err(|error| io::Error::other(format!("it cannot be unzipped: {error}")))?;
-    } else if start.contains(&0) && encoding_rs::Encoding::for_bom(start).is_none() {
-        return Err(io::Error::other("it is not text, or is UTF-16 without a byte order mark"));
-    } else {
-        file.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
-    }
-    if bytes.len() as u64 > MAX_FILE {
-        return Err(io::Error::other("it is larger than 1 GiB"));
-    }
-    Ok(bytes)
-}
 
 /// The tag, the timestamp and the encoded histogram.
 fn fields(line: &str) -> Option<(&str, f64, &str)> {

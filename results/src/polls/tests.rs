@@ -1,4 +1,10 @@
+use stalebed_text::Lines;
+
 use super::*;
+
+fn read(csv: &str) -> Result<Polls, String> {
+    Lines::new(csv.as_bytes()).and_then(Polls::from_csv).map_err(|error| error.to_string())
+}
 
 /// `b` takes up version 1 late, `c` skips it, and `c` is away for one poll.
 const CSV: &str = "time,server,version,cluster
@@ -11,7 +17,7 @@ const CSV: &str = "time,server,version,cluster
 
 #[test]
 fn a_length_runs_from_a_versions_first_sighting_to_a_servers_last_older_one() {
-    let analysis = Polls::from_csv(CSV).unwrap().analyze();
+    let analysis = read(CSV).unwrap().analyze();
     let means: Vec<_> =
         analysis.servers.iter().map(|server| server.inconsistency_mean_s.unwrap()).collect();
     assert_eq!(means, [0.0, 10.0, 25.0]);
@@ -26,7 +32,7 @@ fn a_length_runs_from_a_versions_first_sighting_to_a_servers_last_older_one() {
 #[test]
 fn a_user_who_is_sent_to_a_lagging_server_goes_back_in_time() {
     let csv = "time,server,version,user\n0,a,0,u\n10,a,1,u\n20,b,0,u\n30,b,0,u\n40,a,1,u\n";
-    let audience = Polls::from_csv(csv).unwrap().analyze().audience.unwrap();
+    let audience = read(csv).unwrap().analyze().audience.unwrap();
     assert_eq!((audience.redirected_ratio, audience.regressed_ratio), (0.5, 0.5));
     let periods = [audience.consistent_periods, audience.inconsistent_periods];
     assert_eq!(
@@ -46,19 +52,19 @@ fn the_ttl_is_inferred_despite_servers_that_lag_for_other_reasons() {
                 csv += &format!("{time},s{server},{}\n", refreshed / 47);
             }
         }
-        let inferred = Polls::from_csv(&csv).unwrap().analyze().inferred_ttl_s.unwrap();
+        let inferred = read(&csv).unwrap().analyze().inferred_ttl_s.unwrap();
         assert!((inferred / f64::from(ttl) - 1.0).abs() < 0.15, "{inferred} for {ttl}");
     }
 }
 
 #[test]
 fn a_spreadsheets_file_reads_as_the_plain_one() {
-    let plain = Polls::from_csv("time,server,version\n0.5,a,7\n1.5,a,10\n").unwrap();
+    let plain = read("time,server,version\n0.5,a,7\n1.5,a,10\n").unwrap();
     for other in [
         "Polls of the match\r\n\r\nVersion; Server ;Time\r\n10;a;1,5\r\n;;\r\n7;a;0,5\r\n",
         "server\tsnapshot\ttimestamp\na\tzz\t1970-01-01T01:00:00.5+01:00\na\taa\t1970-01-01 00:00:01.5\n",
     ] {
-        assert_eq!(Polls::from_csv(other).as_ref(), Ok(&plain), "{other}");
+        assert_eq!(read(other).as_ref(), Ok(&plain), "{other}");
     }
 }
 
@@ -67,14 +73,17 @@ fn a_bad_file_is_refused_with_its_line() {
     for (csv, words) in [
         ("", "no line names"),
         ("time,server,version\n", "no polls"),
-        ("title\ntime,server,version\n1,a,1\n01/02/2024,a,1\n", "line 4: `01/02/2024` is no time"),
+        (
+            "title\ntime,server,version\n1,a,1\n01/02/2024,a,1\n",
+            "line 4: `01/02/2024` may have the day",
+        ),
         ("time,server,version\n1,a,1\n2024-01-02T00:00:00Z,a,1\n", "line 3"),
         ("time,server,version\nNaN,a,1\n", "line 2"),
         ("time,server,version\n1,5,a,1\n", "line 2: it has more fields"),
         ("time,server,version\n1,a\n", "line 2: its `version` is missing"),
         ("time,server,version,cluster\n1,a,1,x\n2,a,1,y\n", "line 3: the server `a`"),
     ] {
-        let error = Polls::from_csv(csv).unwrap_err();
+        let error = read(csv).unwrap_err();
         assert!(error.contains(words), "{error}");
     }
 }
