@@ -7,12 +7,14 @@ use std::{env, fs, io};
 use xxhash_rust::xxh3::Xxh3Default;
 
 /// In a published package only the first and the last exist, and the lock file pins the others.
-const SOURCES: [&str; 12] = [
+const SOURCES: &[&str] = &[
     "src",
     "agents/src",
     "agents/protocols/src",
     "emulator/src",
     "engine/src",
+    "linux/src",
+    "relay/src",
     "results/src",
     "scenarios/src",
     "scenarios/library",
@@ -24,7 +26,7 @@ const SOURCES: [&str; 12] = [
 
 fn main() -> io::Result<()> {
     let mut hasher = Xxh3Default::new();
-    for path in SOURCES.map(Path::new).into_iter().filter(|path| path.exists()) {
+    for path in SOURCES.iter().map(Path::new).filter(|path| path.exists()) {
         println!("cargo::rerun-if-changed={}", path.display());
         hash(path, &mut hasher)?;
     }

@@ -88,6 +88,11 @@ impl Link {
         settings.loss = change.loss.unwrap_or(settings.loss);
     }
 
+    /// When the transmitter will have sent all that it has taken.
+    pub fn free_at(&self) -> Time {
+        self.busy_until
+    }
+
     /// Takes a packet of `size` at `now`, which must not go back between calls.
     pub fn carry(&mut self, now: Time, size: Size) -> Result<Arrival, Loss> {
         if self.cuts > 0 {

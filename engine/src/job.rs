@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use stalebed_agents::{Reply, Setup, Step};
+use stalebed_linux::Core;
 use stalebed_protocols::Node;
 use stalebed_results::{Clock, EngineKind, Impossible, Outcome};
 use stalebed_scenarios::{Plan, Transport};
 use stalebed_types::{NodeId, Time};
 
 use crate::memory::Memory;
-use crate::sockets::{Core, Processes};
+use crate::sockets::Processes;
 use crate::testbed::Testbed;
 use crate::{Tap, real_clock, virtual_clock};
 

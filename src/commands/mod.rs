@@ -6,6 +6,7 @@ mod compare;
 mod explain;
 mod inspect;
 mod list;
+mod relay;
 mod report;
 mod reproduce;
 mod run;
@@ -48,6 +49,8 @@ pub enum Command {
     Tune(tune::Args),
     /// Measure a CDN's inconsistency and infer its TTL, from a run or from your own polls
     Analyze(analyze::Args),
+    /// Put a shaped link between two unmodified programs, over UDP or TCP
+    Relay(Box<relay::Args>),
     /// What `run` starts for each agent. The names are there for `ps`.
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
@@ -70,6 +73,7 @@ impl Command {
             Self::Reproduce(args) => reproduce::run(&args),
             Self::Tune(args) => tune::run(&args),
             Self::Analyze(args) => analyze::run(&args),
+            Self::Relay(args) => relay::run(&args),
             Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
                 .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),
         }

@@ -7,7 +7,6 @@ use std::os::fd::AsFd;
 use stalebed_agents::{Agent, Reply, Setup, Step};
 
 use super::frame::{BUFFER, CHUNK, Frame, Kind};
-use super::linux;
 
 /// What an agent sends back for a call. The first call is a [`Setup`], and the rest are [`Step`]s.
 pub(super) type Answer = Result<Reply, String>;
@@ -15,7 +14,7 @@ pub(super) type Answer = Result<Reply, String>;
 /// Runs an agent until it is killed. Standard input must be a socket connected to the relay of
 /// the process `orchestrator`.
 pub fn serve_agent(orchestrator: u32) -> io::Result<()> {
-    linux::die_with(orchestrator)?;
+    stalebed_linux::die_with(orchestrator)?;
     let socket = UdpSocket::from(io::stdin().as_fd().try_clone_to_owned()?);
     let mut agent = None;
     answer_calls(&socket, |call, answer| {

@@ -2,10 +2,8 @@
 
 mod agent;
 mod frame;
-mod linux;
 mod processes;
 mod relay;
 
 pub use agent::serve_agent;
-pub(crate) use linux::Core;
 pub(crate) use processes::Processes;

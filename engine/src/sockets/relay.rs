@@ -6,10 +6,10 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
+use stalebed_linux::Alarm;
 use stalebed_types::NodeId;
 
 use super::frame::{BUFFER, CHUNK, Frame, Kind};
-use super::linux::Alarm;
 
 /// How often unanswered frames are sent again.
 pub(super) const TICK: Duration = Duration::from_millis(25);

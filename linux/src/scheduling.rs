@@ -1,21 +1,24 @@
-//! What the sockets engine needs that only Linux has.
+//! When and where a process runs, and when it ends.
 
 use std::io;
-use std::os::fd::{AsFd, OwnedFd};
+use std::num::NonZeroU64;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 use rustix::process::{Signal, set_parent_process_death_signal};
-use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
+use rustix::thread::{
+    CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity, set_current_timer_slack,
+};
 use rustix::time::{
     Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec, timerfd_create,
     timerfd_settime,
 };
 
 /// Has the kernel kill this process when its parent ends, even by SIGKILL.
-pub(super) fn die_with(parent: u32) -> io::Result<()> {
+pub fn die_with(parent: u32) -> io::Result<()> {
     set_parent_process_death_signal(Some(Signal::KILL))?;
     // The parent may have ended before the call.
     if std::os::unix::process::parent_id() != parent {
@@ -25,22 +28,29 @@ pub(super) fn die_with(parent: u32) -> io::Result<()> {
 }
 
 /// A precise wait. A timeout given to `poll` itself may be stretched by the kernel.
-pub(super) struct Alarm(OwnedFd);
+pub struct Alarm(OwnedFd);
 
 impl Alarm {
+    /// Also asks the kernel not to round this thread's wake-ups.
     pub fn new() -> io::Result<Self> {
+        set_current_timer_slack(Some(NonZeroU64::MIN))?;
         Ok(Self(timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::CLOEXEC)?))
+    }
+
+    /// Makes it readable after `wait`, and not before.
+    pub fn set(&self, wait: Duration) -> io::Result<()> {
+        // Zero would turn it off.
+        let wait = wait.max(Duration::from_nanos(1));
+        let it_value = Timespec::try_from(wait).map_err(io::Error::other)?;
+        let once = Itimerspec { it_interval: Timespec::default(), it_value };
+        timerfd_settime(&self.0, TimerfdTimerFlags::empty(), &once)?;
+        Ok(())
     }
 
     pub fn readable_within(&self, socket: &impl AsFd, wait: Duration) -> io::Result<bool> {
         let at_once = Timespec::default();
         if !wait.is_zero() {
-            let it_value = Timespec::try_from(wait).map_err(io::Error::other)?;
-            timerfd_settime(
-                &self.0,
-                TimerfdTimerFlags::empty(),
-                &Itimerspec { it_interval: at_once, it_value },
-            )?;
+            self.set(wait)?;
         }
         let mut watched = [PollFd::new(socket, PollFlags::IN), PollFd::new(&self.0, PollFlags::IN)];
         match poll(&mut watched, wait.is_zero().then_some(&at_once)) {
@@ -50,8 +60,14 @@ impl Alarm {
     }
 }
 
+impl AsFd for Alarm {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
 /// Keeps this thread, and the processes that it starts, on one core until dropped.
-pub(crate) struct Core {
+pub struct Core {
     /// The core, and those that the thread could use before.
     claim: Option<(usize, CpuSet)>,
 }

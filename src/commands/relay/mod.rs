@@ -1,0 +1,171 @@
+//! `stalebed relay`.
+
+mod shaping;
+
+use std::io::ErrorKind;
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::num::NonZeroUsize;
+
+use stalebed_relay::{Config, Counters, Packets, Relay, Traffic, Transport};
+use stalebed_results::format::{bytes, seconds};
+use stalebed_results::plain_table;
+use stalebed_types::{Seed, Size, Span};
+
+use crate::exit::{Failure, Outcome};
+use crate::output::{note, print, print_json};
+use crate::workers::stop_flag;
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("transport").required(true), after_help = "\
+Examples:
+  stalebed relay --udp 5000=4433 --delay 20ms --rate 10Mbit/s --loss 3%
+  stalebed relay --tcp 8080=127.0.0.1:80 --delay 50ms --cut 10s,3s
+  stalebed relay --udp 0=4433 --forward rate=1Mbit/s --reverse rate=20Mbit/s --for 1min --json
+
+An address is HOST:PORT, or a port of 127.0.0.1. Port 0 listens on a free one.
+Ctrl-C or SIGTERM ends the relay, which then prints its counters.")]
+pub struct Args {
+    /// Relay datagrams, such as QUIC's
+    #[arg(long, value_name = "LISTEN=UPSTREAM", group = "transport", value_parser = ends)]
+    udp: Option<[SocketAddr; 2]>,
+
+    /// Relay connections
+    #[arg(long, value_name = "LISTEN=UPSTREAM", group = "transport", value_parser = ends)]
+    tcp: Option<[SocketAddr; 2]>,
+
+    /// A link flag for the way to the upstream alone, like loss=1%. May be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    forward: Vec<String>,
+
+    /// The same for the way back
+    #[arg(long, value_name = "KEY=VALUE")]
+    reverse: Vec<String>,
+
+    /// Stop after this long
+    #[arg(long = "for", value_name = "D")]
+    duration: Option<Span>,
+
+    /// Fixes which packets are lost, delayed and repeated
+    #[arg(long, value_name = "N", default_value = "1")]
+    seed: u64,
+
+    /// The most to hold on the way, half for each direction [default: 128MiB]
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<Size>,
+
+    /// The most flows or connections at one time [default: 4096]
+    #[arg(long, value_name = "N")]
+    max_clients: Option<NonZeroUsize>,
+
+    /// UDP: forget a client after this long without a packet [default: 60s]
+    #[arg(long, value_name = "D", conflicts_with = "tcp")]
+    idle: Option<Span>,
+
+    /// Print the counters as JSON. The address then goes to standard error
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    link: shaping::Flags,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let config = args.config()?;
+    let (name, Config { listen, upstream, .. }) = (args.name(), config.clone());
+    // Before the address is out, so that whoever reads it may stop the relay at once.
+    let stop = stop_flag();
+    let relay = Relay::bind(config).map_err(|error| match error.kind() {
+        ErrorKind::InvalidInput => Failure::Input(error.to_string()),
+        _ => Failure::Input(format!("cannot listen on {listen}: {error}")),
+    })?;
+    let ready = format!("Listening on {}, and relaying {name} to {upstream}", relay.address());
+    if args.json {
+        note(ready);
+    } else {
+        print(ready)?;
+    }
+    let counters =
+        relay.run(stop).map_err(|error| Failure::Failed(format!("the relay failed: {error}")))?;
+    if args.json { print_json(&counters) } else { print(text(&counters)) }
+}
+
+impl Args {
+    fn name(&self) -> &'static str {
+        if self.udp.is_some() { "UDP" } else { "TCP" }
+    }
+
+    fn config(&self) -> Outcome<Config> {
+        let transport = if self.udp.is_some() { Transport::Udp } else { Transport::Tcp };
+        let [listen, upstream] = self.udp.or(self.tcp).expect("one of the two is required");
+        let forward = self.link.direction("--forward", &self.forward, transport)?;
+        let reverse = self.link.direction("--reverse", &self.reverse, transport)?;
+        self.link.check_queue([&forward, &reverse])?;
+        let plain = Config::new(transport, upstream);
+        Ok(Config {
+            listen,
+            forward,
+            reverse,
+            seed: Seed(self.seed),
+            memory: self.memory.unwrap_or(plain.memory),
+            max_clients: self.max_clients.map_or(plain.max_clients, NonZeroUsize::get),
+            idle: self.idle.unwrap_or(plain.idle),
+            duration: self.duration.unwrap_or(plain.duration),
+            ..plain
+        })
+    }
+}
+
+fn ends(text: &str) -> Result<[SocketAddr; 2], String> {
+    let (listen, upstream) = text.split_once('=').ok_or("write it like 5000=127.0.0.1:4433")?;
+    Ok([address(listen)?, address(upstream)?])
+}
+
+/// Of a name's addresses, one of IPv4 is preferred: that is where most servers listen.
+fn address(text: &str) -> Result<SocketAddr, String> {
+    if let Ok(port) = text.strip_prefix(':').unwrap_or(text).parse::<u16>() {
+        return Ok((Ipv4Addr::LOCALHOST, port).into());
+    }
+    let found = text.to_socket_addrs().map(|all| all.min_by_key(SocketAddr::is_ipv6));
+    match found {
+        Ok(Some(address)) => Ok(address),
+        Err(error) if error.kind() != ErrorKind::InvalidInput => Err(format!("{text:?}: {error}")),
+        _ => Err(format!("{text:?} is neither HOST:PORT nor a port up to 65535")),
+    }
+}
+
+fn text(counters: &Counters) -> String {
+    type Count = fn(Packets) -> u64;
+    let Counters { clients, expired_clients, failed_clients, forward, reverse, .. } = *counters;
+    let row = |name: &str, cell: &dyn Fn(Traffic) -> String| {
+        vec![name.to_owned(), cell(forward), cell(reverse)]
+    };
+    let mut rows = vec![
+        row("Bytes received", &|way| bytes(way.received_bytes as f64)),
+        row("Bytes delivered", &|way| bytes(way.delivered_bytes as f64)),
+    ];
+    let counts: [(&str, Count); 11] = [
+        ("Packets received", |packets| packets.received),
+        ("Packets delivered", |packets| packets.delivered),
+        ("Lost", |packets| packets.lost),
+        ("Duplicated", |packets| packets.duplicated),
+        ("Dropped by the queue", |packets| packets.queue_drops),
+        ("Dropped by the policer", |packets| packets.policer_drops),
+        ("Dropped by a cut", |packets| packets.cut_drops),
+        ("Beyond --memory or --max-clients", |packets| packets.overload_drops),
+        ("Could not be sent", |packets| packets.send_failures),
+        ("Still on the way", |packets| packets.in_flight),
+        ("Dropped by the kernel, unread", |packets| packets.kernel_drops),
+    ];
+    for (index, (name, count)) in counts.into_iter().enumerate() {
+        let of = |way: Traffic| way.packets.map_or(0, count);
+        if forward.packets.is_some() && (index < 3 || of(forward) + of(reverse) > 0) {
+            rows.push(row(name, &|way| of(way).to_string()));
+        }
+    }
+    let others = match forward.packets {
+        Some(_) => format!("{expired_clients} expired"),
+        None => format!("{failed_clients} more could not be connected"),
+    };
+    let table = plain_table(["", "forward", "reverse"].map(String::from).into(), rows, 1);
+    format!("\nRan for {}. Clients: {clients} ({others})\n\n{table}", seconds(counters.duration_s))
+}
