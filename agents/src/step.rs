@@ -48,7 +48,7 @@ pub struct Reply {
     pub packets: Vec<Packet>,
     pub observations: Vec<Observation>,
     pub notes: Vec<Note>,
-    pub stable: Vec<(StableKey, Bytes)>,
+    pub stable: Vec<(StableKey, Option<Bytes>)>,
     /// When it next needs a step even if nothing arrives, in true time.
     pub deadline: Option<Time>,
 }

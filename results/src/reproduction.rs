@@ -79,6 +79,8 @@ pub struct Claim {
 pub enum Side {
     Below(f64),
     Above(f64),
+    /// For a bound that may be reached.
+    AtMost(f64),
 }
 
 impl Cell {
@@ -123,6 +125,7 @@ impl Claim {
         let (holds, measure) = match side {
             Side::Below(limit) => (ours.mean + margin < limit, format!("{measure} < {limit}")),
             Side::Above(limit) => (ours.mean - margin > limit, format!("{measure} > {limit}")),
+            Side::AtMost(limit) => (ours.mean + margin <= limit, format!("{measure} ≤ {limit}")),
         };
         Self { text: text.to_owned(), measure, paper, ours, holds, reason: None }
     }

@@ -22,8 +22,8 @@ pub struct Effects {
     pub observations: Vec<Observation>,
     pub notes: Vec<Note>,
     /// Records that must survive a crash. A later one replaces an earlier one with its key,
-    /// and an empty one removes it.
-    pub stable: Vec<(StableKey, Bytes)>,
+    /// and `None` removes it.
+    pub stable: Vec<(StableKey, Option<Bytes>)>,
 }
 
 /// Work for a transport.
@@ -239,15 +239,15 @@ impl Context {
 
     /// Writes to stable storage. The write takes effect with the rest of this step, or not at all.
     pub fn remember(&mut self, shelf: Shelf, key: u64, record: &impl Serialize) {
-        let record = (StableKey(shelf, key), encode(record, Size::ZERO));
+        let (key, record) = (StableKey(shelf, key), encode(record, Size::ZERO));
         if shelf == Shelf::Writes && self.common.routing.is_some() {
-            self.recovered.insert(record.0, record.1.clone());
+            self.recovered.insert(key, record.clone());
         }
-        self.effects.stable.push(record);
+        self.effects.stable.push((key, Some(record)));
     }
 
     pub fn forget(&mut self, shelf: Shelf, key: u64) {
-        self.effects.stable.push((StableKey(shelf, key), Bytes::new()));
+        self.effects.stable.push((StableKey(shelf, key), None));
     }
 
     /// One record as it was at the start. Under request routing, writes are kept up to date.

@@ -247,8 +247,12 @@ impl Stage {
     fn collect(&mut self, from: u32) {
         let actor = &mut self.actors[from as usize];
         let effects = mem::take(actor.node.effects());
-        actor.boot.stable.extend(effects.stable);
-        actor.boot.stable.retain(|_, record| !record.is_empty());
+        for (key, record) in effects.stable {
+            match record {
+                Some(record) => actor.boot.stable.insert(key, record),
+                None => actor.boot.stable.remove(&key),
+            };
+        }
         self.observed.extend(effects.observations.into_iter().map(|seen| (from, seen)));
         let mut notes = effects.notes.into_iter().filter(|note| !note.received);
         for outgoing in effects.outgoing {

@@ -168,10 +168,9 @@ impl Seats {
         seat.lent = None;
         seat.lent_writes.clear();
         for (key, record) in reply.stable.drain(..) {
-            if record.is_empty() {
-                seat.stable.remove(&key)
-            } else {
-                seat.stable.insert(key, record)
+            match record {
+                Some(record) => seat.stable.insert(key, record),
+                None => seat.stable.remove(&key),
             };
         }
         seat.deadline = reply.deadline.map(|deadline| deadline.max(now));

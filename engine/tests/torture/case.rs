@@ -178,6 +178,11 @@ impl Case {
             caches.iter().map(|n| format!("cache{n}")).collect::<Vec<_>>().join(", ")
         };
         let regions = self.regions();
+        let mut resolver = "";
+        if self.scheme.is_routed() {
+            writeln!(out, "  director: {{role: director}}\n  dns: {{role: resolver}}")?;
+            resolver = ", resolver: dns";
+        }
         for (n, server) in self.servers.iter().enumerate() {
             let mut primaries: Vec<usize> =
                 server.primaries.iter().map(|p| p.index(self.caches.len())).collect();
@@ -201,7 +206,7 @@ impl Case {
             )?;
             writeln!(
                 out,
-                "  client{n}: {{role: client, cache: cache{n}, demands: {}}}",
+                "  client{n}: {{role: client, cache: cache{n}, demands: {}{resolver}}}",
                 cache.demands
             )?;
         }
@@ -261,7 +266,10 @@ impl fmt::Debug for Case {
             self.servers.iter().enumerate().map(|(n, server)| (format!("server{n}"), &server.link));
         let caches =
             self.caches.iter().enumerate().map(|(n, cache)| (format!("cache{n}"), &cache.link));
-        let agents: Vec<(String, &Link)> = servers.chain(caches).collect();
+        let routers = ["director", "dns"].map(|name| (name.to_owned(), &self.servers[0].link));
+        let routers = routers.into_iter().filter(|_| self.scheme.is_routed());
+        let agents: Vec<(String, &Link)> = servers.chain(caches).chain(routers).collect();
+        let embedded = u32::from(self.scheme.has_groups());
         writeln!(
             f,
             "\nduration: {DURATION_S}s\nwarmup: {SETTLED_S}s\nseed: {}\nnetwork:\n  links:",
@@ -278,9 +286,11 @@ impl fmt::Debug for Case {
         self.write_agents(f)?;
         writeln!(
             f,
-            "workload: {{objects: {}, size: {{uniform: [1B, {}B]}}, perishable: 50%, timeout: 20s, \
+            "workload: {{objects: {}, embedded: {embedded}, size: {{uniform: [1B, {}B]}}, perishable: 50%, timeout: 20s, \
              reads: {{poisson: 1.5s}}, writes: {{poisson: {}s}}}}\nfaults:",
-            self.objects, self.largest_page, self.write_gap_s
+            self.objects * (1 + embedded),
+            self.largest_page,
+            self.write_gap_s
         )?;
         self.write_faults(f, &agents)?;
         writeln!(f, "transport: {}", if self.seed.is_multiple_of(2) { "quic" } else { "model" })?;

@@ -1,5 +1,6 @@
 //! The protocols under test, with random settings. Every protocol belongs here.
 
+use proptest::option::weighted;
 use proptest::prelude::*;
 use proptest::sample::select;
 
@@ -16,11 +17,51 @@ pub struct Scheme {
 
 pub fn schemes() -> impl Strategy<Value = Scheme> {
     let kind = std::env::var("TORTURE_KIND").unwrap_or_default();
-    prop_oneof![6 => heartbeat(), 1 => ttl(), 4 => volume_lease(), 2 => object_lease(), 4 => cooperative()]
-        .prop_filter("TORTURE_KIND", move |scheme| scheme.kind().contains(&kind))
+    let any = prop_oneof![
+        6 => heartbeat(),
+        2 => ttl(),
+        4 => volume_lease(),
+        2 => object_lease(),
+        4 => cooperative(),
+        4 => cdn(),
+    ];
+    let wanted = any.prop_filter("TORTURE_KIND", move |scheme| scheme.kind().contains(&kind));
+    (wanted, weighted(0.15, routing()), proptest::bool::weighted(0.3))
+        .prop_map(|(scheme, routing, is_warm)| scheme.with(routing, is_warm))
+}
+
+fn routing() -> impl Strategy<Value = &'static str> {
+    select(&[
+        "{by: dns, choose: load, ttl: 5s}",
+        "{by: dns, choose: raced, ttl: 5s}",
+        "{by: redirect, choose: probed}",
+        "{by: redirect, choose: observed}",
+        "{by: handoff, choose: hops}",
+    ])
 }
 
 impl Scheme {
+    pub fn has_groups(&self) -> bool {
+        self.kind() == "mutual"
+    }
+
+    pub fn is_routed(&self) -> bool {
+        self.yaml.contains("routing")
+    }
+
+    /// Adds the keys that every kind takes, where this one can act on them.
+    fn with(mut self, routing: Option<&str>, is_warm: bool) -> Self {
+        let mut keys = String::new();
+        if let Some(routing) = routing.filter(|_| !self.has_groups()) {
+            keys += &format!(", routing: {routing}");
+        }
+        if is_warm && ["heartbeat", "ttl", "adaptive-ttl"].contains(&self.kind()) {
+            keys += ", restart: warm";
+        }
+        self.yaml.insert_str(self.yaml.len() - 1, &keys);
+        self
+    }
+
     fn kind(&self) -> &str {
         self.yaml.trim_start_matches("{kind: ").split([',', '}']).next().unwrap_or_default()
     }
@@ -57,9 +98,35 @@ fn ttl() -> impl Strategy<Value = Scheme> {
         ("{kind: ttl, ttl: 8s}", 8.0, true),
         ("{kind: ttl, ttl: 8s, age: true}", 8.0, false),
         ("{kind: adaptive-ttl, threshold: 0.5, max: 8s}", 8.0, true),
+        ("{kind: ttl, ttl: 4s, stale_while_revalidate: 4s}", 8.0, true),
+        ("{kind: ttl, ttl: 8s, stale_if_error: 1h}", 8.0, true),
+        ("{kind: ttl, ttl: 30s, purge: 100ms}", 1.0, true),
+        ("{kind: ttl, ttl: 8s, piggyback: 3}", 8.0, true),
     ];
+    listed(&kinds)
+}
+
+fn cdn() -> impl Strategy<Value = Scheme> {
+    listed(&[
+        ("{kind: replicate, update: push, repair: 2s}", 0.0, true),
+        ("{kind: replicate, update: push, tree: binary, repair: 2s}", 0.0, true),
+        ("{kind: replicate, update: invalidate, repair: 2s}", 0.0, true),
+        ("{kind: replicate, update: invalidate, tree: binary, repair: 2s}", 0.0, true),
+        ("{kind: replicate, update: poll, period: 5s}", 5.0, true),
+        ("{kind: replicate, update: poll, period: 5s, tree: binary, repair: 2s}", 5.0, true),
+        ("{kind: self-adapting, bound: 8s, memory: 20s, skew: ε}", 8.0, true),
+        ("{kind: self-adapting, bound: 8s, memory: 5s, skew: ε}", 8.0, true),
+        ("{kind: self-adapting, bound: 8s, mode: invalidate, skew: ε}", 8.0, true),
+        ("{kind: self-adapting, bound: 8s, mode: push, skew: ε}", 8.0, true),
+        ("{kind: two-phase, lease: 10s, skew: ε}", 0.0, true),
+        ("{kind: two-phase, lease: 30s, skew: ε}", 0.0, true),
+        ("{kind: mutual, ttl: 8s}", 8.0, true),
+    ])
+}
+
+fn listed(kinds: &[(&'static str, f64, bool)]) -> impl Strategy<Value = Scheme> + use<> {
     select(kinds.to_vec()).prop_map(|(yaml, lag_per_level_s, caches)| Scheme {
-        yaml: yaml.into(),
+        yaml: yaml.replace('ε', &format!("{}ms", 2 * SKEW_MS)),
         lag_per_level_s,
         caches,
     })

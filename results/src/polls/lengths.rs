@@ -58,7 +58,8 @@ fn delays(polls: &[Poll], appeared: &[f64]) -> Vec<Delay> {
 }
 
 /// Delays that a TTL causes are spread evenly up to it, so it is twice their mean. Longer ones
-/// have other causes: each step leaves out those above the last estimate.
+/// have other causes: each step leaves out those above the last estimate. Every value below the
+/// TTL fits about as well as the TTL itself, so the steps end as soon as they stop shrinking.
 fn refine(lengths: &[f64]) -> Option<f64> {
     let doubled_mean = |limit: f64| {
         let (sum, count) = lengths
@@ -67,17 +68,16 @@ fn refine(lengths: &[f64]) -> Option<f64> {
             .fold((0.0, 0.0), |(sum, count), length| (sum + length, count + 1.0));
         (count > 0.0).then(|| 2.0 * sum / count)
     };
-    let (mut ttl, mut best) = (doubled_mean(f64::INFINITY)?, (f64::INFINITY, 0.0));
-    for _ in 0..100 {
+    let (mut ttl, mut last) = (doubled_mean(f64::INFINITY)?, None::<(f64, f64)>);
+    loop {
         let next = doubled_mean(ttl)?;
         let deviation = if ttl > 0.0 { (next - ttl).abs() / ttl } else { 0.0 };
-        best = if deviation < best.0 { (deviation, ttl) } else { best };
-        if deviation < CONVERGED {
-            break;
+        match last {
+            _ if deviation < CONVERGED => return Some(ttl),
+            Some((before, least)) if deviation >= least => return Some(before),
+            _ => (ttl, last) = (next, Some((ttl, deviation))),
         }
-        ttl = next;
     }
-    Some(best.1)
 }
 
 impl Polls {

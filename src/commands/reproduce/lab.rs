@@ -54,10 +54,18 @@ impl Lab {
         overrides: &[&str],
         seeds: u64,
     ) -> Outcome<Samples> {
-        self.sample(title, name, overrides, seeds, |plan, label| {
-            let summary = Job::new(plan, label).stop(workers::stop_flag()).run()?.summary;
-            Ok((summary.metrics.clone(), summary))
-        })
+        self.sample(title, name, overrides, seeds, measure)
+    }
+
+    /// As [`Self::run`] for each set of overrides, with all their runs sharing the cores.
+    pub fn run_each(
+        &mut self,
+        title: &str,
+        name: &str,
+        variants: &[Vec<String>],
+        seeds: u64,
+    ) -> Outcome<Vec<Samples>> {
+        self.sample_each(title, name, variants, seeds, measure)
     }
 
     /// As [`Self::run`], with a probe on each run.
@@ -86,15 +94,32 @@ impl Lab {
         seeds: u64,
         run_one: impl Fn(&Plan, &str) -> Outcome<(T, ProtocolSummary)> + Sync,
     ) -> Outcome<Samples<T>> {
-        let mut scenario = Scenario::bundled(name)?;
-        overrides.iter().try_for_each(|assignment| scenario.set(assignment))?;
+        let variant = overrides.iter().map(|&assignment| assignment.to_owned()).collect();
+        Ok(self.sample_each(title, name, &[variant], seeds, run_one)?.remove(0))
+    }
+
+    fn sample_each<T: Send + Sync>(
+        &mut self,
+        title: &str,
+        name: &str,
+        variants: &[Vec<String>],
+        seeds: u64,
+        run_one: impl Fn(&Plan, &str) -> Outcome<(T, ProtocolSummary)> + Sync,
+    ) -> Outcome<Vec<Samples<T>>> {
         let seeds = self.seeds.unwrap_or(seeds);
-        let labels: Vec<String> = scenario.outline()?.protocols.into_keys().collect();
-        let work: Vec<(&String, u64)> =
-            labels.iter().flat_map(|label| (1..=seeds).map(move |seed| (label, seed))).collect();
+        let mut work = Vec::new();
+        for (variant, overrides) in variants.iter().enumerate() {
+            let mut scenario = Scenario::bundled(name)?;
+            overrides.iter().try_for_each(|assignment| scenario.set(assignment))?;
+            for label in scenario.outline()?.protocols.into_keys() {
+                work.extend(
+                    (1..=seeds).map(|seed| (variant, scenario.clone(), label.clone(), seed)),
+                );
+            }
+        }
 
         let bar = progress_bar(work.len() as u64, title);
-        let results = workers::for_each(&work, self.jobs, |&(label, seed)| {
+        let results = workers::for_each(&work, self.jobs, |(_, scenario, label, seed)| {
             let run = || -> Outcome<_> {
                 let mut scenario = scenario.clone();
                 scenario.set(&format!("seed={seed}"))?;
@@ -107,9 +132,10 @@ impl Lab {
             summary
         });
 
-        let mut runs: IndexMap<String, Vec<T>> = IndexMap::new();
+        let mut all: Vec<_> =
+            variants.iter().map(|_| Samples { seeds, runs: IndexMap::new() }).collect();
         let mut is_interrupted = false;
-        for ((label, seed), result) in work.into_iter().zip(results) {
+        for ((variant, _, label, seed), result) in work.into_iter().zip(results) {
             match result {
                 Some(Ok((sample, summary))) => {
                     let violation = (summary.verdict == Verdict::Violated)
@@ -119,16 +145,21 @@ impl Lab {
                         problems
                             .map(|what| format!("{title}: {name}, {label}, seed {seed}: {what}")),
                     );
-                    runs.entry(label.clone()).or_default().push(sample);
+                    all[variant].runs.entry(label).or_default().push(sample);
                 }
                 None | Some(Err(Failure::Interrupted)) => is_interrupted = true,
                 Some(Err(failure)) => return Err(failure),
             }
         }
-        if is_interrupted { Err(Failure::Interrupted) } else { Ok(Samples { seeds, runs }) }
+        if is_interrupted { Err(Failure::Interrupted) } else { Ok(all) }
     }
 
     pub fn into_problems(self) -> Vec<String> {
         self.problems
     }
+}
+
+fn measure(plan: &Plan, label: &str) -> Outcome<(Metrics, ProtocolSummary)> {
+    let summary = Job::new(plan, label).stop(workers::stop_flag()).run()?.summary;
+    Ok((summary.metrics.clone(), summary))
 }

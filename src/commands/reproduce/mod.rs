@@ -4,6 +4,7 @@ mod iyengar03;
 mod lab;
 mod liu14;
 mod ninan03;
+mod yin99;
 mod yu99;
 
 use std::io::Write;
@@ -31,7 +32,8 @@ struct Findings {
     remark: String,
 }
 
-const PAPERS: &[Paper] = &[yu99::PAPER, ninan03::PAPER, iyengar03::PAPER, liu14::PAPER];
+const PAPERS: &[Paper] =
+    &[yu99::PAPER, yin99::PAPER, ninan03::PAPER, iyengar03::PAPER, liu14::PAPER];
 
 #[derive(clap::Args)]
 #[command(after_help = "\

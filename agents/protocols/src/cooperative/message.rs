@@ -46,6 +46,8 @@ pub(super) enum Message {
     },
     Terminate {
         object: ObjectId,
+        /// A ticket is shown until it is taken up, so places in several leases may bear it.
+        lease: LeaseId,
         ticket: Ticket,
     },
     /// The size of the sender's subtree, after somebody left it (§3.5).

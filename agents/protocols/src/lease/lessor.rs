@@ -67,8 +67,7 @@ pub(super) struct Offer {
 
 impl Lessor {
     pub fn new(cx: &Context, server: NodeId, terms: &Terms) -> Self {
-        let stored = cx.recall(Shelf::Horizons).find(|&(key, _)| key == u64::from(server.0));
-        let horizon = stored.map_or(Time::DAWN, |(_, horizon)| horizon);
+        let horizon = cx.recall_one(Shelf::Horizons, server.0.into()).unwrap_or(Time::DAWN);
         let callers = cx.recall::<()>(Shelf::Callbacks).map(|(key, ())| key);
         let callers = callers.filter(|key| key >> 32 == u64::from(server.0));
         let mut lessor = Self {

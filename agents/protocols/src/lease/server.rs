@@ -26,7 +26,7 @@ pub(super) struct Server {
 
 impl Server {
     pub fn new(cx: &mut Context, terms: Terms) -> Self {
-        let stored = cx.recall(Shelf::WaitingWrites).filter(|&(_, count)| count > 0);
+        let stored = cx.recall(Shelf::WaitingWrites);
         let mut server = Self {
             writes: stored.map(|(object, count)| (ObjectId(object as u32), count)).collect(),
             origin: Origin::recover(cx),
@@ -70,7 +70,7 @@ impl Server {
         let now = cx.now;
         for (object, count) in self.writes.extract_if(.., |&at, _| self.lessor.is_clear(now, at)) {
             (0..count).for_each(|_| self.origin.commit(cx, object));
-            cx.remember(Shelf::WaitingWrites, object.0.into(), &0u32);
+            cx.forget(Shelf::WaitingWrites, object.0.into());
         }
     }
 

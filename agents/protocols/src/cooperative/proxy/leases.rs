@@ -112,7 +112,8 @@ impl Proxy {
             match seat.ticket {
                 _ if cx.now < review => next = next.min(review),
                 Some(ticket) if !is_wanted() => {
-                    return cx.send(seat.parent, Message::Terminate { object, ticket });
+                    let lease = seat.terms.lease;
+                    return cx.send(seat.parent, Message::Terminate { object, lease, ticket });
                 }
                 None if is_wanted() && seat.renewing != Some(seat.terms.expires) => {
                     seat.renewing = Some(seat.terms.expires);
@@ -149,7 +150,7 @@ impl Proxy {
             seat.hear(terms);
         } else if !self.take_seat(cx, Seat::new(from, ticket, *terms)) {
             if let Some(ticket) = ticket.filter(|&ticket| self.may_disown(cx, ticket, terms)) {
-                cx.send(from, Message::Terminate { object, ticket });
+                cx.send(from, Message::Terminate { object, lease: terms.lease, ticket });
             }
             return false;
         }

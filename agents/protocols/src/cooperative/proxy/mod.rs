@@ -81,6 +81,9 @@ impl Machine for Proxy {
             Message::Response(response) => self.accept(cx, from, response),
             Message::Notice(notice) => self.take_notice(cx, from, notice),
             Message::Heartbeat(all) => self.take_heartbeat(cx, from, &all),
+            // Word about a place in an earlier lease says nothing of this one.
+            Message::Ack { object, lease, .. } | Message::Terminate { object, lease, .. }
+                if self.seats.get(&object).is_none_or(|seat| seat.terms.lease != lease) => {}
             Message::Ack { object, ticket: Some(ticket), floor, .. } => {
                 if let Some(seat) = self.seats.get_mut(&object) {
                     seat.take_ack(from, ticket, floor);
@@ -89,7 +92,7 @@ impl Machine for Proxy {
                 }
             }
             Message::Confirm { object, lease, version } => self.confirm(object, lease, version),
-            Message::Terminate { object, ticket } => self.reweigh(cx, object, from, ticket, 0),
+            Message::Terminate { object, ticket, .. } => self.reweigh(cx, object, from, ticket, 0),
             Message::UpdateChildrenState { object, ticket, weight } => {
                 self.reweigh(cx, object, from, ticket, weight);
             }

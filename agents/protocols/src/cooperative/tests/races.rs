@@ -1,7 +1,7 @@
 //! Failures, and the races that the paper passes over.
 
 use super::*;
-use crate::cooperative::settings::Regions;
+use crate::cooperative::settings::{Regions, Renewal};
 use crate::stage::ANY;
 
 /// Leader 1, with 2 below it and 3 below that.
@@ -234,4 +234,19 @@ fn a_slow_clock_within_the_skew_serves_nothing_after_the_commit() {
     stage.hold(2, 3, ANY);
     stage.write(0);
     commit_past(&mut stage, 3);
+}
+
+#[test]
+fn a_late_place_in_an_earlier_lease_is_refused_without_losing_the_present_one() {
+    let mut stage = stage(|s| s.renewal = Renewal::Lazy);
+    read(&mut stage, 1);
+    stage.hold(1, 2, "page");
+    stage.begin_read(2 + PROXIES, 0);
+    stage.wait(LEASE_S + 50);
+    read_at(&mut stage, [1, 2]);
+    assert_eq!(read(&mut stage, 2), Some((0, true)));
+    stage.release(1, 2, "page");
+    assert_eq!(stage.count(2, 1, "terminate"), 1);
+    stage.write(0);
+    assert_eq!(read(&mut stage, 2).map(|(version, _)| version), Some(1));
 }
