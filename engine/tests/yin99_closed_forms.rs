@@ -51,7 +51,7 @@ fn a_child_of_the_root_renews_at_its_subtrees_rate_over_one_plus_that_times_t() 
 fn a_write_waits_at_most_one_volume_lease_for_an_unreachable_subtree_and_no_read_is_stale() {
     for label in ["flat", "static", "dynamic"] {
         let faults = "faults=[{every: 200s, for: 60s, cut: [hub1-0, hub]}]";
-        for run in run(label, 1.0, 200, &[faults, "workload.writes={poisson: 15s}"]) {
+        for run in run(label, 1.0, 200, &[faults, "workload.writes={fixed: 3s}"]) {
             assert_eq!(run.stale_reads, 0, "{label}");
             assert!((5.0..=LEASE_S).contains(&run.write_delay_max_s), "{label}: {run:?}");
         }

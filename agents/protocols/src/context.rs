@@ -47,7 +47,7 @@ pub(crate) enum Shelf {
     /// A server's latest write to an object.
     Writes,
     /// How many writes to an object wait for acknowledgements.
-    WaitingWrites,
+    HeldWrites,
     /// When the last lease that was granted in a server's volume ends.
     Horizons,
     /// The caches that were given a lease without an end, by server and cache.

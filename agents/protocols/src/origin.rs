@@ -1,5 +1,7 @@
 //! A server's objects.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 use stalebed_types::{ObjectId, Observation, Time, Version};
 
@@ -13,12 +15,16 @@ const UNWRITTEN: (Version, Time) = (Version(0), Time::START);
 pub(crate) struct Origin {
     /// Objects that were never written are not listed.
     writes: FxHashMap<ObjectId, (Version, Time)>,
+    /// How many writes to each object are held back. A crash loses none of them.
+    held: BTreeMap<ObjectId, u32>,
 }
 
 impl Origin {
     pub fn recover(cx: &Context) -> Self {
         let writes = cx.recall(Shelf::Writes).map(|(object, last)| (ObjectId(object as u32), last));
-        Self { writes: writes.collect() }
+        let held =
+            cx.recall(Shelf::HeldWrites).map(|(object, count)| (ObjectId(object as u32), count));
+        Self { writes: writes.collect(), held: held.collect() }
     }
 
     /// The current page as stable storage has it, for a client that asks the server itself.
@@ -61,6 +67,34 @@ impl Origin {
         self.writes.insert(object, write);
         cx.remember(Shelf::Writes, object.0.into(), &write);
         cx.observe(Observation::Committed { object, version: write.0 });
+    }
+
+    /// Holds a write back, until no cache can serve the version before it.
+    pub fn hold(&mut self, cx: &mut Context, object: ObjectId) {
+        let count = self.held.entry(object).or_default();
+        *count += 1;
+        cx.remember(Shelf::HeldWrites, object.0.into(), count);
+    }
+
+    pub fn held(&self, object: ObjectId) -> u32 {
+        self.held.get(&object).copied().unwrap_or(0)
+    }
+
+    /// The objects that have writes held back, in order.
+    pub fn holding(&self) -> Vec<ObjectId> {
+        self.held.keys().copied().collect()
+    }
+
+    /// Commits the oldest `count` of the writes that are held back.
+    pub fn release(&mut self, cx: &mut Context, object: ObjectId, count: u32) {
+        (0..count).for_each(|_| self.commit(cx, object));
+        match self.held.remove(&object).unwrap_or(0) - count {
+            0 => cx.forget(Shelf::HeldWrites, object.0.into()),
+            left => {
+                self.held.insert(object, left);
+                cx.remember(Shelf::HeldWrites, object.0.into(), &left);
+            }
+        }
     }
 
     fn last_write(&self, object: ObjectId) -> (Version, Time) {

@@ -58,14 +58,13 @@ fn delays(polls: &[Poll], appeared: &[f64]) -> Vec<Delay> {
 }
 
 /// Delays that a TTL causes are spread evenly up to it, so it is twice their mean. Longer ones
-/// have other causes: each step leaves out those above the last estimate. Every value below the
+/// have other causes: each step leaves out those that surely exceed the last estimate. Every value below the
 /// TTL fits about as well as the TTL itself, so the steps end as soon as they stop shrinking.
-fn refine(lengths: &[f64]) -> Option<f64> {
+fn refine(delays: &[Delay]) -> Option<f64> {
     let doubled_mean = |limit: f64| {
-        let (sum, count) = lengths
-            .iter()
-            .filter(|&&length| length <= limit)
-            .fold((0.0, 0.0), |(sum, count), length| (sum + length, count + 1.0));
+        let kept = delays.iter().filter(|delay| delay.length() <= limit);
+        let (sum, count) =
+            kept.fold((0.0, 0.0), |(sum, count), delay| (sum + delay.likely_length(), count + 1.0));
         (count > 0.0).then(|| 2.0 * sum / count)
     };
     let (mut ttl, mut last) = (doubled_mean(f64::INFINITY)?, None::<(f64, f64)>);
@@ -87,7 +86,6 @@ impl Polls {
         let appeared = appearances(self.polls.iter(), versions);
         let all_delays: Vec<Vec<Delay>> =
             by_server.iter().map(|polls| delays(polls, &appeared)).collect();
-        let likely: Vec<f64> = all_delays.iter().flatten().map(Delay::likely_length).collect();
 
         // Each user polls on a schedule of its own, so a gap is between one user's polls.
         let by_user = split(&self.polls, self.users.len(), |poll| poll.user);
@@ -122,7 +120,7 @@ impl Polls {
             within_clusters,
             between_clusters,
             absences: Spread::of(absences),
-            inferred_ttl_s: refine(&likely)
+            inferred_ttl_s: refine(&all_delays.concat())
                 .filter(|_| by_server.iter().filter(|polls| !polls.is_empty()).count() > 1),
             stale_server_ratio: Spread::of(stale_servers.iter().map(|share| share.ratio))
                 .map(|all| all.mean_s),

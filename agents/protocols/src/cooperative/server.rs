@@ -20,8 +20,6 @@ pub(super) struct Server {
     leases: FxHashMap<ObjectId, Vec<Lease>>,
     /// How many leases there are: the load of equation (1).
     load: u32,
-    /// How many writes of each object wait for acknowledgements.
-    waiting: FxHashMap<ObjectId, u32>,
     /// When it restarted, and so forgot leases that may still run.
     restarted: Option<Time>,
     /// When an object may need attention.
@@ -87,17 +85,20 @@ impl Lease {
 
 impl Server {
     pub fn new(cx: &Context, settings: Settings) -> Self {
-        Self {
+        let mut server = Self {
             groups: Groups::new(&settings, &cx.world),
             origin: Origin::recover(cx),
             leases: FxHashMap::default(),
             load: 0,
-            waiting: FxHashMap::default(),
             restarted: (cx.incarnation > 0).then_some(cx.now),
             timers: BTreeSet::new(),
             next_heartbeat: settings.heartbeat.map(|interval| cx.now + interval),
             settings,
+        };
+        for object in server.origin.holding() {
+            server.timers.insert((server.forgotten_until(object).unwrap_or(cx.now), object));
         }
+        server
     }
 
     /// Where the lease of `leader`'s group stands among the object's. An existing lease keeps
@@ -110,7 +111,7 @@ impl Server {
         let (strong, version) =
             (self.settings.is_strong(group, object), self.origin.version(object));
         // A lease granted while a write waits must not hold that write up further.
-        let is_doomed = strong && self.waiting.contains_key(&object);
+        let is_doomed = strong && self.origin.held(object) > 0;
         let expires = cx.now + group.lease;
         leases.push(Lease {
             group: group.id,
@@ -182,7 +183,7 @@ impl Server {
     /// a server that was paused gets its messages before its timers.
     fn attend(&mut self, cx: &mut Context, object: ObjectId) {
         self.expire(cx, object);
-        if self.waiting.contains_key(&object) && self.may_commit(cx.now, object) {
+        if self.origin.held(object) > 0 && self.may_commit(cx.now, object) {
             self.commit(cx, object);
         }
         for lease in self.leases.get_mut(&object).into_iter().flatten() {
@@ -222,9 +223,7 @@ impl Server {
     }
 
     fn commit(&mut self, cx: &mut Context, object: ObjectId) {
-        for _ in 0..self.waiting.remove(&object).unwrap_or(0) {
-            self.origin.commit(cx, object);
-        }
+        self.origin.release(cx, object, self.origin.held(object));
         for lease in self.leases.get_mut(&object).into_iter().flatten() {
             match lease.duty {
                 Duty::Await(_) | Duty::Follow => {
@@ -266,7 +265,7 @@ impl Machine for Server {
 
     fn write(&mut self, cx: &mut Context, object: ObjectId) {
         self.attend(cx, object);
-        *self.waiting.entry(object).or_default() += 1;
+        self.origin.hold(cx, object);
         let leases = self.leases.get_mut(&object).into_iter().flatten();
         for lease in leases.filter(|lease| lease.terms.strong) {
             let is_held = lease.terms.is_held();

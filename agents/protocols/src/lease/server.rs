@@ -1,7 +1,5 @@
 //! A server whose writes commit only when no cache can serve the version before.
 
-use std::collections::BTreeMap;
-
 use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time};
 
 use super::Terms;
@@ -9,7 +7,7 @@ use super::dynamic::Policy;
 use super::lessor::{Lessor, Offer};
 use super::message::{Guidance, Message, Request};
 use super::settings::Adaptation;
-use crate::context::{Context, Shelf};
+use crate::context::Context;
 use crate::node::Machine;
 use crate::origin::Origin;
 
@@ -18,24 +16,20 @@ pub(super) struct Server {
     origin: Origin,
     lessor: Lessor,
     policy: Option<Policy>,
-    /// How many writes wait for each object. They are kept stable, so a crash loses none.
-    writes: BTreeMap<ObjectId, u32>,
     /// The size of the state, as last reported.
     entries: usize,
 }
 
 impl Server {
     pub fn new(cx: &mut Context, terms: Terms) -> Self {
-        let stored = cx.recall(Shelf::WaitingWrites);
         let mut server = Self {
-            writes: stored.map(|(object, count)| (ObjectId(object as u32), count)).collect(),
             origin: Origin::recover(cx),
             lessor: Lessor::new(cx, cx.me, &terms),
             policy: terms.thresholds.map(|thresholds| Policy::new(cx.now, thresholds)),
             terms,
             entries: 0,
         };
-        server.writes.keys().for_each(|&object| server.lessor.recall(cx, object));
+        server.origin.holding().into_iter().for_each(|object| server.lessor.recall(cx, object));
         server.commit_what_is_clear(cx);
         server.report_state(cx);
         server
@@ -49,13 +43,13 @@ impl Server {
         let guidance = self.policy.as_mut().map_or_else(Guidance::default, |policy| {
             policy.guide(cx, from, request, (body.version(), volume_until), true, None)
         });
-        let Self { terms, origin, lessor, writes, .. } = self;
+        let Self { terms, origin, lessor, .. } = self;
         let granted = std::cell::Cell::new(lessor.object_leases());
         // A write that waits would starve if its object were leased again.
         let lease = |object| {
             let age = now.since(origin.modified(object));
             let length = || object_lease(terms, age, granted.replace(granted.get() + 1));
-            (!writes.contains_key(&object)).then(|| length().map_or(Time::NEVER, |span| now + span))
+            (origin.held(object) == 0).then(|| length().map_or(Time::NEVER, |span| now + span))
         };
         // A lease that ends at once is none: a slow clock must not find time left on it.
         let lease = |object| lease(object).filter(|&until| until > now);
@@ -67,10 +61,10 @@ impl Server {
     }
 
     fn commit_what_is_clear(&mut self, cx: &mut Context) {
-        let now = cx.now;
-        for (object, count) in self.writes.extract_if(.., |&at, _| self.lessor.is_clear(now, at)) {
-            (0..count).for_each(|_| self.origin.commit(cx, object));
-            cx.forget(Shelf::WaitingWrites, object.0.into());
+        for object in self.origin.holding() {
+            if self.lessor.is_clear(cx.now, object) {
+                self.origin.release(cx, object, self.origin.held(object));
+            }
         }
     }
 
@@ -114,9 +108,7 @@ impl Machine for Server {
 
     fn write(&mut self, cx: &mut Context, object: ObjectId) {
         self.lessor.recall(cx, object);
-        let count = self.writes.entry(object).or_default();
-        *count += 1;
-        cx.remember(Shelf::WaitingWrites, object.0.into(), count);
+        self.origin.hold(cx, object);
         self.commit_what_is_clear(cx);
         self.report_state(cx);
     }

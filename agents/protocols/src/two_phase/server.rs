@@ -6,19 +6,17 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, Span, Time, Version};
 
 use super::message::Message;
-use crate::context::{Context, Shelf};
+use crate::context::Context;
 use crate::node::Machine;
 use crate::origin::Origin;
 use crate::page::Page;
 
-/// The writes to one object that are not committed yet.
+/// The writes to one object that are being prepared. Later ones wait for the next round.
 struct Round {
     /// The version that is being prepared.
     version: Version,
     /// Those who have not acknowledged it, with when their leases end.
     awaited: BTreeMap<NodeId, Time>,
-    /// All the waiting writes, with any that came after the round began.
-    writes: u32,
 }
 
 pub(super) struct Server {
@@ -37,14 +35,12 @@ impl Server {
         let (holders, rounds) = Default::default();
         let mut server =
             Self { lease, origin: Origin::recover(cx), holders, entries: 0, rounds, clear };
-        for (object, writes) in cx.recall(Shelf::WaitingWrites).collect::<Vec<_>>() {
-            server.begin(cx, ObjectId(object as u32), writes);
-        }
+        server.origin.holding().into_iter().for_each(|object| server.begin(cx, object));
         server
     }
 
-    fn begin(&mut self, cx: &mut Context, object: ObjectId, writes: u32) {
-        let version = Version(self.origin.version(object).0 + writes);
+    fn begin(&mut self, cx: &mut Context, object: ObjectId) {
+        let version = Version(self.origin.version(object).0 + self.origin.held(object));
         let holders = self.holders.entry(object).or_default();
         self.entries -= holders.extract_if(.., |_, until| *until <= cx.now).count() as u64;
         cx.observe(Observation::ServerState { entries: self.entries });
@@ -52,7 +48,7 @@ impl Server {
             cx.observe(Observation::Notified);
             cx.send(cache, Message::Prepare(Page::new(&cx.world, object, version, cx.now)));
         }
-        self.rounds.insert(object, Round { version, awaited: holders.clone(), writes });
+        self.rounds.insert(object, Round { version, awaited: holders.clone() });
     }
 
     fn due(&self, round: &Round) -> Time {
@@ -61,21 +57,15 @@ impl Server {
 
     fn finish_if_due(&mut self, cx: &mut Context, object: ObjectId) {
         while self.rounds.get(&object).is_some_and(|round| self.due(round) <= cx.now)
-            && let Some(Round { version, mut writes, .. }) = self.rounds.remove(&object)
+            && let Some(Round { version, .. }) = self.rounds.remove(&object)
         {
-            while self.origin.version(object) < version {
-                self.origin.commit(cx, object);
-                writes -= 1;
-            }
+            self.origin.release(cx, object, version.0 - self.origin.version(object).0);
             let holders = self.holders.get(&object).into_iter().flatten();
             for (&cache, _) in holders.filter(|&(_, &until)| until > cx.now).collect::<Vec<_>>() {
                 cx.send(cache, Message::Commit(object, version));
             }
-            if writes == 0 {
-                cx.forget(Shelf::WaitingWrites, object.0.into());
-            } else {
-                cx.remember(Shelf::WaitingWrites, object.0.into(), &writes);
-                self.begin(cx, object, writes);
+            if self.origin.held(object) > 0 {
+                self.begin(cx, object);
             }
         }
     }
@@ -117,11 +107,10 @@ impl Machine for Server {
     }
 
     fn write(&mut self, cx: &mut Context, object: ObjectId) {
-        match self.rounds.get_mut(&object) {
-            Some(round) => round.writes += 1,
-            None => self.begin(cx, object, 1),
+        self.origin.hold(cx, object);
+        if !self.rounds.contains_key(&object) {
+            self.begin(cx, object);
         }
-        cx.remember(Shelf::WaitingWrites, object.0.into(), &self.rounds[&object].writes);
         self.finish_if_due(cx, object);
     }
 

@@ -250,3 +250,12 @@ fn a_late_place_in_an_earlier_lease_is_refused_without_losing_the_present_one() 
     stage.write(0);
     assert_eq!(read(&mut stage, 2).map(|(version, _)| version), Some(1));
 }
+
+#[test]
+fn a_write_that_waits_survives_a_crash_of_the_server() {
+    let mut stage = chain(|_| {});
+    stage.lose(1, SERVER, "ack");
+    stage.write(0);
+    stage.restart(SERVER);
+    assert_eq!(commit_past(&mut stage, 3), LEASE_S);
+}
