@@ -13,6 +13,11 @@ use clap::Parser;
 
 use crate::commands::Command;
 
+/// Faster than the C library's, and it asks for huge pages, which halve the wait for memory in a
+/// run with a million agents.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// The version, and a hash of the source that was built.
 const BUILD: &str = env!("STALEBED_BUILD");
 

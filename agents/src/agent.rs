@@ -5,7 +5,7 @@ use std::mem;
 
 use stalebed_emulator::{Channel, Packet};
 use stalebed_protocols::{Corrupt, Effects, Event, Node, Outgoing};
-use stalebed_types::{NodeId, Skew, Time, earliest};
+use stalebed_types::{Footprint, NodeId, Skew, Time, earliest};
 
 use crate::datagram::{Reassembly, split};
 use crate::model::{Model, TooLong};
@@ -88,6 +88,11 @@ impl Agent {
     /// The protocol's node, and what its clock would read at `now`.
     pub fn inspect(&self, now: Time, skew: Skew) -> (&Node, Time) {
         (&self.node, self.clock_at(now, skew))
+    }
+
+    /// Where its protocol's machine lies in memory.
+    pub fn footprint(&self) -> Footprint {
+        self.node.footprint()
     }
 
     fn clock_at(&self, now: Time, skew: Skew) -> Time {

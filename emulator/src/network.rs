@@ -2,34 +2,20 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::Range;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
 use slab::Slab;
-use stalebed_topology::{Graph, LinkId, Route};
-use stalebed_types::{Destination, NodeId, Seed, Size, Time};
+use stalebed_topology::{Graph, LinkId};
+use stalebed_types::{Destination, Nearness, NodeId, Seed, Size, Time};
 
-use crate::{Channel, Link, LinkSettings, Loss, Packet};
+use crate::lanes::Lanes;
+use crate::paths::{Leg, Legs, Paths};
+use crate::{Channel, Link, LinkCounters, LinkSettings, Loss, Packet};
 
 /// Sees every packet enter every link.
 pub trait Watcher {
     /// `fate` is when the packet reaches the far end, or why it does not.
     fn crossing(&mut self, now: Time, link: LinkId, packet: &Packet, fate: Result<Time, Loss>);
-}
-
-/// What one link direction carried while the network was measuring.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct LinkCounters {
-    /// Packets that took time on the link, whether or not they arrived.
-    pub packets: u64,
-    pub wire: Size,
-    /// Bytes by yu99's accounting.
-    pub nominal: Size,
-    pub lost: u64,
-    pub queue_drops: u64,
-    pub policer_drops: u64,
-    pub cut_drops: u64,
 }
 
 /// The network's side of the run's packet books, from the start of the run.
@@ -41,37 +27,26 @@ pub struct Balance {
     pub in_flight: u64,
 }
 
-struct Lane {
-    link: Link,
-    counters: LinkCounters,
-}
-
 /// A packet with the route it follows. Its copies on several links share it.
 struct Flight {
     packet: Packet,
-    route: usize,
+    first_leg: u32,
     copies: u32,
 }
 
-/// A copy reaching the far end of a hop. Equal times keep the order of entry.
+/// A copy reaching the far end of a leg. Equal times keep the order of entry.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Landing {
     at: Time,
     order: u64,
     flight: u32,
-    hop: u32,
+    leg: u32,
 }
 
 /// A graph of [`Link`]s with packets crossing it. Routes are fixed: a cut is not routed around.
 pub struct Network {
-    graph: Arc<Graph>,
-    settings: Arc<[Arc<LinkSettings>]>,
-    seed: Seed,
-    /// Each is made when it is first used, since most of a large network's links never are.
-    lanes: Vec<Option<Box<Lane>>>,
-    groups: Vec<Vec<NodeId>>,
-    routes: Vec<Route>,
-    route_ids: FxHashMap<(NodeId, Destination), usize>,
+    lanes: Lanes,
+    paths: Paths,
     flights: Slab<Flight>,
     landings: BinaryHeap<Reverse<Landing>>,
     entered: u64,
@@ -88,13 +63,8 @@ impl Network {
         seed: Seed,
     ) -> Self {
         Self {
-            lanes: settings.iter().map(|_| None).collect(),
-            settings,
-            seed: seed.named("link"),
-            graph,
-            groups,
-            routes: Vec::new(),
-            route_ids: FxHashMap::default(),
+            lanes: Lanes::new(graph, settings, seed.named("link")),
+            paths: Paths::new(groups),
             flights: Slab::new(),
             landings: BinaryHeap::new(),
             entered: 0,
@@ -104,16 +74,8 @@ impl Network {
     }
 
     pub fn link_mut(&mut self, link: LinkId) -> &mut Link {
-        &mut self.lane(link).link
-    }
-
-    fn lane(&mut self, link: LinkId) -> &mut Lane {
-        self.lanes[link.index()].get_or_insert_with(|| {
-            let edge = self.graph.edge(link);
-            let seed = self.seed.named(self.graph.name(edge.from)).named(self.graph.name(edge.to));
-            let link = Link::new(self.settings[link.index()].clone(), seed);
-            Box::new(Lane { link, counters: LinkCounters::default() })
-        })
+        let lane = self.lanes.place(link);
+        &mut self.lanes.made[lane as usize].link
     }
 
     /// Starts or stops the [`LinkCounters`].
@@ -123,32 +85,34 @@ impl Network {
 
     /// The counters of the links that have counted anything, in order of id.
     pub fn counters(&self) -> impl Iterator<Item = (LinkId, LinkCounters)> {
-        let lanes = (0..).map(LinkId).zip(&self.lanes);
-        let counters = lanes.filter_map(|(link, lane)| Some((link, lane.as_ref()?.counters)));
-        counters.filter(|(_, counters)| *counters != LinkCounters::default())
+        self.lanes.counters().filter(|(_, counters)| *counters != LinkCounters::default())
     }
 
     pub fn balance(&self) -> Balance {
         Balance { in_flight: self.landings.len() as u64, ..self.balance }
     }
 
+    /// Hints that `node` may be about to send. This changes nothing but speed.
+    pub fn expect(&self, node: NodeId, nearness: Nearness) {
+        self.paths.expect(&self.lanes, node, nearness);
+    }
+
     /// Charges a reliable message's nominal size to each link from `from` to `to`.
     pub fn charge(&mut self, from: NodeId, to: NodeId, nominal: Size) {
         if self.measuring {
-            let route = self.route(from, Destination::Node(to));
-            self.charge_hops(route, self.routes[route].hops().len(), nominal);
+            let path = self.paths.find(&mut self.lanes, from, Destination::Node(to));
+            self.charge_legs(path.all, nominal);
         }
     }
 
     pub fn send(&mut self, now: Time, packet: Packet, watcher: &mut impl Watcher) {
-        let route = self.route(packet.from, packet.to);
-        let first = self.routes[route].first();
-        match first.len() as u64 {
+        let path = self.paths.find(&mut self.lanes, packet.from, packet.to);
+        match path.first.range().len() as u64 {
             0 => self.balance.dropped += 1,
             branches => self.balance.copied += branches - 1,
         }
-        let flight = self.flights.insert(Flight { packet, route, copies: 1 });
-        self.forward(now, flight, first, watcher);
+        let flight = self.flights.insert(Flight { packet, first_leg: path.all.start, copies: 1 });
+        self.forward(now, flight, path.first, watcher);
         self.release(flight);
     }
 
@@ -162,26 +126,17 @@ impl Network {
         while self.next_landing()? <= now {
             let Reverse(landing) = self.landings.pop()?;
             let flight = landing.flight as usize;
-            let hop = self.routes[self.flights[flight].route].hops()[landing.hop as usize].clone();
-            self.balance.copied += (hop.next.len() + usize::from(hop.delivers) - 1) as u64;
-            self.forward(landing.at, flight, hop.next, watcher);
+            let Leg { recipient, next, .. } = self.paths.legs[landing.leg as usize];
+            let ways_on = next.range().len() + usize::from(recipient.is_some());
+            self.balance.copied += ways_on as u64 - 1;
+            self.forward(landing.at, flight, next, watcher);
             let last_copy = self.release(flight);
-            if hop.delivers {
+            if let Some(recipient) = recipient {
                 let packet = last_copy.unwrap_or_else(|| self.flights[flight].packet.clone());
-                return Some((self.graph.edge(hop.link).to, packet));
+                return Some((recipient, packet));
             }
         }
         None
-    }
-
-    fn route(&mut self, from: NodeId, to: Destination) -> usize {
-        *self.route_ids.entry((from, to)).or_insert_with(|| {
-            self.routes.push(match to {
-                Destination::Node(node) => self.graph.route(from, &[node]),
-                Destination::Group(group) => self.graph.route(from, &self.groups[group.index()]),
-            });
-            self.routes.len() - 1
-        })
     }
 
     /// Gives up one copy, and returns the packet if that was the last.
@@ -190,73 +145,46 @@ impl Network {
         (self.flights[flight].copies == 0).then(|| self.flights.remove(flight).packet)
     }
 
-    fn forward(&mut self, now: Time, id: usize, hops: Range<usize>, watcher: &mut impl Watcher) {
-        for hop in hops {
-            let Flight { route, ref packet, .. } = self.flights[id];
-            let (channel, size) = (packet.channel, packet.wire_size());
-            let link = self.routes[route].hops()[hop].link;
-            let fate = self.lane(link).link.carry(now, size);
+    fn forward(&mut self, now: Time, id: usize, legs: Legs, watcher: &mut impl Watcher) {
+        for leg in legs.start..legs.end {
             let flight = &mut self.flights[id];
+            let Leg { link, lane, .. } = self.paths.legs[leg as usize];
+            let (lane, size) = (&mut self.lanes.made[lane as usize], flight.packet.wire_size());
+            let fate = lane.link.carry(now, size);
             watcher.crossing(now, link, &flight.packet, fate.map(|arrival| arrival.at));
             match fate {
                 Ok(arrival) => {
                     self.balance.copied += u64::from(arrival.twice);
-                    for _ in 0..=u8::from(arrival.twice) {
+                    for _ in 0..1 + u8::from(arrival.twice) {
                         flight.copies += 1;
                         self.entered += 1;
-                        let (at, order) = (arrival.at, self.entered);
-                        self.landings.push(Reverse(Landing {
-                            at,
-                            order,
-                            flight: id as u32,
-                            hop: hop as u32,
-                        }));
+                        let (at, order, flight) = (arrival.at, self.entered, id as u32);
+                        self.landings.push(Reverse(Landing { at, order, flight, leg }));
                     }
                 }
                 Err(_) => self.balance.dropped += 1,
             }
-            if self.measuring {
-                self.count(route, hop, channel, size, fate.err());
+            if !self.measuring {
+                continue;
+            }
+            let crossed = lane.counters.count(size, fate.err());
+            match flight.packet.channel {
+                Channel::Datagram { nominal, .. } if crossed => {
+                    lane.counters.nominal = lane.counters.nominal + nominal;
+                }
+                // The message was charged once for its whole route. A lost attempt comes on top.
+                Channel::Quic | Channel::Model(_) if fate.is_err() => {
+                    let so_far = Legs { start: flight.first_leg, end: leg + u32::from(crossed) };
+                    self.charge_legs(so_far, size);
+                }
+                _ => {}
             }
         }
     }
 
-    fn count(
-        &mut self,
-        route: usize,
-        hop: usize,
-        channel: Channel,
-        size: Size,
-        loss: Option<Loss>,
-    ) {
-        let counters = &mut self.lane(self.routes[route].hops()[hop].link).counters;
-        match loss {
-            None => {}
-            Some(Loss::Random) => counters.lost += 1,
-            Some(Loss::QueueFull) => counters.queue_drops += 1,
-            Some(Loss::Policed) => counters.policer_drops += 1,
-            Some(Loss::Cut) => counters.cut_drops += 1,
-        }
-        let crossed = matches!(loss, None | Some(Loss::Random));
-        if crossed {
-            counters.packets += 1;
-            counters.wire = counters.wire + size;
-        }
-        match channel {
-            Channel::Datagram { nominal, .. } if crossed => {
-                counters.nominal = counters.nominal + nominal
-            }
-            // The message was charged once for its whole route. A lost attempt comes on top.
-            Channel::Quic | Channel::Model(_) if loss.is_some() => {
-                self.charge_hops(route, hop + usize::from(crossed), size)
-            }
-            _ => {}
-        }
-    }
-
-    fn charge_hops(&mut self, route: usize, hops: usize, nominal: Size) {
-        for hop in 0..hops {
-            let counters = &mut self.lane(self.routes[route].hops()[hop].link).counters;
+    fn charge_legs(&mut self, legs: Legs, nominal: Size) {
+        for leg in &self.paths.legs[legs.range()] {
+            let counters = &mut self.lanes.made[leg.lane as usize].counters;
             counters.nominal = counters.nominal + nominal;
         }
     }

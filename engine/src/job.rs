@@ -9,7 +9,7 @@ use stalebed_linux::Core;
 use stalebed_protocols::Node;
 use stalebed_results::{Clock, EngineKind, Impossible, Outcome};
 use stalebed_scenarios::{Plan, Transport};
-use stalebed_types::{NodeId, Time};
+use stalebed_types::{Nearness, NodeId, Time};
 
 use crate::memory::Memory;
 use crate::sockets::Processes;
@@ -95,6 +95,9 @@ pub(crate) trait Host {
 
     /// Ends the agent at once. It keeps nothing.
     fn kill(&mut self, node: NodeId);
+
+    /// Hints that the agent is about to be stepped.
+    fn expect(&self, _node: NodeId, _nearness: Nearness) {}
 
     /// Empties the step's inputs, and fills an empty reply.
     fn step(&mut self, node: NodeId, step: &mut Step, reply: &mut Reply) -> Result<(), RunError>;

@@ -2,14 +2,15 @@
 
 use stalebed_agents::{Agent, AgentError, Reply, Setup, Step};
 use stalebed_scenarios::Plan;
-use stalebed_types::NodeId;
+use stalebed_types::{Footprint, Nearness, NodeId};
 
 use crate::RunError;
 use crate::job::Host;
 
 pub(crate) struct Memory<'a> {
     plan: &'a Plan,
-    agents: Vec<Option<Box<Agent>>>,
+    /// Each with where its machine lies, so that both can be fetched at once.
+    agents: Vec<Option<(Box<Agent>, Footprint)>>,
 }
 
 impl<'a> Memory<'a> {
@@ -18,7 +19,7 @@ impl<'a> Memory<'a> {
     }
 
     pub fn agent(&self, index: usize) -> Option<&Agent> {
-        self.agents[index].as_deref()
+        self.agents[index].as_ref().map(|(agent, _)| &**agent)
     }
 
     fn failed(&self, node: NodeId, error: &AgentError) -> RunError {
@@ -35,7 +36,8 @@ impl Host for Memory<'_> {
     fn start(&mut self, setup: Setup) -> Result<(), RunError> {
         let node = setup.boot.node;
         let agent = Agent::new(setup).map_err(|error| self.failed(node, &error))?;
-        self.agents[node.index()] = Some(Box::new(agent));
+        let machine = agent.footprint();
+        self.agents[node.index()] = Some((Box::new(agent), machine));
         Ok(())
     }
 
@@ -43,8 +45,19 @@ impl Host for Memory<'_> {
         self.agents[node.index()] = None;
     }
 
+    fn expect(&self, node: NodeId, nearness: Nearness) {
+        let place = &self.agents[node.index()];
+        if nearness == Nearness::Far {
+            Footprint::of(place).prefetch();
+        } else if let (Nearness::Near, Some((agent, machine))) = (nearness, place) {
+            Footprint::of(&**agent).prefetch();
+            machine.prefetch();
+        }
+    }
+
     fn step(&mut self, node: NodeId, step: &mut Step, reply: &mut Reply) -> Result<(), RunError> {
-        let agent = self.agents[node.index()].as_mut().expect("only running agents are stepped");
+        let (agent, _) =
+            self.agents[node.index()].as_mut().expect("only running agents are stepped");
         agent.step(step, reply).map_err(|error| self.failed(node, &error))
     }
 }

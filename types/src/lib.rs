@@ -12,16 +12,20 @@
 //! assert!("8".parse::<Rate>().is_err());
 //! ```
 
+mod footprint;
 mod ids;
 mod observation;
 mod quantity;
 mod seed;
+mod small_map;
 mod time;
 mod units;
 
+pub use footprint::{Footprint, Nearness};
 pub use ids::{Destination, GroupId, NodeId, ObjectId, ReadId, Version};
 pub use observation::{Guarantee, Note, Observation};
 pub use quantity::QuantityError;
 pub use seed::{Random, Seed};
+pub use small_map::SmallMap;
 pub use time::{Skew, Span, Time, earliest};
 pub use units::{Distance, Rate, Ratio, Size};

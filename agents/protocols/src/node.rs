@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Seed, Span, Time, Version, earliest};
+use stalebed_types::{
+    Footprint, NodeId, ObjectId, Observation, ReadId, Seed, Span, Time, Version, earliest,
+};
 
 use crate::client::Client;
 use crate::context::Context;
@@ -201,6 +203,11 @@ impl Node {
     pub fn deadline(&self) -> Option<Time> {
         let next_turn = self.intake.as_ref().and_then(|intake| intake.next_turn());
         earliest(self.machine.next_wake(), earliest(next_turn, self.cx.next_served()))
+    }
+
+    /// Where its machine lies, which is apart from the node itself.
+    pub fn footprint(&self) -> Footprint {
+        Footprint::of(&*self.machine)
     }
 
     pub fn effects(&mut self) -> &mut Effects {

@@ -41,8 +41,12 @@ impl Page {
 
     /// Whether every byte is what the server wrote.
     pub fn is_intact(&self, world: &World) -> bool {
-        self.object.index() < world.objects.len()
-            && self.content == content(world, self.object, self.version)
+        if world.objects.get(self.object.index()).is_none_or(|object| object.size != self.size()) {
+            return false;
+        }
+        let (length, [changing, lasting]) = recipe(world, self.object, self.version);
+        let (head, tail) = self.content.split_at(length);
+        is_filled(head, changing) && is_filled(tail, lasting)
     }
 
     pub fn delta_from(&self, base: &Self) -> Delta {
@@ -66,24 +70,38 @@ impl Delta {
     }
 }
 
+/// The length of the part that changes, and the seeds of that part and of the rest.
+fn recipe(world: &World, object: ObjectId, version: Version) -> (usize, [Seed; 2]) {
+    let (size, seed) = (world.object(object).size.bytes(), Seed(object.0.into()));
+    (world.change.of(size) as usize, [seed.numbered(version.0.into()), seed.named("lasting")])
+}
+
 fn content(world: &World, object: ObjectId, version: Version) -> Vec<u8> {
-    let size = world.object(object).size.bytes();
-    let mut bytes = vec![0; size as usize];
-    let (changing, lasting) = bytes.split_at_mut(world.change.of(size) as usize);
-    let seed = Seed(object.0.into());
-    fill(changing, seed.numbered(version.0.into()));
-    fill(lasting, seed.named("lasting"));
+    let mut bytes = vec![0; world.object(object).size.bytes() as usize];
+    let (length, [changing, lasting]) = recipe(world, object, version);
+    let (head, tail) = bytes.split_at_mut(length);
+    fill(head, changing);
+    fill(tail, lasting);
     bytes
 }
 
-/// A sequence of words in which none repeats, so a misplaced block shows.
-fn fill(bytes: &mut [u8], Seed(mut word): Seed) {
-    let (words, tail) = bytes.as_chunks_mut();
-    for slot in words {
-        *slot = word.to_le_bytes();
-        word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    }
-    tail.copy_from_slice(&word.to_le_bytes()[..tail.len()]);
+/// A sequence in which no word repeats, so a misplaced block shows.
+fn word(Seed(first): Seed, index: usize) -> u64 {
+    first.wrapping_add((index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+}
+
+fn fill(bytes: &mut [u8], seed: Seed) {
+    let (words, rest) = bytes.as_chunks_mut();
+    words.iter_mut().enumerate().for_each(|(index, slot)| *slot = word(seed, index).to_le_bytes());
+    rest.copy_from_slice(&word(seed, words.len()).to_le_bytes()[..rest.len()]);
+}
+
+fn is_filled(bytes: &[u8], seed: Seed) -> bool {
+    let (words, rest) = bytes.as_chunks();
+    // Without an early exit the loop can use vector instructions.
+    let difference = |(index, &slot)| u64::from_le_bytes(slot) ^ word(seed, index);
+    words.iter().enumerate().map(difference).fold(0, |all, bits| all | bits) == 0
+        && word(seed, words.len()).to_le_bytes().starts_with(rest)
 }
 
 #[cfg(test)]

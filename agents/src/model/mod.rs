@@ -16,10 +16,9 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use bytes::Bytes;
 use inbound::{Delivered, Partials};
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use stalebed_emulator::{Channel, Packet, Part, Segment};
-use stalebed_types::{Destination, NodeId, Span, Time};
+use stalebed_types::{Destination, NodeId, SmallMap, Span, Time};
 
 const SEGMENT: usize = 1460;
 const FIRST_WINDOW: u16 = 10;
@@ -58,7 +57,7 @@ pub(crate) struct Model {
     me: NodeId,
     /// How long a message is worth sending.
     lifetime: Span,
-    peers: FxHashMap<NodeId, Peer>,
+    peers: SmallMap<NodeId, Peer>,
     /// The messages from number `oldest` on. The first is never finished.
     sending: VecDeque<Option<Sending>>,
     /// Numbers rise across restarts, so a peer never mistakes a new message for an old one.
@@ -74,7 +73,7 @@ impl Model {
         Self {
             me,
             lifetime,
-            peers: FxHashMap::default(),
+            peers: SmallMap::default(),
             sending: VecDeque::new(),
             oldest: (u64::from(incarnation) << 40) + 1,
             timers: BinaryHeap::new(),
@@ -124,7 +123,7 @@ impl Model {
         }
         let part = header.data?;
         self.owed.push((from, part));
-        let delivered = &mut self.peers.entry(from).or_default().delivered;
+        let delivered = &mut self.peers.get_or_default(from).delivered;
         delivered.forget_below(header.oldest);
         self.partials.forget_below(from, header.oldest);
         if delivered.contains(part.message) {
@@ -164,7 +163,7 @@ impl Model {
     }
 
     pub fn round_trip(&self, peer: NodeId) -> Option<Span> {
-        Some(self.peers.get(&peer)?.round_trip?.0)
+        Some(self.peers.get(peer)?.round_trip?.0)
     }
 
     fn message(&mut self, number: u64) -> Option<&mut Sending> {
@@ -172,7 +171,7 @@ impl Model {
     }
 
     fn timeout(&self, to: NodeId) -> Span {
-        let round_trip = self.peers.get(&to).and_then(|peer| peer.round_trip);
+        let round_trip = self.peers.get(to).and_then(|peer| peer.round_trip);
         self.capped(
             round_trip
                 .map_or(FIRST_TIMEOUT, |(smoothed, variation)| smoothed + variation * 4 + SLACK),
@@ -218,7 +217,7 @@ impl Model {
         let (to, (_, sent)) = (message.to, message.flying.remove(at));
         let is_done = message.flying.is_empty() && message.next == message.segments;
         if !ack.is_repeat {
-            self.peers.entry(to).or_default().measure(now.since(sent));
+            self.peers.get_or_default(to).measure(now.since(sent));
         }
         if is_done {
             return self.finish(ack.message);

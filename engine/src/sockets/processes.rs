@@ -170,6 +170,8 @@ impl Host for Processes<'_> {
         let child = self.relay.attach(node).and_then(|socket| {
             Command::new(&self.program)
                 .args(["agent", "--", name, self.label, &std::process::id().to_string()])
+                // A huge page would be most of an agent's memory.
+                .env("MIMALLOC_ALLOW_THP", "0")
                 .stdin(OwnedFd::from(socket))
                 .stdout(Stdio::null())
                 // Ctrl-C is for the orchestrator alone, which then ends its children in order.

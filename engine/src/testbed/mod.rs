@@ -4,6 +4,7 @@
 //! then arriving packets, then writes and reads, then timeouts, and then a step for each agent
 //! that has anything to do, lowest id first. Faults therefore fall between steps.
 
+mod agenda;
 mod recorder;
 mod script;
 mod seats;
@@ -13,6 +14,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use agenda::Agenda;
 use recorder::Recorder;
 use script::{Cue, script};
 use seats::Seats;
@@ -20,8 +22,8 @@ use stalebed_agents::{Authority, Credentials, Input, QuicError, Reply, Setup, St
 use stalebed_emulator::Network;
 use stalebed_protocols::{Boot, Common, Promises, Protocol, Role};
 use stalebed_results::{Oracle, Outcome, PacketBooks};
-use stalebed_scenarios::{Demand, Effect, Fault, Plan, Transport, Workload};
-use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Skew, Time};
+use stalebed_scenarios::{Demand, Effect, Fault, Plan, Transport};
+use stalebed_types::{Footprint, Guarantee, Nearness, NodeId, ObjectId, Observation, Skew, Time};
 
 use crate::job::Host;
 use crate::{Event, RunError, Tap};
@@ -34,7 +36,7 @@ pub(crate) struct Testbed<'a> {
     /// By node id. Empty under the model transport.
     credentials: Vec<Credentials>,
     script: VecDeque<(Time, Cue<'a>)>,
-    workload: Workload,
+    agenda: Agenda,
     network: Network,
     seats: Seats,
     oracle: Oracle,
@@ -63,7 +65,7 @@ impl<'a> Testbed<'a> {
             promises: promises(plan, label),
             credentials,
             script: script(plan),
-            workload: plan.workload(),
+            agenda: Agenda::new(plan.workload()),
             network: Network::new(
                 plan.graph.clone(),
                 plan.links.clone(),
@@ -102,7 +104,7 @@ impl<'a> Testbed<'a> {
         } else {
             Time::START
         };
-        let own = cue.min(never(timeout)).min(never(self.workload.due()));
+        let own = cue.min(never(timeout)).min(never(self.agenda.due()));
         Some(own.min(never(self.network.next_landing())).min(never(self.seats.next_wake())))
     }
 
@@ -122,14 +124,21 @@ impl<'a> Testbed<'a> {
             }
         }
         while let Some((node, packet)) = self.network.poll(now, &mut self.recorder) {
+            if self.is_vast() {
+                self.expect(node, Nearness::Near, host);
+            }
             if !self.seats.has_room(node) {
                 self.recorder.show(now, Event::Refused { node, packet: &packet });
             }
             self.seats.give(node, Input::Packet(packet));
         }
-        while self.workload.due().is_some_and(|due| due <= now)
-            && let Some((_, demand)) = self.workload.next()
-        {
+        while let Some(demand) = self.agenda.take_due(now) {
+            if self.is_vast() {
+                for (client, nearness) in self.agenda.coming() {
+                    self.expect(client, nearness, host);
+                    self.network.expect(client, nearness);
+                }
+            }
             match demand {
                 Demand::Write { object } => self.write(now, object),
                 Demand::Read { client, user, objects } => self.read(now, client, user, objects),
@@ -209,6 +218,19 @@ impl<'a> Testbed<'a> {
         outcome
     }
 
+    /// Whether the agents are too many to stay in the processor's cache.
+    fn is_vast(&self) -> bool {
+        self.plan.world.agents.len() > 1000
+    }
+
+    fn expect(&self, node: NodeId, nearness: Nearness, host: &impl Host) {
+        self.seats.expect(node, nearness);
+        host.expect(node, nearness);
+        if nearness == Nearness::Near {
+            Footprint::of(self.plan.world.role(node)).prefetch();
+        }
+    }
+
     fn observe(
         &mut self,
         now: Time,
@@ -242,7 +264,7 @@ impl<'a> Testbed<'a> {
         self.seats.give(server, Input::Write { object });
         if self.protocol.foresees() {
             self.seats
-                .give(server, Input::Foresight { object, next: self.workload.next_write(object) });
+                .give(server, Input::Foresight { object, next: self.agenda.next_write(object) });
         }
     }
 
@@ -274,10 +296,8 @@ impl<'a> Testbed<'a> {
         if self.protocol.foresees() && plan.world.is_server(node) {
             let objects = (0..).map(ObjectId).zip(&plan.world.objects);
             for (object, _) in objects.filter(|(_, object)| object.server == node) {
-                self.seats.give(
-                    node,
-                    Input::Foresight { object, next: self.workload.next_write(object) },
-                );
+                self.seats
+                    .give(node, Input::Foresight { object, next: self.agenda.next_write(object) });
             }
         }
         self.seats.rouse(node);

@@ -7,7 +7,7 @@ use std::mem;
 use bytes::Bytes;
 use stalebed_agents::{Input, Reply, Step};
 use stalebed_protocols::StableKey;
-use stalebed_types::{NodeId, Skew, Time};
+use stalebed_types::{Footprint, Nearness, NodeId, Skew, Time};
 
 /// The packets that wait for a paused agent, as its socket's buffer would hold them.
 const PAUSED_BUFFER: u64 = 256;
@@ -73,6 +73,15 @@ impl Seats {
 
     pub fn peek(&self, node: NodeId) -> Option<&Seat> {
         self.seats[node.index()].as_deref()
+    }
+
+    /// Hints that `node` is about to be given something.
+    pub fn expect(&self, node: NodeId, nearness: Nearness) {
+        match nearness {
+            Nearness::Far => Footprint::of(&self.seats[node.index()]).prefetch(),
+            Nearness::Near => self.peek(node).map(Footprint::of).unwrap_or_default().prefetch(),
+            Nearness::Next => {}
+        }
     }
 
     /// Packets that have reached an agent but are not yet in its own count.

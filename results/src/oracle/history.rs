@@ -52,6 +52,10 @@ impl History {
         Ok(self.commits(object, version)?.get(version.index()).copied().unwrap_or(Time::NEVER))
     }
 
+    pub fn is_written(&self, object: ObjectId) -> bool {
+        self.0.contains_key(&object)
+    }
+
     pub fn oldest_pending(&self) -> Option<Time> {
         self.0.values().filter_map(|writes| writes.pending.front().copied()).min()
     }

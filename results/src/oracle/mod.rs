@@ -128,7 +128,8 @@ impl Oracle {
         if let Some(limit) = guarantee.limit() {
             self.promise.bound_s = Some(limit.secs().max(self.promise.bound_s.unwrap_or(0.0)));
         }
-        let seen = self.newest.get(&(client, object)).copied().unwrap_or_default();
+        let seen = self.history.is_written(object).then(|| self.newest.get(&(client, object)));
+        let seen = seen.flatten().copied().unwrap_or_default();
         self.reads.push_back(Some(OpenRead { client, object, size, issued: now, guarantee, seen }));
         ReadId(self.oldest + self.reads.len() as u64 - 1)
     }

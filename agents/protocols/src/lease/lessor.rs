@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use stalebed_types::{NodeId, ObjectId, Observation, Time, Version};
+use stalebed_types::{NodeId, ObjectId, Observation, SmallMap, Time, Version};
 
 use super::Terms;
 use super::message::{Grant, Guidance, Message, Notice, Request, Standing};
@@ -18,7 +18,7 @@ pub(super) struct Lessor {
     server: NodeId,
     delayed: bool,
     children: FxHashMap<NodeId, Child>,
-    holders: FxHashMap<ObjectId, FxHashMap<NodeId, Holding>>,
+    holders: SmallMap<ObjectId, FxHashMap<NodeId, Holding>>,
     object_leases: usize,
     /// For each object being invalidated, how many acknowledgements are awaited.
     awaited: FxHashMap<ObjectId, usize>,
@@ -74,7 +74,7 @@ impl Lessor {
             server,
             delayed: terms.delayed,
             children: FxHashMap::default(),
-            holders: FxHashMap::default(),
+            holders: SmallMap::default(),
             object_leases: 0,
             awaited: FxHashMap::default(),
             agenda: BinaryHeap::new(),
@@ -157,7 +157,7 @@ impl Lessor {
                 self.hold(cx, node, object, Time::NEVER);
             }
         }
-        let Some(holders) = self.holders.remove(&object) else { return };
+        let Some(holders) = self.holders.remove(object) else { return };
         self.object_leases -= holders.len();
         let mut holders: Vec<_> = holders.into_iter().collect();
         holders.sort_unstable_by_key(|&(node, _)| node);
@@ -235,7 +235,7 @@ impl Lessor {
         if until <= cx.now {
             return;
         }
-        match self.holders.entry(object).or_default().entry(node) {
+        match self.holders.get_or_default(object).entry(node) {
             Entry::Occupied(mut entry) => entry.get_mut().until = entry.get().until.max(until),
             Entry::Vacant(entry) => {
                 entry.insert(Holding { until, filed: until });
@@ -247,7 +247,7 @@ impl Lessor {
 
     /// Drops an object lease that has run out, or files a renewed one again.
     fn review(&mut self, now: Time, filed: Time, node: NodeId, object: ObjectId) {
-        let Some(holders) = self.holders.get_mut(&object) else { return };
+        let Some(holders) = self.holders.get_mut(object) else { return };
         let Some(holding) = holders.get_mut(&node).filter(|holding| holding.filed == filed) else {
             return;
         };
@@ -259,7 +259,7 @@ impl Lessor {
         holders.remove(&node);
         self.object_leases -= 1;
         if holders.is_empty() {
-            self.holders.remove(&object);
+            self.holders.remove(object);
         }
     }
 

@@ -1,6 +1,7 @@
 //! What the holders and the granters of leases say to each other.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 use stalebed_types::{NodeId, ObjectId, Size, Span, Time, Version};
 
 use crate::message::{self, Body, GET, IMS, NOTICE, RECORD, Subjects, Summary, request_summary};
@@ -79,11 +80,13 @@ pub(super) struct Notice {
     pub number: u64,
 }
 
+pub(super) type Trips = SmallVec<[Option<Span>; 2]>;
+
 /// What a child adds to a request, for its parent's policy.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Report {
     /// The round trip to each of its static ancestors in turn, up to the one that it asks.
-    pub trips: Vec<Option<Span>>,
+    pub trips: Trips,
     /// The advice that sent it here.
     pub followed: Option<Advice>,
 }

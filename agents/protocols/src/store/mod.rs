@@ -3,8 +3,7 @@
 mod order;
 
 use order::Order;
-use rustc_hash::FxHashMap;
-use stalebed_types::{ObjectId, Observation, Size};
+use stalebed_types::{ObjectId, Observation, Size, SmallMap};
 
 use crate::context::{Context, Shelf};
 use crate::page::Page;
@@ -15,8 +14,8 @@ use crate::{Limits, Replacement, Restart, Role};
 /// An entry can outlive its page, but a page never outlives its entry. The exception is a page
 /// from before a warm restart, which only [`Store::base`] shows.
 pub(crate) struct Store<E> {
-    entries: FxHashMap<ObjectId, E>,
-    pages: FxHashMap<ObjectId, Held>,
+    entries: SmallMap<ObjectId, E>,
+    pages: SmallMap<ObjectId, Held>,
     /// An unlimited cache keeps no order.
     room: Option<Box<Room>>,
 }
@@ -52,7 +51,7 @@ impl<E> Store<E> {
             }
             _ => None,
         };
-        let mut store = Self { entries: FxHashMap::default(), pages: FxHashMap::default(), room };
+        let mut store = Self { entries: SmallMap::default(), pages: SmallMap::default(), room };
         for (_, page) in cx.recall(Shelf::Pages) {
             store.hold(cx, Held { page, is_restored: true });
         }
@@ -60,30 +59,30 @@ impl<E> Store<E> {
     }
 
     pub fn entry(&self, object: ObjectId) -> Option<&E> {
-        self.entries.get(&object)
+        self.entries.get(object)
     }
 
     pub fn entry_mut(&mut self, object: ObjectId) -> Option<&mut E> {
-        self.entries.get_mut(&object)
+        self.entries.get_mut(object)
     }
 
     /// Every entry, in an order that is arbitrary but repeats.
     pub fn entries(&self) -> impl Iterator<Item = (ObjectId, &E)> {
-        self.entries.iter().map(|(&object, entry)| (object, entry))
+        self.entries.iter()
     }
 
     pub fn page(&self, object: ObjectId) -> Option<&Page> {
-        self.pages.get(&object).filter(|held| !held.is_restored).map(|held| &held.page)
+        self.pages.get(object).filter(|held| !held.is_restored).map(|held| &held.page)
     }
 
     /// The page to name in a conditional request. It may be from before a restart.
     pub fn base(&self, object: ObjectId) -> Option<&Page> {
-        self.pages.get(&object).map(|held| &held.page)
+        self.pages.get(object).map(|held| &held.page)
     }
 
     /// Gives a page from before a restart an entry, and so puts it back into use.
     pub fn restore(&mut self, object: ObjectId, entry: E) {
-        if let Some(held) = self.pages.get_mut(&object) {
+        if let Some(held) = self.pages.get_mut(object) {
             held.is_restored = false;
             self.put_entry(object, entry);
         }
@@ -103,16 +102,15 @@ impl<E> Store<E> {
         let room = self.room.as_mut()?;
         let limit = room.limits.metadata? as usize;
         room.entries.insert(object, 0.0);
-        let evicted = (self.entries.len() > limit).then(|| room.entries.evict())??;
+        let evicted = (self.entries.count() > limit).then(|| room.entries.evict())??;
         self.drop_page(evicted);
-        self.entries.remove_entry(&evicted)
+        Some((evicted, self.entries.remove(evicted)?))
     }
 
     /// Keeps the content of an object that has an entry, unless it exceeds the whole capacity.
     pub fn put_page(&mut self, cx: &mut Context, page: &Page) {
         let Page { object, version, .. } = *page;
-        if let Some(held) = self.pages.get_mut(&object).filter(|held| held.page.version == version)
-        {
+        if let Some(held) = self.pages.get_mut(object).filter(|held| held.page.version == version) {
             held.is_restored = false;
             return self.touch(object);
         }
@@ -132,7 +130,7 @@ impl<E> Store<E> {
     }
 
     pub fn drop_page(&mut self, object: ObjectId) {
-        if let (Some(held), Some(room)) = (self.pages.remove(&object), &mut self.room) {
+        if let (Some(held), Some(room)) = (self.pages.remove(object), &mut self.room) {
             room.used = room.used - held.page.size();
             room.pages.remove(object);
             room.dropped.push(object);

@@ -6,6 +6,7 @@ mod uplink;
 
 use copies::Lease;
 use requests::{Asker, Pending};
+use smallvec::SmallVec;
 use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, earliest};
 use uplink::Uplink;
 
@@ -23,7 +24,7 @@ pub(super) struct Cache {
     terms: Terms,
     store: Store<Lease>,
     /// Those that it has had to do with.
-    volumes: Vec<Volume>,
+    volumes: SmallVec<[Volume; 1]>,
 }
 
 /// One volume's state, with the settings and the store that all volumes share.
@@ -67,7 +68,7 @@ impl Cache {
                 cx.send(child, Message::Alive { probed: None });
             }
         }
-        Self { terms: *terms, store: Store::new(cx), volumes: Vec::new() }
+        Self { terms: *terms, store: Store::new(cx), volumes: SmallVec::new() }
     }
 
     /// Works on the volume that `object` is in.
@@ -89,7 +90,6 @@ impl Cache {
         let server = cx.world.object(object).server;
         let known = self.volumes.iter().position(|volume| volume.uplink.server == server);
         let index = known.unwrap_or_else(|| {
-            self.volumes.reserve_exact(1);
             self.volumes.push(Volume::new(cx, server, &self.terms));
             self.volumes.len() - 1
         });

@@ -2,12 +2,13 @@
 
 use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time};
 
-use super::Desk;
+use super::{Desk, Lease, Volume};
 use crate::context::Context;
 use crate::lease::lessor::Offer;
 use crate::lease::message::{Grant, Guidance, Message, Request, Standing};
 use crate::message::Body;
 use crate::page::Page;
+use crate::store::Store;
 
 pub(super) enum Asker {
     Client { client: NodeId, read: ReadId },
@@ -56,7 +57,7 @@ impl Desk<'_> {
         for waiter in pending.waiters {
             // With or without a lease, the page was current at some time after the request left.
             if waiter.object == page.object && waiter.turn < pending.id {
-                self.answer(cx, waiter.asker, &page, false);
+                self.volume.answer(cx, self.store, waiter.asker, &page, false);
             } else {
                 self.attend(cx, waiter, false);
             }
@@ -83,8 +84,8 @@ impl Desk<'_> {
         let object = waiter.object;
         let lease = self.store.entry(object).filter(|lease| self.trusts(lease.until, cx.now));
         let copy = lease.and(self.store.page(object));
-        if let Some(page) = copy.filter(|_| self.trusts(self.volume.until, waiter.asked)).cloned() {
-            return self.answer(cx, waiter.asker, &page, hit);
+        if let Some(page) = copy.filter(|_| self.trusts(self.volume.until, waiter.asked)) {
+            return self.volume.answer(cx, self.store, waiter.asker, page, hit);
         }
         // Any request renews the volume lease. One that has used a quarter of a client's patience
         // may be lost for good, and polling gives no lease that a later read could rely on.
@@ -142,21 +143,30 @@ impl Desk<'_> {
         }
         Some(pending)
     }
+}
 
-    fn answer(&mut self, cx: &mut Context, asker: Asker, page: &Page, hit: bool) {
+impl Volume {
+    fn answer(
+        &mut self,
+        cx: &mut Context,
+        store: &Store<Lease>,
+        asker: Asker,
+        page: &Page,
+        hit: bool,
+    ) {
         let (child, request) = match asker {
             Asker::Client { client, read } => return cx.answer(client, read, page, hit),
             Asker::Child { child, request } => (child, request),
         };
-        let Some(below) = &mut self.volume.below else { return };
-        let volume_until = self.volume.until;
+        let Some(below) = &mut self.below else { return };
+        let volume_until = self.until;
         let guidance = below.policy.as_mut().map_or_else(Guidance::default, |policy| {
-            let above = self.volume.uplink.above(cx);
+            let above = self.uplink.above(cx);
             policy.guide(cx, child, &request, (page.version, volume_until), hit, above)
         });
         let now = cx.now;
         let lease = |object, version| {
-            let lease = self.store.entry(object)?;
+            let lease = store.entry(object)?;
             (lease.version == version && lease.until > now).then_some(lease.until)
         };
         let object_until = lease(page.object, page.version).unwrap_or(Time::DAWN);

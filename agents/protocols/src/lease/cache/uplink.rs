@@ -5,7 +5,7 @@ use stalebed_types::{Destination, NodeId, Span, Time};
 
 use crate::context::Context;
 use crate::lease::dynamic::Above;
-use crate::lease::message::{Advice, Guidance, Message, Report};
+use crate::lease::message::{Advice, Guidance, Message, Report, Trips};
 
 /// Round trips are measured again after this many requests.
 const REQUESTS_PER_PROBE: u8 = 64;
@@ -17,7 +17,7 @@ pub(super) struct Uplink {
     preferred: NodeId,
     /// When it last fell back, or asked whether it may return.
     probed: Time,
-    dynamic: Option<Box<Dynamic>>,
+    dynamic: Option<Dynamic>,
 }
 
 #[derive(Default)]
@@ -25,13 +25,13 @@ struct Dynamic {
     followed: Option<Advice>,
     room: Option<f64>,
     /// To each ancestor in turn, as far up as it has asked.
-    trips: Vec<Option<Span>>,
+    trips: Trips,
     requests: u8,
 }
 
 impl Uplink {
     pub fn new(server: NodeId, parent: NodeId, is_dynamic: bool) -> Self {
-        let dynamic = is_dynamic.then(Box::default);
+        let dynamic = is_dynamic.then(Dynamic::default);
         Self { server, parent, preferred: parent, probed: Time::DAWN, dynamic }
     }
 
@@ -70,7 +70,7 @@ impl Uplink {
         let dynamic = self.dynamic.as_mut()?;
         dynamic.trips.resize(dynamic.trips.len().max(level + 1), None);
         dynamic.requests = (dynamic.requests + 1) % REQUESTS_PER_PROBE;
-        let trips = dynamic.trips[..=level].to_vec();
+        let trips = Trips::from_slice(&dynamic.trips[..=level]);
         for (at, trip) in trips.iter().enumerate() {
             if trip.is_none() || dynamic.requests == 0 {
                 let node = ancestors(cx, self.server).nth(at)?;

@@ -1,0 +1,38 @@
+//! Telling the processor what will soon be needed.
+//!
+//! Among a million agents nearly every pointer leads to main memory, and following one after
+//! another takes most of a run's time. Fetches that are asked for together overlap.
+
+use prefetch_index::prefetch_index;
+
+const LINE: usize = 64;
+
+/// Where a value lay in memory. It is never read through, so it may outlive the value.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Footprint {
+    start: usize,
+    length: usize,
+}
+
+impl Footprint {
+    pub fn of<T: ?Sized>(value: &T) -> Self {
+        Self { start: std::ptr::from_ref(value).addr(), length: size_of_val(value) }
+    }
+
+    /// Starts to bring it into the processor's cache, and returns at once.
+    pub fn prefetch(self) {
+        // The hint takes a place relative to a slice, and allows any.
+        let origin: &[u8] = &[];
+        for line in (self.start / LINE * LINE..self.start + self.length).step_by(LINE) {
+            prefetch_index(origin, line.wrapping_sub(origin.as_ptr().addr()));
+        }
+    }
+}
+
+/// How soon something will be needed. Each step can follow the pointers that the last fetched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nearness {
+    Far,
+    Near,
+    Next,
+}
