@@ -1,11 +1,11 @@
 //! Routing, replacement, the self-adapting scheme, `analyze` and `tune`.
 
 use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use serde_json::Value;
 
-use crate::sandbox::{Sandbox, digests};
+use crate::sandbox::{Sandbox, digests, python};
 
 const FAST: &str = "--engine memory --set transport=model";
 
@@ -171,7 +171,7 @@ fn lru_hits_and_misses_on_the_same_requests_as_libcachesim() {
     let answers: Vec<Value> = events.filter(|event| event["event"] == "answer").collect();
     assert_eq!(answers.len(), 17_280);
 
-    let mut python = Command::new("python3")
+    let mut python = python()
         .args(["-c", LIBCACHESIM, "300000"])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())

@@ -1,10 +1,8 @@
 //! Histogram logs: ours in other tools, and other tools' in ours.
 
-use std::process::Command;
-
 use serde_json::{Value, json};
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, python};
 
 const RUN: &str = "run partition --engine memory --only binv,fttl --set duration=2h --out run";
 const LOG: &str = "run/binv.response.hlog";
@@ -82,13 +80,10 @@ values = [total.get_value_at_percentile(p) / 1e9 for p in (50, 90, 99, 99.9, 100
 print(json.dumps([total.get_total_count()] + values))";
     let sandbox = Sandbox::new();
     let summary = sandbox.json(&format!("{RUN} --set network.defaults.loss=3%"));
-    let python = std::env::var_os("HDRH_PYTHON").unwrap_or("python3".into());
     for label in ["binv", "fttl"] {
         for name in ["response", "staleness"] {
             let log = format!("run/{label}.{name}.hlog");
-            let output =
-                Command::new(&python).args(["-c", SCRIPT]).arg(sandbox.path(&log)).output();
-            let output = output.unwrap();
+            let output = python().args(["-c", SCRIPT]).arg(sandbox.path(&log)).output().unwrap();
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
             let theirs: Value = serde_json::from_slice(&output.stdout).unwrap();
             let ours = sandbox.json(&format!("inspect {log}"));

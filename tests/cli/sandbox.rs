@@ -82,6 +82,11 @@ impl From<Output> for Finished {
     }
 }
 
+/// The Python that has the packages which .ci/run installs.
+pub fn python() -> Command {
+    Command::new(std::env::var_os("TEST_PYTHON").unwrap_or("python3".into()))
+}
+
 pub fn finish(child: Child) -> Finished {
     child.wait_with_output().unwrap().into()
 }
