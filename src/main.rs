@@ -2,6 +2,7 @@
 
 mod commands;
 mod exit;
+mod log_options;
 mod options;
 mod output;
 mod stored;

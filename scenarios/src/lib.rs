@@ -14,6 +14,7 @@ mod error;
 mod grid;
 mod hierarchy;
 mod library;
+pub mod logs;
 mod names;
 mod plan;
 mod scenario;

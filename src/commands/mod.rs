@@ -38,7 +38,7 @@ pub enum Command {
     Compare(compare::Args),
     /// Write one HTML page, with plots, for a run, a sweep, a comparison or a reproduction
     Report(report::Args),
-    /// Say what a histogram log holds, or export its percentiles
+    /// Say what an access log or a histogram log holds
     Inspect(inspect::Args),
     /// Run a paper's experiments, and set our figures beside its own
     Reproduce(reproduce::Args),

@@ -4,6 +4,7 @@ mod cdn;
 mod comparing;
 mod histograms;
 mod inputs;
+mod log_samples;
 mod reports;
 mod reproduce;
 mod runs;

@@ -5,7 +5,7 @@
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 const SECOND: i64 = 1_000_000_000;
 const MONTHS: [&str; 12] = [
@@ -43,7 +43,7 @@ const ZONES: [(&str, i32); 14] = [
 ];
 
 /// What `01/02/2024` means.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum DayOrder {
     DayFirst,

@@ -1,10 +1,11 @@
 //! Reading an interval log, whichever tool wrote it.
 
+use std::io;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
 use indexmap::IndexMap;
-use stalebed_text::read_text;
+use stalebed_text::Lines;
 
 use super::Counts;
 use super::decode::decode;
@@ -42,8 +43,23 @@ pub struct Tagged {
 
 impl Log {
     pub fn load(path: &Path, reading: &Reading) -> Result<Self, StoreError> {
+        let failed =
+            |cause: io::Error| StoreError::Read { path: path.into(), cause: cause.to_string() };
+        Self::read(Lines::open(path).map_err(failed)?, path, reading)
+    }
+
+    /// Whether a file that begins with `head` is meant as an interval log.
+    pub fn is_like(head: &str) -> bool {
+        let is_mark = |line: &str| line.starts_with("#[") || line.starts_with("StartTimestamp");
+        let is_interval =
+            |line| fields(line).is_some_and(|(.., histogram)| histogram.starts_with("HIST"));
+        head.lines().take(50).any(|line| is_mark(line.trim_start_matches('"')) || is_interval(line))
+    }
+
+    /// The file at `path`, which is open already.
+    pub fn read(lines: Lines<'_>, path: &Path, reading: &Reading) -> Result<Self, StoreError> {
         let failed = |cause| StoreError::Read { path: path.to_owned(), cause };
-        let text = read_text(path, MAX_FILE).map_err(|error| failed(error.to_string()))?;
+        let text = lines.into_text(MAX_FILE).map_err(|error| failed(error.to_string()))?;
         Self::parse(&text, reading).map_err(failed)
     }
 

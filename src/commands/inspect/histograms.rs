@@ -8,6 +8,7 @@ use serde::Serialize;
 use stalebed_results::format::{MISSING, seconds};
 use stalebed_results::hlog::{Log, PERCENTILES, Reading, Tagged};
 use stalebed_results::{plain_table, printable};
+use stalebed_text::Lines;
 use stalebed_types::Span;
 
 use crate::exit::{Failure, Outcome};
@@ -68,12 +69,13 @@ struct Figures {
     durations: IndexMap<String, Option<f64>>,
 }
 
-pub fn load(file: &Path, tag: Option<&str>, options: &LogOptions) -> Outcome<Log> {
-    if file.is_dir() {
-        let file = file.display();
-        return Err(Failure::Input(format!("{file} is a directory; name an .hlog file")));
-    }
-    let mut log = Log::load(file, &options.reading())?;
+pub fn load(
+    lines: Lines<'_>,
+    file: &Path,
+    tag: Option<&str>,
+    options: &LogOptions,
+) -> Outcome<Log> {
+    let mut log = Log::read(lines, file, &options.reading())?;
     if let Some(tag) = tag {
         if !log.tags.contains_key(tag) {
             let (file, known) = (file.display(), tags(&log));

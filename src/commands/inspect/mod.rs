@@ -1,26 +1,35 @@
 //! `stalebed inspect`. Each kind of file has a module, and a variant of [`Contents`].
 
 mod histograms;
+mod logs;
 
 use std::fmt;
 use std::path::PathBuf;
 
 use serde::Serialize;
+use stalebed_results::hlog;
+use stalebed_text::Lines;
 
 use self::histograms::Histograms;
 pub use self::histograms::LogOptions;
-use crate::exit::Outcome;
+use self::logs::AccessLog;
+use crate::exit::{Failure, Outcome};
+use crate::log_options::SyntaxOptions;
 use crate::output::{print, print_json};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
+  stalebed inspect access.log access.log.1 access.log.2.gz
+  stalebed inspect trace.csv --column time=1,target=3
   stalebed inspect runs/monday/binv.response.hlog
   stalebed inspect runs/monday/binv.response.hlog --hgrm > binv.hgrm
   stalebed inspect other-tool.hlog --unit us --from 30s")]
 pub struct Args {
-    /// An HdrHistogram interval log, which may be gzipped
-    file: PathBuf,
+    /// An access log or several, or an HdrHistogram interval log. Any may be gzip or zstd, and `-`
+    /// is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
 
     /// Print JSON
     #[arg(long)]
@@ -36,27 +45,60 @@ pub struct Args {
 
     #[command(flatten)]
     log: LogOptions,
+
+    #[command(flatten)]
+    syntax: SyntaxOptions,
 }
 
 #[derive(Serialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 enum Contents {
     Histograms(Histograms),
+    Log(Box<AccessLog>),
 }
 
 impl fmt::Display for Contents {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Histograms(histograms) => histograms.fmt(f),
+            Self::Log(log) => log.fmt(f),
         }
     }
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let log = histograms::load(&args.file, args.tag.as_deref(), &args.log)?;
-    if args.hgrm {
-        return print(histograms::hgrm(&log)?);
-    }
-    let contents = Contents::Histograms(Histograms::of(&log));
+    // It is opened once, since it may be a pipe.
+    let file = &args.files[0];
+    let lines =
+        Lines::open(file).map_err(|why| Failure::Input(format!("{}: {why}", file.display())))?;
+    let is_histograms = args.hgrm
+        || args.tag.is_some()
+        || args.log.is_given()
+        || file.extension().is_some_and(|extension| extension == "hlog")
+        || hlog::Log::is_like(&lines.head());
+    let contents = if is_histograms {
+        args.refuse_log_options()?;
+        let log = histograms::load(lines, file, args.tag.as_deref(), &args.log)?;
+        if args.hgrm {
+            return print(histograms::hgrm(&log)?);
+        }
+        Contents::Histograms(Histograms::of(&log))
+    } else {
+        Contents::Log(Box::new(AccessLog::read(lines, &args.files, args.syntax.syntax())?))
+    };
     if args.json { print_json(&contents) } else { print(contents) }
+}
+
+impl Args {
+    fn refuse_log_options(&self) -> Outcome {
+        let why = match self.files.len() {
+            2.. => "only access logs can be inspected together",
+            _ if self.syntax.is_given() => "these options are for access logs",
+            _ => return Ok(()),
+        };
+        Err(Failure::Input(format!(
+            "{why}, and {} is read as another kind of file",
+            self.files[0].display()
+        )))
+    }
 }

@@ -1,0 +1,36 @@
+//! Real logs, against counts that were made without Stalebed.
+
+use serde_json::{Value, json};
+
+use crate::sandbox::Sandbox;
+
+pub fn sample(name: &str) -> String {
+    let path = format!("{}/../shared/samples/logs/{name}", env!("CARGO_MANIFEST_DIR"));
+    shlex::try_quote(&path).unwrap().into()
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn shared_logs_have_their_published_counts() {
+    let sandbox = Sandbox::new();
+    for (name, requests, clients, objects, span_s, out_of_order) in [
+        ("tsv-nasa-19950801-34k.tsv.gz", 33_996, 2582, 2220, 53_520.0, 0),
+        ("epa-http-1995-48k.log.gz", 47_748, 2333, 6561, 86_382.0, 15),
+        ("clf-nasa-jul95-7k.log", 7084, 857, 959, 2_381_544.0, 0),
+        ("combined-apache-elastic-10k.log.gz", 10_000, 1753, 1498, 298_859.0, 4915),
+        ("squid-2010-webreadr.log", 121, 4, 18, 42.967, 1),
+        ("w3c-iis-2015.log", 210, 12, 115, 81_804.0, 0),
+        ("w3c-cloudfront-2011.log", 100, 1, 81, 124.0, 3),
+        ("w3c-cloudfront-2019-tabheader.log", 3, 1, 1, 0.0, 0),
+        ("cachelib-kv-1.csv", 99, 0, 52, 8.0, 0),
+    ] {
+        let found = sandbox.json(&format!("inspect {}", sample(name)));
+        let fields =
+            ["kind", "requests", "clients", "objects", "skipped", "span_s", "out_of_order"];
+        assert_eq!(
+            Value::from_iter(fields.map(|field| found[field].clone())),
+            json!(["log", requests, clients, objects, 0, span_s, out_of_order]),
+            "{name}"
+        );
+    }
+}
