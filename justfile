@@ -44,6 +44,11 @@ renew-baselines:
 torture cases="10000" seed="1":
     TORTURE_CASES="$1" TORTURE_SEED="$2" cargo test -p stalebed-engine --test torture -- --nocapture guarantees_hold
 
+# Fuzz a parser with cargo-fuzz, like `just fuzz logs 300`. `cargo fuzz list` names them
+fuzz target seconds="60":
+    mkdir -p "fuzz/corpus/$1" "fuzz/seeds/$1"
+    cargo fuzz run --sanitizer none --debug-assertions "$1" "fuzz/corpus/$1" "fuzz/seeds/$1" -- -max_total_time="$2" -timeout=5
+
 # Run the tests that need nothing but Rust
 test *args:
     cargo test "$@"
