@@ -1,5 +1,8 @@
 //! How one direction of a link behaves.
 
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, de};
 use stalebed_types::{Distance, Rate, Ratio, Size, Span};
 
@@ -44,7 +47,7 @@ impl Default for LinkSettings {
 ///
 /// A share `enter / (enter + leave)` of packets fall in bursts, which last `1 / leave` packets
 /// on average.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Burst {
     pub enter: Ratio,
@@ -59,7 +62,7 @@ fn all() -> Ratio {
 }
 
 /// Holds back a share of packets, so that later ones overtake them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Reorder {
     pub chance: Ratio,
@@ -67,7 +70,7 @@ pub struct Reorder {
 }
 
 /// A token bucket ahead of the queue. Packets beyond it are dropped, not delayed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Police {
     pub rate: Rate,
@@ -96,8 +99,19 @@ impl<'de> Deserialize<'de> for QueueLimit {
     }
 }
 
+impl JsonSchema for QueueLimit {
+    fn schema_name() -> Cow<'static, str> {
+        "QueueLimit".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let packets = json_schema!({"type": "string", "pattern": "^ *[0-9]+ *packets?$"});
+        json_schema!({"anyOf": [packets, generator.subschema_for::<Size>()]})
+    }
+}
+
 /// New settings for the packets that enter a link from a given moment on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LinkChange {
     pub at: Span,

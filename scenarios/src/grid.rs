@@ -3,6 +3,7 @@
 use std::num::NonZeroU32;
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -11,11 +12,12 @@ use crate::error::{Place, Problem};
 use crate::yaml::{Node, Value};
 
 /// The shape of the `sweep` block. Its values are checked where they are put.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Block {
     seeds: Option<NonZeroU32>,
     #[serde(default, rename = "vary")]
+    #[schemars(with = "IndexMap<String, serde_json::Value>")]
     _vary: IndexMap<String, Vec<IgnoredAny>>,
 }
 

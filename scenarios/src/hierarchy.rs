@@ -3,6 +3,7 @@
 //! The paper gives every node of a subtree the same round trip to that subtree's root. So each
 //! root has a hub, a quarter of the round trip away from it and from everything else below.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::Span;
 
@@ -14,7 +15,7 @@ const MAX_LEVELS: usize = 20;
 /// Leaves and milliseconds: a department, an enterprise and the Internet (§4.1).
 const ROUND_TRIPS: [(f64, f64); 3] = [(1e2, 30.0), (1e4, 100.0), (1e5, 400.0)];
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Hierarchy {
     Tree {

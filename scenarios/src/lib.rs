@@ -13,6 +13,7 @@
 mod error;
 mod grid;
 mod hierarchy;
+mod json_schema;
 mod library;
 pub mod logs;
 mod names;
@@ -24,6 +25,7 @@ mod yaml;
 
 pub use error::{ScenarioError, suggestion};
 pub use grid::{Axis, Grid};
+pub use json_schema::json_schema;
 pub use library::BUNDLED;
 pub use plan::{Effect, Fault, Plan, tree_levels};
 pub use scenario::{Outline, Scenario};

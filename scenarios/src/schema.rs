@@ -1,6 +1,7 @@
 //! The keys of a scenario file. docs/scenarios.md explains them, and `plan` checks them.
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_emulator::{Burst, LinkChange, Police, QueueLimit, Reorder};
 use stalebed_protocols::Protocol;
@@ -9,28 +10,37 @@ use stalebed_types::{Distance, Rate, Ratio, Size, Skew, Span};
 
 use crate::workload::{Gaps, Popularity, Sizes, WriteClass};
 
-#[derive(Deserialize)]
+/// Top-level keys that begin so are the user's own, as a place for anchors.
+pub(crate) const OWN_KEYS: &str = "x-";
+
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct File {
-    /// Checked before the rest is read, since another version may have other keys.
+    // Checked before the rest is read, since another version may have other keys.
+    #[schemars(range(min = 1, max = 1))]
     #[serde(rename = "version")]
     pub _version: Option<u32>,
     #[serde(default)]
     pub description: String,
+    /// Includes the warm-up.
     pub duration: Span,
+    /// Metrics begin after this.
     #[serde(default)]
     pub warmup: Span,
+    /// Fixes every random choice.
     pub seed: Option<u64>,
     #[serde(default)]
     pub transport: Transport,
-    /// Already written out as agents and links when the rest is read.
+    /// A tree of agents and links, which is written out before the rest is read.
     #[serde(rename = "hierarchy")]
     pub _hierarchy: Option<crate::hierarchy::Hierarchy>,
     pub network: Network,
+    /// By name, or by a range of names like `leaf[0..4]`.
     pub agents: IndexMap<String, Agent>,
     pub workload: Workload,
     #[serde(default)]
     pub faults: Vec<Fault>,
+    /// By label. Each is a column of the result.
     pub protocols: IndexMap<String, Protocol>,
     /// Only a sweep acts on it, but a slip in it is an error everywhere.
     #[serde(rename = "sweep")]
@@ -38,7 +48,7 @@ pub(crate) struct File {
 }
 
 /// How reliable messages travel.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Transport {
     #[default]
@@ -46,7 +56,7 @@ pub enum Transport {
     Model,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Network {
     #[serde(default)]
@@ -59,18 +69,19 @@ pub(crate) struct Network {
 
 /// Declares the keys that shape a link once, for the places where they may stand.
 macro_rules! shaping {
-    ($($key:ident: $type:ty,)*) => {
-        #[derive(Clone, Default, Deserialize)]
+    ($($(#[$doc:meta])* $key:ident: $type:ty,)*) => {
+        #[derive(Clone, Default, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
         pub(crate) struct Shaping {
-            $(pub $key: Option<$type>,)*
+            $($(#[$doc])* pub $key: Option<$type>,)*
         }
 
-        #[derive(Deserialize)]
+        #[derive(Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
         pub(crate) struct Link {
+            /// Two names, or ranges of them. A name that is no agent is a router.
             pub between: [String; 2],
-            $($key: Option<$type>,)*
+            $($(#[$doc])* $key: Option<$type>,)*
             /// From the first end to the second.
             #[serde(default)]
             pub forward: Shaping,
@@ -96,19 +107,24 @@ macro_rules! shaping {
 
 shaping! {
     rate: Rate,
+    /// One way.
     delay: Span,
+    /// The delay varies evenly by ± this.
     jitter: Span,
+    /// Of each packet, independently.
     loss: Ratio,
     burst: Burst,
     duplicate: Ratio,
     reorder: Reorder,
+    /// Drop-tail, like `50 packets` or `64KiB`.
     queue: QueueLimit,
     police: Police,
+    /// Counts only towards `km_kb`.
     distance: Distance,
     changes: Vec<LinkChange>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Generate {
     #[serde(rename = "transit-stub")]
@@ -121,7 +137,7 @@ pub(crate) struct Generate {
     pub stub: Shaping,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Geography {
     pub sites: IndexMap<String, Site>,
@@ -132,7 +148,7 @@ pub(crate) struct Geography {
     pub seed: Option<u64>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Site {
     /// Latitude and longitude.
@@ -142,7 +158,7 @@ pub(crate) struct Site {
     pub within: Distance,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Agent {
     Server {
@@ -174,7 +190,7 @@ pub(crate) enum Agent {
     Resolver {},
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Workload {
     pub objects: Option<u32>,
@@ -198,7 +214,7 @@ pub(crate) struct Workload {
     pub cost: Option<(Span, Span)>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Fault {
     pub at: Option<Span>,

@@ -10,6 +10,7 @@ mod relay;
 mod report;
 mod reproduce;
 mod run;
+mod schema;
 mod show;
 mod sweep;
 mod tune;
@@ -32,6 +33,8 @@ pub enum Command {
     Show(show::Args),
     /// Check a scenario without running it
     Check(check::Args),
+    /// Print the JSON Schema of scenario files, for an editor
+    Schema(schema::Args),
     /// Tell the story of a stored run's stalest read, or of its worst violation
     Explain(explain::Args),
     /// Set two runs, sweeps, protocols or histogram logs side by side, and gate on the change
@@ -66,6 +69,7 @@ impl Command {
             Self::List(args) => list::run(&args),
             Self::Show(args) => show::run(&args),
             Self::Check(args) => check::run(&args),
+            Self::Schema(_) => schema::run(),
             Self::Explain(args) => explain::run(&args),
             Self::Compare(args) => compare::run(&args),
             Self::Report(args) => report::run(&args),

@@ -9,6 +9,7 @@ mod reports;
 mod reproduce;
 mod runs;
 mod sandbox;
+mod schema;
 mod slurm;
 mod supervision;
 mod sweep_faults;

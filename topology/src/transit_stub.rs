@@ -5,6 +5,7 @@
 //! random spanning tree keeps it connected and further links appear with a fixed chance.
 
 use rand::RngExt;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{Random, Ratio, Seed, Span};
 
@@ -13,7 +14,7 @@ const TRANSIT_RADIUS: f64 = 0.2;
 const STUB_RADIUS: f64 = 0.04;
 
 /// The generator's settings. The defaults make 300 nodes.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TransitStub {
     pub transit_domains: u32,

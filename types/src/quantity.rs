@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use schemars::{Schema, json_schema};
+
 /// Why a text is not a quantity. The message includes the likely mend.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -82,6 +84,17 @@ impl Scale {
         f.pad(&self.show(value))
     }
 
+    /// What an editor checks the text against. Only `parse` knows the bounds.
+    pub fn schema(&self, sign: &str) -> Schema {
+        let units: Vec<&str> = self.units.iter().chain(self.aliases).map(|unit| unit.0).collect();
+        let number = r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?";
+        json_schema!({
+            "description": format!("A {} with its unit: {}.", self.noun, self.unit_names()),
+            "type": "string",
+            "pattern": format!("^ *{sign}?{number} *({}) *$", units.join("|")),
+        })
+    }
+
     fn unit_names(&self) -> String {
         self.units.iter().rev().map(|unit| unit.0).collect::<Vec<_>>().join(", ")
     }
@@ -101,7 +114,17 @@ fn split_number(text: &str) -> (&str, &str) {
 
 /// Makes a newtype serialise as text for people and as its number between processes.
 macro_rules! serde_as_text {
-    ($name:ident) => {
+    ($name:ident, $schema:expr) => {
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                $schema
+            }
+        }
+
         impl serde::Serialize for $name {
             fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
                 if out.is_human_readable() { out.collect_str(self) } else { self.0.serialize(out) }
@@ -146,7 +169,7 @@ macro_rules! quantity {
             }
         }
 
-        $crate::quantity::serde_as_text!($name);
+        $crate::quantity::serde_as_text!($name, Self::SCALE.schema("[+]"));
     };
 }
 

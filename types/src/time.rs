@@ -224,4 +224,4 @@ impl fmt::Display for Skew {
     }
 }
 
-serde_as_text!(Skew);
+serde_as_text!(Skew, Span::SCALE.schema("[-+]"));

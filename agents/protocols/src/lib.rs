@@ -36,6 +36,7 @@ pub use context::{Effects, Outgoing, StableKey};
 use node::Running;
 pub use node::{Boot, Corrupt, Event, Node};
 pub use routing::Routing;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Span};
 pub use world::{Limits, Object, Role, Traits, Way, World};
@@ -43,7 +44,7 @@ pub use world::{Limits, Object, Role, Traits, Way, World};
 use crate::context::Context;
 
 /// A scheme with its settings. In a scenario the variant is named by `kind`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Protocol {
     Heartbeat(heartbeat::Settings),

@@ -23,7 +23,7 @@ pub use ways::tree_levels;
 use crate::Workload;
 use crate::error::Problem;
 use crate::names::check_name;
-use crate::schema::{File, Transport};
+use crate::schema::{File, OWN_KEYS, Transport};
 use crate::workload::Recipe;
 use crate::yaml::{Node, Value};
 
@@ -151,6 +151,9 @@ fn read(root: &Node) -> Result<(File, Commons), Problem> {
     }
     // The common keys are taken out first, so that each kind sees only its own.
     let (mut rest, mut common) = (root.clone(), Commons::new());
+    if let Value::Map(members) = &mut rest.value {
+        members.retain(|member| !member.key.starts_with(OWN_KEYS));
+    }
     let protocols = rest.members_mut().iter_mut().filter(|member| member.key == "protocols");
     for protocol in protocols.flat_map(|member| member.node.members_mut()) {
         let keys = protocol.node.take(&Common::KEYS);

@@ -2,12 +2,13 @@
 
 use rand::RngExt;
 use rand_distr::Exp1;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{Random, Span, Time};
 
 use super::pareto;
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Gaps {
     /// Exponential gaps with this mean.

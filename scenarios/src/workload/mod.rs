@@ -15,12 +15,13 @@ pub(crate) use gaps::{Gaps, exponential};
 pub(crate) use mutability::{Mutability, WriteClass};
 use rand::RngExt;
 use rand_distr::{Exp1, Zipf};
+use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use sizes::Sizes;
 use stalebed_types::{NodeId, ObjectId, Random, Ratio, Seed, Time};
 
 /// Which page a read is for.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Popularity {
     #[default]

@@ -1,5 +1,6 @@
 //! Classes of objects that are written at different rates (ninan03 §5.1.2).
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{ObjectId, Ratio, Seed};
 
@@ -8,7 +9,7 @@ use super::Gaps;
 /// 2⁶⁴ divided by the golden ratio.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct WriteClass {
     pub share: Ratio,

@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{Random, Size};
 
@@ -10,7 +11,7 @@ use super::pareto;
 /// Pages are real bytes, which every cache on the way holds in memory.
 const MAX_SIZE: Size = Size::from_bytes(16 << 20);
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Sizes {
     Fixed(Size),

@@ -12,9 +12,9 @@ use super::{Member, Node, Value};
 use crate::error::{Place, Problem};
 
 /// Enums whose variant is named by one key among its settings.
-const TAGS: [(&str, &str); 2] = [("Protocol", "kind"), ("Agent", "role")];
+pub(crate) const TAGS: [(&str, &str); 2] = [("Protocol", "kind"), ("Agent", "role")];
 /// Enums for which a bare quantity stands for a variant.
-const SHORTHANDS: [(&str, &str); 1] = [("Sizes", "fixed")];
+pub(crate) const SHORTHANDS: [(&str, &str); 1] = [("Sizes", "fixed")];
 
 impl Node {
     fn mismatch<T>(&self, wanted: &str) -> Result<T, Problem> {

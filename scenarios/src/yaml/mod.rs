@@ -7,6 +7,7 @@ mod de;
 mod parse;
 mod set;
 
+pub(crate) use de::{SHORTHANDS, TAGS};
 pub(crate) use parse::parse;
 use serde::{Serialize, Serializer};
 pub(crate) use set::set;

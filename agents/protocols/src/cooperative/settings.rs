@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Size, Span};
 
@@ -9,7 +10,7 @@ use super::groups::{Group, Groups, region_names};
 use crate::{Unfit, World};
 
 /// Cooperative leases. The defaults are those of the paper's experiments (§5.1.1).
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     pub(super) regions: Regions,
@@ -69,7 +70,7 @@ impl Default for Settings {
 }
 
 /// Which proxies cooperate (§2.3, §3.6).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Regions {
     /// Those with the same `region`, or with none.
@@ -81,7 +82,7 @@ pub(super) enum Regions {
 }
 
 /// Who is proposed as a new lease's leader (§3.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Leader {
     First,
@@ -89,7 +90,7 @@ pub(super) enum Leader {
 }
 
 /// How a leader makes itself known (§2.3, §5.8).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Directory {
     Unicast,
@@ -99,7 +100,7 @@ pub(super) enum Directory {
 }
 
 /// §3.3.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Renewal {
     Eager,
@@ -107,7 +108,7 @@ pub(super) enum Renewal {
 }
 
 /// Δ for the objects from one number to another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ObjectsDelta {
     pub objects: (u32, u32),
@@ -115,7 +116,7 @@ pub(super) struct ObjectsDelta {
 }
 
 /// Equation (1), where the load is the number of leases that the server holds (§5.5).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Load {
     pub low: u32,

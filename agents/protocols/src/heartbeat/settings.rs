@@ -1,12 +1,13 @@
 //! The scenario keys of `kind: heartbeat`.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
 use crate::Unfit;
 
 /// Heartbeat multicast invalidation.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     /// τ: the mean time between heartbeats.
@@ -60,7 +61,7 @@ impl Default for Settings {
 }
 
 /// When an invalidation leaves for a parent or a peer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Upward {
     /// With the next heartbeat, as the paper's text has it.
@@ -70,7 +71,7 @@ pub enum Upward {
 }
 
 /// When a new version is sent unasked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Push {
     Never,
@@ -79,7 +80,7 @@ pub enum Push {
 }
 
 /// The popularity counter of yu99 §3.3.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Counter {
     /// θ: a page is pushed while its counter is above this.
@@ -99,7 +100,7 @@ impl Default for Counter {
 }
 
 /// Which pages get invalidation service.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Service {
     All,

@@ -1,12 +1,13 @@
 //! The scenario keys of the four kinds, and the terms that they come down to.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Ratio, Span};
 
 use crate::Unfit;
 
 /// Invalidation with acknowledged writes, and no expiry.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Callback {
     #[serde(default)]
@@ -15,7 +16,7 @@ pub struct Callback {
 }
 
 /// A lease of one length on each object. Zero is polling.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ObjectLease {
     pub(super) lease: Span,
@@ -27,7 +28,7 @@ pub struct ObjectLease {
 }
 
 /// Object leases whose length the server chooses at each grant.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct AdaptiveLease {
     pub(super) by: Adaptation,
@@ -40,7 +41,7 @@ pub struct AdaptiveLease {
 }
 
 /// Long object leases under a short lease on the whole volume.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct VolumeLease {
     pub(super) volume: Option<Span>,
@@ -56,7 +57,7 @@ pub struct VolumeLease {
     pub(super) policy: Option<PolicyKeys>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Hierarchy {
     /// Every cache asks the server.
@@ -68,7 +69,7 @@ pub(crate) enum Hierarchy {
     Dynamic,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Adaptation {
     /// This share of the time since the object changed.
@@ -79,7 +80,7 @@ pub(crate) enum Adaptation {
     Renewals(f64),
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PolicyKeys {
     pub interval: Option<Span>,

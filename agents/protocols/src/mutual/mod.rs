@@ -8,6 +8,7 @@ mod message;
 use std::sync::Arc;
 
 use message::Message;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Span, Time, Version};
 
@@ -20,7 +21,7 @@ use crate::page::Page;
 use crate::store::Store;
 use crate::{Promises, Scheme, Unfit, World};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
     pub ttl: Span,

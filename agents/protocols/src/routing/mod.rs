@@ -15,12 +15,13 @@ pub(crate) use director::Director;
 pub(crate) use edge::Edge;
 pub(crate) use message::{Route, Ticket};
 pub(crate) use resolver::Resolver;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
 use crate::{Role, Unfit, World};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Routing {
     pub by: Mechanism,
@@ -35,7 +36,7 @@ pub struct Routing {
     pub delivery: Delivery,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Mechanism {
     /// The client asks its resolver, which asks the director when its answer has expired.
@@ -46,7 +47,7 @@ pub enum Mechanism {
     Handoff,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Choice {
     /// The least round trip, which the edges measure when asked.
@@ -61,7 +62,7 @@ pub enum Choice {
     Load,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Delivery {
     #[default]

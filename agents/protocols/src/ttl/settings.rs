@@ -1,10 +1,11 @@
 //! The scenario keys of the three TTL kinds.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
 /// A fixed lifetime. Zero is poll-always.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Fixed {
     pub ttl: Span,
@@ -36,7 +37,7 @@ impl Fixed {
 }
 
 /// A lifetime in proportion to the time since the page last changed.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Adaptive {
     pub threshold: f64,
@@ -48,6 +49,6 @@ pub struct Adaptive {
 }
 
 /// A lifetime that ends exactly at the page's next write.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Omniscient {}

@@ -12,6 +12,7 @@ mod tests;
 
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, Span};
 
@@ -19,7 +20,7 @@ use crate::context::Context;
 use crate::node::Running;
 use crate::{Promises, Scheme, Unfit, World};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
     /// How long a cache is kept up to date after it asks, and so the longest that a write waits.
