@@ -1,28 +1,36 @@
-//! The flags that say how to read an access log.
+//! The flags that say how to read an access log, and how to replay one.
+
+use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::de::value::{Error, StrDeserializer};
+use serde_json::{Value, json};
+use stalebed_scenarios::Scenario;
 use stalebed_scenarios::logs::{Column, Format, Syntax, TimeUnit};
 use stalebed_text::DayOrder;
+use stalebed_types::Span;
+
+use crate::exit::{Failure, Outcome};
+
+const HEADING: &str = "Access logs";
 
 #[derive(clap::Args, Clone, Default)]
-#[command(next_help_heading = "Reading access logs")]
 pub struct SyntaxOptions {
     /// common, squid, w3c, json, table or twitter [default: what the file looks like]
-    #[arg(long, value_name = "FORMAT", value_parser = named::<Format>)]
+    #[arg(long, value_name = "FORMAT", value_parser = named::<Format>, help_heading = HEADING)]
     log_format: Option<Format>,
 
     /// Where a table or JSON has its time, date, client, host, method, target, query, status, size
     /// or count: a name, or a position from 1
-    #[arg(long, value_name = "WHAT=NAME", value_parser = column, value_delimiter = ',')]
+    #[arg(long, value_name = "WHAT=NAME", value_parser = column, value_delimiter = ',', help_heading = HEADING)]
     column: Vec<(Column, String)>,
 
     /// What 01/02/2024 means: day-first or month-first
-    #[arg(long, value_name = "ORDER", value_parser = named::<DayOrder>)]
+    #[arg(long, value_name = "ORDER", value_parser = named::<DayOrder>, help_heading = HEADING)]
     dates: Option<DayOrder>,
 
-    /// What a time that is a number counts: s, ms, us or ns [default: by its size]
-    #[arg(long, value_name = "UNIT", value_parser = named::<TimeUnit>)]
+    /// What a time that is a number counts: s, ms, us, ns, or a spreadsheet's d [default: by its size]
+    #[arg(long, value_name = "UNIT", value_parser = named::<TimeUnit>, help_heading = HEADING)]
     time_unit: Option<TimeUnit>,
 }
 
@@ -34,6 +42,91 @@ impl SyntaxOptions {
 
     pub fn is_given(&self) -> bool {
         self.syntax() != Syntax::default()
+    }
+}
+
+#[derive(clap::Args, Clone, Default)]
+pub struct ReplayOptions {
+    /// Take the reads from these logs, which may be gzip or zstd. `-` is standard input
+    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = HEADING)]
+    pub log: Vec<String>,
+
+    /// Where the writes come from: logged, size-changes, auto, never, a mean gap for each object
+    /// like 6h, or a file [default: the scenario's; without one, auto]
+    #[arg(long, value_name = "SOURCE", help_heading = HEADING)]
+    writes: Option<String>,
+
+    /// The methods that are reads [default: GET]
+    #[arg(long, value_name = "METHOD,…", value_delimiter = ',', help_heading = HEADING)]
+    methods: Vec<String>,
+
+    /// The statuses that are reads, like 2xx,304 or all [default: 200,203,206,304]
+    #[arg(long, value_name = "STATUS,…", value_delimiter = ',', help_heading = HEADING)]
+    statuses: Vec<String>,
+
+    #[command(flatten)]
+    syntax: SyntaxOptions,
+}
+
+impl ReplayOptions {
+    pub fn apply(&self, scenario: &mut Scenario) -> Outcome {
+        let source = self.writes.as_deref().map(|it| ("--writes", "workload.writes", writes(it)));
+        if source.is_some() {
+            // That fails if the scenario has none.
+            scenario.set("workload.mutability=null").ok();
+        }
+        for (flag, key, value) in source.into_iter().chain(self.settings()) {
+            if !scenario.has_log() {
+                return Err(Failure::Input(format!(
+                    "{flag} goes with --log, or a scenario that has one"
+                )));
+            }
+            scenario.assign(flag, key, &value.to_string())?;
+        }
+        Ok(())
+    }
+
+    /// Flags that do the same as these.
+    pub fn words(&self) -> Vec<String> {
+        let logs = self.log.iter().map(|log| format!("--log={log}"));
+        let settings = self.settings().map(|(_, key, value)| match value {
+            Value::String(word) => ["--set".into(), format!("{key}={word}")],
+            value => ["--set".into(), format!("{key}={value}")],
+        });
+        logs.chain(self.writes.iter().map(|source| format!("--writes={source}")))
+            .chain(settings.flatten())
+            .collect()
+    }
+
+    /// Each flag about the reads that was given, with its key and value.
+    fn settings(&self) -> impl Iterator<Item = (&'static str, &'static str, Value)> {
+        let Syntax { format, columns, dates, time_unit } = self.syntax.syntax();
+        let list = |items: &[String]| Value::from_iter(items.iter().map(|item| item.trim()));
+        let settings = [
+            ("--methods", "workload.reads.methods", list(&self.methods)),
+            ("--statuses", "workload.reads.statuses", list(&self.statuses)),
+            ("--log-format", "workload.reads.format", json!(format)),
+            ("--column", "workload.reads.columns", json!(columns)),
+            ("--dates", "workload.reads.dates", json!(dates)),
+            ("--time-unit", "workload.reads.time_unit", json!(time_unit)),
+        ];
+        settings
+            .into_iter()
+            .filter(|(.., value)| ![json!(null), json!([]), json!({})].contains(value))
+    }
+}
+
+/// A word that is no file is left for the scenario to judge, which knows the likely mend.
+fn writes(source: &str) -> Value {
+    let is_word = ["logged", "size-changes", "auto", "never"].contains(&source);
+    if source.parse::<Span>().is_ok() {
+        json!({"poisson": source})
+    } else if !is_word
+        && (source == "-" || source.contains(['.', '/']) || Path::new(source).exists())
+    {
+        json!({"log": source})
+    } else {
+        json!(source)
     }
 }
 

@@ -29,7 +29,8 @@ const BUILD: &str = env!("STALEBED_BUILD");
 Examples:
   stalebed list                    the bundled scenarios
   stalebed run rd-basic            seven schemes, a simulated day each
-  stalebed show rd-basic > my.yaml a scenario to start from
+  stalebed run --log access.log    your own traffic through a default CDN
+  stalebed init                    a scenario to start from
 
 Exit codes: 0 success; 1 a guarantee was violated, a gate failed or the run is invalid;
 2 bad usage or input; 130 interrupted.")]

@@ -8,12 +8,14 @@ use stalebed_results::Clock;
 use stalebed_scenarios::{Plan, Scenario, suggestion};
 
 use crate::exit::{Failure, Outcome};
+use crate::log_options::ReplayOptions;
 use crate::output::note;
 
-#[derive(Args, Clone)]
+#[derive(Args, Clone, Default)]
 pub struct ScenarioOptions {
-    /// A bundled scenario's name, or a YAML file
-    pub scenario: PathBuf,
+    /// A bundled scenario's name, or a YAML file. With --log it is a default CDN unless given
+    #[arg(required_unless_present = "log")]
+    pub scenario: Option<PathBuf>,
 
     /// Change a key of the scenario, like network.defaults.loss=3%. `null` removes it
     #[arg(long, value_name = "KEY.PATH=VALUE")]
@@ -22,12 +24,28 @@ pub struct ScenarioOptions {
     /// Use this seed instead of the scenario's
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
+
+    #[command(flatten)]
+    pub replay: ReplayOptions,
 }
 
 impl ScenarioOptions {
     /// The scenario with the overrides in it.
     pub fn load(&self) -> Outcome<Scenario> {
-        let mut scenario = Scenario::open(&self.scenario)?;
+        let logs = &self.replay.log;
+        let mut scenario = match &self.scenario {
+            Some(source) => Scenario::open(source)?,
+            None if let [_, .., last] = &logs[..]
+                && is_scenario(last) =>
+            {
+                return Err(Failure::Input(format!("--log takes a list; put `{last}` before it")));
+            }
+            None => Scenario::default_cdn(logs)?,
+        };
+        if !logs.is_empty() {
+            scenario.replay(logs)?;
+        }
+        self.replay.apply(&mut scenario)?;
         for assignment in &self.set {
             scenario.set(assignment)?;
         }
@@ -44,6 +62,18 @@ impl ScenarioOptions {
         plan.warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
         Ok((scenario, plan))
     }
+
+    /// These options as a command line has them, but for the seed.
+    pub fn words(&self) -> impl Iterator<Item = String> {
+        let source = self.scenario.iter().map(|source| source.display().to_string());
+        let set = self.set.iter().flat_map(|assignment| ["--set".into(), assignment.clone()]);
+        source.chain(self.replay.words()).chain(set)
+    }
+}
+
+fn is_scenario(name: &str) -> bool {
+    [".yaml", ".yml"].iter().any(|end| name.ends_with(end))
+        || (Scenario::bundled(name).is_ok() && !PathBuf::from(name).exists())
 }
 
 #[derive(Args, Clone)]

@@ -4,11 +4,12 @@ use std::path::Path;
 
 use stalebed_engine::{Job, Tap};
 use stalebed_results::{Clock, Summary};
-use stalebed_scenarios::{Plan, Scenario};
+use stalebed_scenarios::Plan;
 
 use crate::BUILD;
 use crate::exit::{Failure, Outcome};
 use crate::options::ScenarioOptions;
+use crate::output::note;
 use crate::workers::stop_flag;
 
 pub const REAL_CLOCK: &str = "this comes from replaying the run, which the real clock does not \
@@ -27,12 +28,12 @@ impl Stored {
         if summary.clock == Clock::Real {
             return Err(Failure::Input(REAL_CLOCK.into()));
         }
-        let source = ScenarioOptions {
-            scenario: directory.join("scenario.yaml"),
-            set: Vec::new(),
-            seed: None,
-        };
-        Ok(Self { summary, plan: Scenario::open(&source.scenario)?.plan()?, source })
+        let scenario = Some(directory.join("scenario.yaml"));
+        let source = ScenarioOptions { scenario, ..ScenarioOptions::default() };
+        if summary.replay.iter().any(|replay| replay.files.iter().any(|file| file == "-")) {
+            note("This run took its log from standard input, and needs the same there again.");
+        }
+        Ok(Self { summary, plan: source.load()?.plan()?, source })
     }
 
     /// Runs one of the summary's protocols again, and fails unless that is the same run.

@@ -1,8 +1,8 @@
 //! The part of a run's record that follows from its plan.
 
 use stalebed_protocols::Role;
-use stalebed_results::{Detail, FORMAT, FaultSpan, NodeInfo, Run, Summary};
-use stalebed_scenarios::{Plan, Scenario};
+use stalebed_results::{Detail, FORMAT, FaultSpan, NodeInfo, Replay, Run, Summary};
+use stalebed_scenarios::{Account, Plan, Scenario};
 use stalebed_types::Time;
 
 use crate::Engine;
@@ -48,6 +48,7 @@ pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) 
             build: build.to_owned(),
             duration_s: plan.duration.secs(),
             warmup_s: plan.warmup.secs(),
+            replay: plan.replay.clone().map(replay),
             protocols: Default::default(),
         },
         detail: Detail {
@@ -56,7 +57,13 @@ pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) 
             faults: faults.collect(),
             protocols: Default::default(),
         },
-        scenario: scenario.resolved(),
+        scenario: scenario.pinned(plan, &[]).resolved(),
         distributions: Default::default(),
     }
+}
+
+fn replay(account: Account) -> Replay {
+    let Account { files, digest, requests, skipped, reads, clients, objects, text, .. } = account;
+    let writes_from = account.writes_from.into();
+    Replay { files, digest, requests, skipped, reads, clients, objects, writes_from, text }
 }

@@ -28,7 +28,7 @@ pub use outcome::{
     Distribution, Interval, Lateness, LinkLoad, Outcome, PacketBooks, Promise, PromiseKind,
     ProtocolDetail, ProtocolSummary, Verdict, Witness,
 };
-pub use run::{Clock, Detail, EngineKind, FORMAT, FaultSpan, NodeInfo, Run, Summary};
+pub use run::{Clock, Detail, EngineKind, FORMAT, FaultSpan, NodeInfo, Replay, Run, Summary};
 pub use store::{Staging, StoreError, file_stem};
 pub use table::{plain_table, summary_table};
 pub use unit::Unit;

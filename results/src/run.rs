@@ -53,7 +53,28 @@ pub struct Summary {
     pub build: String,
     pub duration_s: f64,
     pub warmup_s: f64,
+    /// If the reads came from an access log.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replay: Option<Replay>,
     pub protocols: IndexMap<String, ProtocolSummary>,
+}
+
+/// What was taken from an access log. The counts are of the whole log, however long the run was.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Replay {
+    pub files: Vec<String>,
+    /// Of their text.
+    pub digest: String,
+    pub requests: u64,
+    pub skipped: u64,
+    /// The requests that count as reads, with their clients and objects.
+    pub reads: u64,
+    pub clients: usize,
+    pub objects: u32,
+    /// `log`, `file`, `size-changes`, `model` or `nowhere`.
+    pub writes_from: String,
+    /// The lines that are printed above the table.
+    pub text: Vec<String>,
 }
 
 impl Summary {

@@ -17,6 +17,8 @@ pub(crate) enum Place {
     File { line: usize, column: usize },
     /// An override, as it was typed.
     Flag(Arc<str>),
+    /// Another file, which the message names.
+    Aside,
 }
 
 /// A fault in a scenario whose file name is not known yet.
@@ -32,6 +34,11 @@ impl Problem {
         Self { place: Some(place.clone()), message: message.into() }
     }
 
+    /// A fault in a file that the scenario names.
+    pub fn aside(message: String) -> Self {
+        Self::new(&Place::Aside, message)
+    }
+
     /// Gives it a place, unless it has a closer one.
     pub fn within(mut self, place: &Place) -> Self {
         self.place.get_or_insert_with(|| place.clone());
@@ -43,6 +50,9 @@ impl Problem {
         let message = printable(&self.message, 1000);
         match &self.place {
             None => format!("{file}: {message}"),
+            Some(Place::Aside) => {
+                Vec::from_iter(self.message.lines().map(|line| printable(line, 1000))).join("\n")
+            }
             Some(Place::Flag(flag)) => format!("{}: {message}", printable(flag, 200)),
             Some(Place::File { line, column }) => {
                 let quoted = text.lines().nth(line - 1).unwrap_or_default().trim();

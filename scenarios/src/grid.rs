@@ -1,15 +1,16 @@
 //! The keys that a sweep varies, from a scenario's `sweep` block or from `--vary`.
 
 use std::num::NonZeroU32;
+use std::path::Path;
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use crate::ScenarioError;
 use crate::error::{Place, Problem};
-use crate::yaml::{Node, Value};
+use crate::yaml::{self, Node, Value};
+use crate::{ScenarioError, paths};
 
 /// The shape of the `sweep` block. Its values are checked where they are put.
 #[derive(Deserialize, JsonSchema)]
@@ -38,7 +39,7 @@ pub struct Axis {
 }
 
 impl Grid {
-    pub(crate) fn read(node: &Node) -> Result<Self, Problem> {
+    pub(crate) fn read(node: &Node, directory: &Path) -> Result<Self, Problem> {
         let block = Block::deserialize(node).map_err(|problem| problem.within(&node.place))?;
         let vary = node.members().iter().filter(|member| member.key == "vary");
         let axes = vary.flat_map(|vary| vary.node.members()).map(|member| {
@@ -47,24 +48,42 @@ impl Grid {
                 Value::Null => Vec::new(),
                 _ => vec![as_typed(&member.node)],
             };
-            Axis::new(&member.key, values, member.place.clone())
+            Axis::new(&member.key, values, member.place.clone(), directory)
         });
         Ok(Self { axes: axes.collect::<Result<_, _>>()?, seeds: block.seeds })
     }
 }
 
 impl Axis {
+    /// With the names of files among the values made absolute.
+    fn anchored(mut self, directory: &Path) -> Self {
+        for value in &mut self.values {
+            let mut root = Node { place: self.place.clone(), value: Value::Null };
+            if yaml::set(&mut root, &self.key, value, &self.place).is_ok()
+                && paths::anchor(&mut root, directory)
+            {
+                *value = as_typed(self.key.split('.').fold(&root, Node::key));
+            }
+        }
+        self
+    }
+
     /// Reads `KEY.PATH=A,B,…`, as `--vary` does.
     pub fn parse(list: &str) -> Result<Self, ScenarioError> {
         let place = Place::Flag(format!("--vary {list}").into());
         let axis = match list.split_once('=') {
-            Some((key, values)) => Self::new(key, split(values), place),
+            Some((key, values)) => Self::new(key, split(values), place, Path::new("")),
             None => Err(Problem::new(&place, "write it as KEY.PATH=A,B,…")),
         };
         axis.map_err(|problem| ScenarioError(problem.describe("", "")))
     }
 
-    fn new(key: &str, values: Vec<String>, place: Place) -> Result<Self, Problem> {
+    fn new(
+        key: &str,
+        values: Vec<String>,
+        place: Place,
+        directory: &Path,
+    ) -> Result<Self, Problem> {
         let key = key.trim().to_owned();
         let mut sorted: Vec<&String> = values.iter().collect();
         sorted.sort();
@@ -75,7 +94,7 @@ impl Axis {
             _ if values.is_empty() => format!("`{key}` needs a list of values"),
             _ if sorted[0].is_empty() => "a value is missing; write `null` to remove a key".into(),
             (_, Some(two)) => format!("the value `{}` is there twice", two[0]),
-            (_, None) => return Ok(Self { key, values, place }),
+            (_, None) => return Ok(Self { key, values, place }.anchored(directory)),
         };
         Err(Problem::new(&place, message))
     }

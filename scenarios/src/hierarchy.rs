@@ -69,7 +69,10 @@ pub(crate) fn expand(root: &Node) -> Result<Option<Node>, Problem> {
         && let Value::Map(agents) = &mut keys[0].node.value
         && let Some(Member { node: Node { value: Value::Map(client), .. }, .. }) = agents.last_mut()
     {
-        client.push(reads.clone());
+        let reads = client.push_mut(reads.clone());
+        if reads.node.get("log").is_some() {
+            reads.node.value = Value::Scalar("logged".into());
+        }
     }
     let is_generated = |own: &&Member| levels.contains(&own.key);
     if let Some(own) = root.key("agents").members().iter().find(is_generated) {

@@ -1,7 +1,7 @@
 //! A scenario as the user wrote it, with any overrides.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 use serde::Deserialize;
@@ -10,8 +10,11 @@ use stalebed_text::read_text;
 use stalebed_types::Span;
 
 use crate::error::{Place, Problem, closest};
+use crate::plan::REPLACED;
+use crate::replay::Shelf;
+use crate::starter::file_list;
 use crate::yaml::{self, Node, Value};
-use crate::{Axis, BUNDLED, Grid, Plan, ScenarioError};
+use crate::{Axis, BUNDLED, Grid, Plan, ScenarioError, paths, starter};
 
 const MAX_FILE: u64 = 64 << 20;
 
@@ -23,6 +26,9 @@ pub struct Scenario {
     file: String,
     text: String,
     root: Node,
+    /// Where its file is.
+    directory: PathBuf,
+    logs: Shelf,
 }
 
 /// The keys that a list of scenarios shows.
@@ -62,7 +68,20 @@ impl Scenario {
         })?;
         let name =
             path.file_stem().map_or(file.clone(), |stem| stem.to_string_lossy().into_owned());
-        Ok(Self { name, ..Self::parse(&file, &text)? })
+        let directory = path.parent().map(Path::to_owned).unwrap_or_default();
+        let mut scenario = Self { name, directory, ..Self::parse(&file, &text)? };
+        paths::anchor(&mut scenario.root, &scenario.directory);
+        Ok(scenario)
+    }
+
+    /// The default CDN, replaying `logs`.
+    pub fn default_cdn(logs: &[String]) -> Result<Self, ScenarioError> {
+        let mut scenario = Self::parse("cdn", &starter(logs))?;
+        // Nobody has seen its text, so a fault is blamed on the flag.
+        scenario.root = yaml::parse(&scenario.text, Some(&Place::Flag("--log".into())))
+            .map_err(|p| scenario.error(&p))?;
+        paths::anchor(&mut scenario.root, Path::new(""));
+        Ok(scenario)
     }
 
     /// The bundled scenario of this name, whatever files there are.
@@ -75,7 +94,8 @@ impl Scenario {
 
     pub fn parse(name: &str, text: &str) -> Result<Self, ScenarioError> {
         let root = yaml::parse(text, None).map_err(|p| ScenarioError(p.describe(name, text)))?;
-        Ok(Self { name: name.to_owned(), file: name.to_owned(), text: text.to_owned(), root })
+        let (file, directory, logs) = (name.to_owned(), PathBuf::new(), Shelf::default());
+        Ok(Self { name: name.to_owned(), file, text: text.to_owned(), root, directory, logs })
     }
 
     /// Applies `KEY.PATH=VALUE`, as `--set` does.
@@ -90,14 +110,59 @@ impl Scenario {
     /// Puts `value` at `path`. Errors about it, now or later, are blamed on `flag`.
     pub fn assign(&mut self, flag: &str, path: &str, value: &str) -> Result<(), ScenarioError> {
         yaml::set(&mut self.root, path, value, &Place::Flag(flag.into()))
-            .map_err(|p| self.error(&p))
+            .map_err(|p| self.error(&p))?;
+        paths::anchor(&mut self.root, Path::new(""));
+        Ok(())
+    }
+
+    pub fn has_log(&self) -> bool {
+        self.root.key("workload").key("reads").get("log").is_some()
+    }
+
+    /// Takes the reads from `logs`, as `--log` does. What was made for generated reads goes: the
+    /// description, the duration, the warm-up, the objects and the agents' own gaps.
+    pub fn replay(&mut self, logs: &[String]) -> Result<(), ScenarioError> {
+        if !self.has_log() {
+            self.root.take(&["description", "duration", "warmup"]);
+            self.root.get_mut("workload").map(|it| (it.take(&REPLACED), it.take(&["reads"])));
+            let agents = self.root.get_mut("agents").into_iter().flat_map(Node::members_mut);
+            let own = agents.filter_map(|agent| agent.node.get_mut("reads"));
+            for reads in own.filter(|reads| reads.text() != Some("never")) {
+                reads.value = Value::Scalar("logged".into());
+            }
+        }
+        self.root
+            .get_mut("workload")
+            .and_then(|it| it.get_mut("reads"))
+            .map(|it| it.take(&["digest"]));
+        self.assign("--log", "workload.reads.log", &file_list(logs))
+    }
+
+    /// With the digests of the logs that `plan` read, so that it refuses a log that has changed.
+    /// `varied` has the keys that are still to be set, which may name other logs.
+    pub fn pinned(&self, plan: &Plan, varied: &[&str]) -> Self {
+        let mut pinned = self.clone();
+        for (key, digest) in plan.replay.iter().flat_map(|account| account.digests()) {
+            let [log, path] = ["log", "digest"].map(|last| format!("workload.{key}.{last}"));
+            let replaces = |key: &&str| {
+                log.starts_with(key)
+                    || key.starts_with(&log)
+                    || key.contains('*') && key.ends_with("log")
+            };
+            if !varied.iter().any(replaces) {
+                pinned.assign("the log's digest", &path, digest).expect("it stands beside `log`");
+            }
+        }
+        pinned
     }
 
     /// Takes out the `sweep` block, which leaves the scenario that its points start from.
     pub fn take_grid(&mut self) -> Result<Option<Grid>, ScenarioError> {
         let Value::Map(members) = &mut self.root.value else { return Ok(None) };
         let block = members.extract_if(.., |member| member.key == "sweep").next();
-        block.map(|block| Grid::read(&block.node).map_err(|p| self.error(&p))).transpose()
+        block
+            .map(|block| Grid::read(&block.node, &self.directory).map_err(|p| self.error(&p)))
+            .transpose()
     }
 
     /// Gives an axis's key one of its values. Errors are blamed on where the axis was written.
@@ -108,8 +173,8 @@ impl Scenario {
     /// Checks everything, and works out what to run.
     pub fn plan(&self) -> Result<Plan, ScenarioError> {
         let mut warnings = Vec::new();
-        let mut plan =
-            Plan::new(&self.name, &self.root, &mut warnings).map_err(|p| self.error(&p))?;
+        let mut plan = Plan::new(&self.name, &self.root, &self.logs, &mut warnings)
+            .map_err(|p| self.error(&p))?;
         plan.warnings = warnings.iter().map(|warning| self.error(warning).0).collect();
         Ok(plan)
     }

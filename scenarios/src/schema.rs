@@ -22,11 +22,10 @@ pub(crate) struct File {
     pub _version: Option<u32>,
     #[serde(default)]
     pub description: String,
-    /// Includes the warm-up.
-    pub duration: Span,
+    /// Includes the warm-up. Only a scenario with a log can do without it.
+    pub duration: Option<Span>,
     /// Metrics begin after this.
-    #[serde(default)]
-    pub warmup: Span,
+    pub warmup: Option<Span>,
     /// Fixes every random choice.
     pub seed: Option<u64>,
     #[serde(default)]

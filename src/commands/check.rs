@@ -5,7 +5,7 @@ use stalebed_scenarios::Role;
 
 use crate::exit::Outcome;
 use crate::options::ScenarioOptions;
-use crate::output::{print, print_json};
+use crate::output::{note, print, print_json};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,10 +18,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let sweep = super::sweep::check(&args.scenario)?;
+    let scenario = args.scenario.load()?;
+    let (sweep, plan) = (super::sweep::check(&scenario, &args.scenario)?, scenario.plan()?);
     // A sweep's check has printed its points' warnings.
-    let plan =
-        if sweep.is_some() { args.scenario.load()?.plan()? } else { args.scenario.plan()?.1 };
+    let warnings = plan.warnings.iter().filter(|_| sweep.is_none());
+    warnings.for_each(|warning| note(format!("warning: {warning}")));
     let (world, graph) = (&plan.world, &plan.graph);
     let (servers, caches) = (world.servers().count(), world.caches().count());
     let counts = [
@@ -42,6 +43,9 @@ pub fn run(args: &Args) -> Outcome {
         if let Some(sweep) = sweep {
             facts["sweep"] = json!({"points": sweep.point_count(), "runs": sweep.run_count()});
         }
+        if let Some(replay) = &plan.replay {
+            facts["replay"] = json!({"reads": replay.reads, "writes_from": replay.writes_from, "text": replay.text});
+        }
         return print_json(&facts);
     }
     let counts =
@@ -50,8 +54,10 @@ pub fn run(args: &Args) -> Outcome {
     let sweep = sweep.map_or(String::new(), |sweep| {
         format!("\nIts sweep is valid too, and makes {} runs.", sweep.run_count())
     });
+    let replay = plan.replay.iter().map(|replay| format!("\n\n{}", replay.text.join("\n")));
+    let replay: String = replay.collect();
     print(format!(
-        "{name} is valid: {}.\nIt runs {} for {duration}.{sweep}",
+        "{name} is valid: {}.\nIt runs {} for {duration}.{sweep}{replay}",
         counts.join(", "),
         labels.join(", ")
     ))

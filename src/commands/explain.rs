@@ -49,8 +49,8 @@ pub fn story(
 ) -> Outcome<String> {
     let Some(read) = read else { return Ok(format!("{label}: no read was stale.")) };
     let timeline = timeline(plan, label, read, stop_flag())?;
-    let mut words = vec!["stalebed".into(), "run".into(), source.scenario.display().to_string()];
-    words.extend(source.set.iter().flat_map(|assignment| ["--set".into(), assignment.clone()]));
+    let mut words = vec!["stalebed".into(), "run".into()];
+    words.extend(source.words());
     words.extend(["--seed".into(), plan.seed.0.to_string(), "--explain".into()]);
     words.extend(match label.starts_with('-') {
         true => vec![format!("--only={label}")],

@@ -4,6 +4,7 @@ mod analyze;
 mod check;
 mod compare;
 mod explain;
+mod init;
 mod inspect;
 mod list;
 mod relay;
@@ -31,6 +32,8 @@ pub enum Command {
     List(list::Args),
     /// Print a scenario, to read it or to start your own
     Show(show::Args),
+    /// Write a commented scenario to start from
+    Init(init::Args),
     /// Check a scenario without running it
     Check(check::Args),
     /// Print the JSON Schema of scenario files, for an editor
@@ -68,6 +71,7 @@ impl Command {
             Self::Task(args) => sweep::slurm::task(&args),
             Self::List(args) => list::run(&args),
             Self::Show(args) => show::run(&args),
+            Self::Init(args) => init::run(&args),
             Self::Check(args) => check::run(&args),
             Self::Schema(_) => schema::run(),
             Self::Explain(args) => explain::run(&args),

@@ -24,6 +24,8 @@ Examples:
   stalebed run rd-basic
   stalebed run rd-basic --only binv,fttl --set network.defaults.loss=3%
   stalebed run partition --engine memory --only binv --explain
+  stalebed run --log access.log access.log.1.gz --writes 6h
+  stalebed run coop-leases --log access.log
   stalebed run my.yaml --out results/monday --json")]
 pub struct Args {
     #[command(flatten)]
@@ -205,7 +207,8 @@ impl Args {
         } else {
             "\nThe run did not finish: these are the protocols that did."
         };
-        let table = summary_table(summary);
+        let replay = summary.replay.iter().map(|replay| replay.text.join("\n") + "\n\n");
+        let table = replay.chain([summary_table(summary)]).collect::<String>();
         print(format!(
             "{title}\nSeed {seed}, {engine} engine, {clock} clock{processes}{unfinished}\n\n{table}"
         ))?;

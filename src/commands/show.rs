@@ -19,7 +19,7 @@ pub fn run(args: &Args) -> Outcome {
     let (scenario, _) = args.scenario.plan()?;
     if args.json {
         print_json(&scenario.to_json())
-    } else if args.scenario.set.is_empty() && args.scenario.seed.is_none() {
+    } else if args.scenario.words().count() == 1 && args.scenario.seed.is_none() {
         print(scenario.text().trim_end())
     } else {
         print(scenario.resolved().trim_end())

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::sandbox::Sandbox;
 
-pub fn sample(name: &str) -> String {
+fn sample(name: &str) -> String {
     let path = format!("{}/../shared/samples/logs/{name}", env!("CARGO_MANIFEST_DIR"));
     shlex::try_quote(&path).unwrap().into()
 }
@@ -33,4 +33,18 @@ fn shared_logs_have_their_published_counts() {
             "{name}"
         );
     }
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn shared_nasa_log_shows_what_cooperative_leases_save_and_cost() {
+    let (sandbox, log) = (Sandbox::new(), sample("tsv-nasa-19950801-34k.tsv.gz"));
+    let run = sandbox.json(&format!("run coop-leases --log {log} --engine memory"));
+    let ratio = |metric: &str| {
+        let of = |label: &str| run["protocols"][label]["metrics"][metric].as_f64().unwrap();
+        of("cooperative") / of("original")
+    };
+    assert_eq!(ratio("reads"), 1.0);
+    assert!(ratio("server_notifications") < 1.0 && ratio("server_state_mean") < 1.0);
+    assert!(ratio("control_messages") > 1.0);
 }

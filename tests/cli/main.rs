@@ -5,6 +5,7 @@ mod comparing;
 mod histograms;
 mod inputs;
 mod log_samples;
+mod logs;
 mod reports;
 mod reproduce;
 mod runs;

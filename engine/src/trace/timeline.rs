@@ -191,8 +191,10 @@ impl<'a> Story<'a> {
             Some(limit) => format!("That is within its bound of {}.", seconds(limit.secs())),
             None => "Nothing was promised.".into(),
         };
+        let name =
+            self.plan.object_name(object).map(|name| format!(" ({name})")).unwrap_or_default();
         format!(
-            "At {:.3} s, {} read version {version} of object {object}, {} after it was superseded. {promise}\n\n{}",
+            "At {:.3} s, {} read version {version} of object {object}{name}, {} after it was superseded. {promise}\n\n{}",
             issued.secs(),
             self.plan.graph.name(client),
             seconds(self.read.staleness().secs()),

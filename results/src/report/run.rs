@@ -94,6 +94,8 @@ impl Stored {
 pub(super) fn page(run: &Stored) -> Page {
     let Summary { scenario, description, seed, engine, clock, build, protocols, .. } = &run.summary;
     let mut parts = vec![Part::Block(verdict(&run.summary)), Part::Block(table(&run.summary))];
+    let replay = run.summary.replay.iter();
+    parts.extend(replay.map(|replay| Part::Block(Block::Fixed(replay.text.join("\n")))));
 
     parts.push(Part::heading("Topology and link load"));
     parts.extend(run.network());

@@ -3,17 +3,22 @@
 use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_text::{Dates, column_key, whole};
+use stalebed_text::{Dates, column_key, number, whole};
 
 use super::entry::{Entry, Skip, client, given, is_method, request_line};
 use super::{Syntax, TimeUnit};
 
 /// A line that stands for more requests than this has a slip in it.
 const MAX_COUNT: u64 = 1_000_000;
+/// By a spreadsheet's count.
+const DAYS_BEFORE_1970: f64 = 25_569.0;
 
 /// What a field can mean.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum Column {
     Time,
@@ -95,6 +100,8 @@ pub(super) struct Meaning {
     is_line: bool,
     /// `host` is the client if nothing else is, and otherwise the server.
     is_host: bool,
+    /// For a size that counts the whole response.
+    has_headers: bool,
 }
 
 impl Meaning {
@@ -134,6 +141,7 @@ impl Meaning {
             unit: units.iter().find(|(end, _)| has_unit(end)).map(|&(_, unit)| unit),
             is_line: ["request", "requestline", "httprequest"].contains(&key),
             is_host: key == "host" || key == "hostname",
+            has_headers: ["scbytes", "edgeresponsebytes", "bytessent"].contains(&key),
         }
     }
 }
@@ -202,6 +210,7 @@ impl<T: Copy> Choice<T> {
             query: value(Column::Query),
             status: status.and_then(|status| status.try_into().ok()),
             size: Some(value(Column::Size)).filter(|size| !size.is_empty()).and_then(whole),
+            size_has_headers: meaning(Column::Size).is_some_and(|size| size.has_headers),
             count: count.map(|count| Ok(count.ok_or(Skip::BadCount)? as u32)).transpose()?,
         })
     }
@@ -238,7 +247,14 @@ impl<'a> Clock<'a> {
             (Some(date), Some(time)) if date.contains(':') && is_duration(time) => date,
             (_, Some(text)) | (Some(text), None) => text,
         };
-        let unit = self.syntax.time_unit.or(unit).map(TimeUnit::nanos);
+        let unit = self.syntax.time_unit.or(unit);
+        if unit == Some(TimeUnit::D)
+            && let Ok(days) = number(text, true)
+        {
+            let millis = ((days - DAYS_BEFORE_1970) * 86_400e3).round() as i64;
+            return millis.checked_mul(1_000_000).map(Some).ok_or(Skip::BadTime);
+        }
+        let unit = unit.map(TimeUnit::nanos);
         self.dates.moment(text, unit).map(Some).map_err(|error| Skip::time(error, text))
     }
 }

@@ -47,6 +47,8 @@ pub(crate) struct Entry<'a> {
     pub query: &'a str,
     pub status: Option<u16>,
     pub size: Option<u64>,
+    /// Then it differs a little from one answer to the next.
+    pub size_has_headers: bool,
     /// How many requests the line stands for, where it says.
     pub count: Option<u32>,
 }

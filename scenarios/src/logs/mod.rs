@@ -27,15 +27,17 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 pub use columns::Column;
-pub(crate) use entry::Entry;
+pub(crate) use entry::{Entry, is_read, is_write};
 pub use parser::detect;
 pub(crate) use reader::Reader;
 pub use reader::{Skipped, Tally};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_text::DayOrder;
+pub(crate) use survey::{FIRST_DATE_NS, date};
 pub use survey::{Survey, Surveyor};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Format {
     #[serde(alias = "combined", alias = "clf", alias = "epa")]
@@ -63,9 +65,11 @@ impl fmt::Display for Format {
 }
 
 /// What a time counts, where it is a number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum TimeUnit {
+    /// Days since 30 December 1899, as a spreadsheet keeps a date.
+    D,
     S,
     Ms,
     Us,
@@ -75,6 +79,7 @@ pub enum TimeUnit {
 impl TimeUnit {
     fn nanos(self) -> i64 {
         match self {
+            Self::D => 86_400_000_000_000,
             Self::S => 1_000_000_000,
             Self::Ms => 1_000_000,
             Self::Us => 1000,

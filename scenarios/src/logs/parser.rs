@@ -55,7 +55,7 @@ impl Parser {
             Ok(entry) => return Ok(take(entry)),
             Err(skip) => skip,
         };
-        let may_declare = skip != Skip::NoRequest && !text.is_empty();
+        let may_declare = skip != Skip::NoRequest && text.contains(char::is_alphabetic);
         let declares = match self {
             Self::Delimited(table) => may_declare && table.learn(text, clock.syntax),
             _ => false,

@@ -22,7 +22,8 @@ pub(super) fn squid<'a>(line: Line<'a>, dates: &mut Dates) -> Result<Entry<'a>, 
         return Err(Skip::NoRequest);
     }
     let (client, size) = (client(from), size.parse().ok());
-    Ok(Entry { at: Some(at), client, method, path, status, size, ..Entry::default() })
+    let entry = Entry { at: Some(at), client, method, path, status, size, ..Entry::default() };
+    Ok(Entry { size_has_headers: true, ..entry })
 }
 
 /// It may have spaces in it, so it runs up to the word before the hierarchy code.

@@ -14,6 +14,8 @@ use super::{Format, Syntax};
 
 /// With this many unreadable lines, and fewer good ones, the rest of a file is not waited for.
 const PATIENCE: u64 = 50_000;
+/// Or ten for each request, if that is more. Each may be a header, and so is slow to pass over.
+const MAX_COMMENTS: u64 = 200_000;
 const NAME_THEM: &str = "name the columns, like `--column time=1 --column target=path`, or with \
     `columns` in a scenario";
 
@@ -106,17 +108,32 @@ impl Reader {
         let new_parser = || Parser::new(format.unwrap_or(Format::Common), &head, syntax);
 
         // A look ahead shows whether the lines have times, and whether days come before months.
-        let (mut scout, mut clock, mut is_timed) = (new_parser(), Clock::new(syntax), false);
-        for line in lines_of(&head) {
-            is_timed |= scout.parse(line, &mut clock, |entry| entry.at.is_some()) == Ok(true);
+        let (mut scout, mut clock) = (new_parser(), Clock::new(syntax));
+        let times =
+            lines_of(&head).filter_map(|line| scout.parse(line, &mut clock, |it| it.at).ok()?);
+        let times = Vec::from_iter(times);
+        let is_timed = !times.is_empty();
+        if format == Some(Format::Table) && syntax.time_unit.is_none() && may_be_days(&times) {
+            return Err(io::Error::other(format!(
+                "its times, like {}, may be seconds or a spreadsheet's days; say which with \
+                 `--time-unit s` or `d`, or with `time_unit` in a scenario",
+                times[0] as f64 / 1e9
+            )));
         }
         if let Some(name) = scout.missing(syntax) {
             return Err(io::Error::other(format!("its first lines have no `{}`", excerpt(name))));
         }
 
-        let (mut parser, mut digest) = (new_parser(), Seed(0));
+        let (mut parser, mut digest, mut comments) = (new_parser(), Seed(0), 0);
         while let Some(line) = lines.next_line()? {
             (tally.lines, digest) = (line.number, digest.named(line.text));
+            comments += u64::from(line.text.starts_with('#'));
+            if comments > MAX_COMMENTS.max(10 * tally.requests) {
+                return Err(io::Error::other(format!(
+                    "it is mostly comments: {comments} of its first {} lines",
+                    line.number
+                )));
+            }
             let taken = parser.parse(line, &mut clock, |entry| {
                 if entry.at.is_some() == is_timed { Ok(take(entry)) } else { Err(Skip::BadTime) }
             });
@@ -213,6 +230,13 @@ impl Tally {
             _ => Ok(()),
         }
     }
+}
+
+/// Whether times that were read as seconds are all a spreadsheet's dates from 1990 to 2099 as well,
+/// and have the long fractions that those have.
+fn may_be_days(times: &[i64]) -> bool {
+    times.iter().all(|at| (32_874..73_051).contains(&(at / 1_000_000_000)))
+        && times.iter().any(|at| at % 1_000_000 != 0)
 }
 
 fn in_file(file: &str, error: &io::Error) -> io::Error {

@@ -14,7 +14,15 @@ use super::{Entry, Reader, Skipped, Syntax, Tally};
 /// Scanners send made-up methods without end.
 const MAX_METHODS: usize = 100;
 /// A time before 1990 counts from the start of a trace, or from some machine's.
-const FIRST_DATE_NS: i64 = 631_152_000_000_000_000;
+pub(crate) const FIRST_DATE_NS: i64 = 631_152_000_000_000_000;
+
+/// A log's time in RFC 3339, or in seconds if it is no date.
+pub(crate) fn date(nanos: i64) -> String {
+    match jiff::Timestamp::from_nanosecond(nanos.into()) {
+        Ok(stamp) if nanos >= FIRST_DATE_NS => stamp.to_string(),
+        _ => format!("{} s", nanos as f64 / 1e9),
+    }
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Survey {
@@ -81,15 +89,13 @@ impl Surveyor {
         survey.statuses.sort_by(|_, a, _, b| b.cmp(a));
         let skipped_lines: Vec<_> = files.iter().flat_map(|file| file.skipped.clone()).collect();
         let dates = times.filter(|&(first, _)| first >= FIRST_DATE_NS);
-        let date =
-            |nanos: i64| Some(jiff::Timestamp::from_nanosecond(nanos.into()).ok()?.to_string());
         Ok(Survey {
             requests: files.iter().map(|file| file.requests).sum(),
             clients: clients.len(),
             objects: objects.len(),
             skipped: skipped_lines.iter().map(|skipped| skipped.count).sum(),
-            first: dates.and_then(|(first, _)| date(first)),
-            last: dates.and_then(|(_, last)| date(last)),
+            first: dates.map(|(first, _)| date(first)),
+            last: dates.map(|(_, last)| date(last)),
             span_s: times.map(|(first, last)| last.abs_diff(first) as f64 / 1e9),
             skipped_lines,
             files,

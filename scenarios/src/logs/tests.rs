@@ -171,6 +171,8 @@ fn a_file_that_cannot_be_trusted_is_refused_with_the_cause() {
         (&format!("{GOOD}a\nb\n"), none(), "mostly unreadable: 2 of 3 lines"),
         ("{\"a\":1}\n", none(), "--column"),
         ("date,url\n01/02/2024,/\n", none(), "line 2: `01/02/2024` may have the day or"),
+        ("time;url\n45356,41667;/\n", none(), "like 45356.41667, may be seconds or"),
+        (&"#\n".repeat(200_001), none(), "mostly comments"),
         ("time,url\n1,/\n", wrong(), "no header has a target and the columns `who`"),
         ("{\"t\":1,\"url\":\"/\"}\n", wrong(), "no `who`"),
         (GOOD, wrong(), "no columns to name"),
@@ -180,6 +182,8 @@ fn a_file_that_cannot_be_trusted_is_refused_with_the_cause() {
     }
     let told = Syntax { dates: Some(DayOrder::MonthFirst), ..none() };
     assert_eq!(read_with("date,url\n3/5/2024 10:00,/\n", told).unwrap().0, ["0   / - -"]);
+    let days = Syntax { time_unit: Some(TimeUnit::D), ..none() };
+    assert_eq!(read_with("time;url\n45356,41666667;/\n", days).unwrap().0, ["0   / - -"]);
     assert_eq!(read("date,url\n5/3/2024 10:00,/\n13/3/2024,/\n")[0], "0   / - -");
 }
 

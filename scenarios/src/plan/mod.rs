@@ -5,6 +5,7 @@ mod faults;
 mod geography;
 mod network;
 mod objects;
+mod replay;
 mod unused;
 mod ways;
 
@@ -12,17 +13,20 @@ use std::sync::Arc;
 
 pub use faults::{Effect, Fault};
 use indexmap::IndexMap;
+pub(crate) use objects::MAX_OBJECTS;
+pub(crate) use replay::REPLACED;
 use serde::Deserialize;
 use stalebed_emulator::{LinkChange, LinkSettings};
 use stalebed_protocols::{Common, Protocol, Role, World};
 use stalebed_topology::{Graph, LinkId};
-use stalebed_types::{Ratio, Seed, Span};
+use stalebed_types::{ObjectId, Ratio, Seed, Span};
 
 pub use ways::tree_levels;
 
 use crate::Workload;
 use crate::error::Problem;
 use crate::names::check_name;
+use crate::replay::{Account, Shelf};
 use crate::schema::{File, OWN_KEYS, Transport};
 use crate::workload::Recipe;
 use crate::yaml::{Node, Value};
@@ -50,6 +54,8 @@ pub struct Plan {
     pub common: IndexMap<String, Arc<Common>>,
     /// What is allowed but looks like a slip.
     pub warnings: Vec<String>,
+    /// If its reads are a log.
+    pub replay: Option<Account>,
     recipe: Arc<Recipe>,
 }
 
@@ -57,12 +63,17 @@ impl Plan {
     pub(crate) fn new(
         name: &str,
         root: &Node,
+        logs: &Shelf,
         warnings: &mut Vec<Problem>,
     ) -> Result<Self, Problem> {
         let expanded = crate::hierarchy::expand(root)?;
         let root = expanded.as_ref().unwrap_or(root);
-        let (file, common) = read(root)?;
-        let File { duration, warmup, transport, .. } = file;
+        let (mut file, common) = read(root)?;
+        let log = replay::load(&mut file, root, logs, warnings)?;
+        let File { duration: Some(duration), transport, .. } = file else {
+            return root.fail("the key `duration` is missing");
+        };
+        let warmup = file.warmup.unwrap_or_default();
         if warmup >= duration {
             let message = format!(
                 "the duration, {duration}, includes the warm-up, {warmup}, so it must be longer"
@@ -77,8 +88,12 @@ impl Plan {
         agents::check_reach(&cast, &graph)?;
 
         let workload = root.key("workload");
-        let objects = objects::objects(&file.workload, workload, &cast.roles, seed)?;
-        let recipe = objects::recipe(&file.workload, workload, &cast, &graph, duration, seed)?;
+        let objects =
+            objects::objects(&file.workload, workload, &cast.roles, log.as_deref(), seed)?;
+        let recipe = objects::recipe(&file.workload, workload, &cast, &graph, log, duration, seed)?;
+        let (model, readers) = (recipe.writes.classes(), recipe.readers.len());
+        let replay = recipe.log.as_ref().map(|log| log.account(model, readers, [warmup, duration]));
+        replay.iter().try_for_each(|account| replay::check_digests(account, workload))?;
         let timeout = file.workload.timeout.unwrap_or(Span::from_secs(30));
         if timeout < Span::from_millis(1) {
             return workload.key("timeout").fail("the timeout must be at least 1ms");
@@ -120,6 +135,7 @@ impl Plan {
             protocols: file.protocols,
             common,
             warnings: Vec::new(),
+            replay,
             recipe: Arc::new(recipe),
         })
     }
@@ -127,6 +143,11 @@ impl Plan {
     /// The reads and writes from the start. They are the same each time, for every protocol.
     pub fn workload(&self) -> Workload {
         Workload::new(self.recipe.clone())
+    }
+
+    /// What a log calls the object.
+    pub fn object_name(&self, object: ObjectId) -> Option<String> {
+        self.recipe.log.as_ref()?.name(object)
     }
 
     /// The furthest that any clock but a client's gets from true time.

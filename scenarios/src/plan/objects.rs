@@ -9,11 +9,12 @@ use stalebed_types::{NodeId, Ratio, Seed, Size, Span};
 
 use super::agents::Cast;
 use crate::error::Problem;
+use crate::replay::Recording;
 use crate::schema::Workload;
 use crate::workload::{Gaps, Mutability, Reader, Recipe, Sizes, WriteClass};
 use crate::yaml::Node;
 
-const MAX_OBJECTS: u32 = 10_000_000;
+pub(crate) const MAX_OBJECTS: u32 = 10_000_000;
 /// More reads or writes than this would take weeks, and are surely a slip of a unit.
 const MAX_EVENTS: f64 = 1e10;
 
@@ -22,6 +23,7 @@ pub(super) fn objects(
     workload: &Workload,
     at: &Node,
     roles: &[Role],
+    log: Option<&Recording>,
     seed: Seed,
 ) -> Result<Vec<Object>, Problem> {
     let count = workload.objects.unwrap_or(1);
@@ -42,7 +44,8 @@ pub(super) fn objects(
     let (share, seed) = (workload.perishable.unwrap_or(Ratio::ALL), seed.named("sizes"));
     let object = |number: u64| Object {
         server: servers[(number / u64::from(per_page)) as usize % servers.len()],
-        size: sizes.draw(&mut seed.numbered(number).stream()),
+        size: (log.and_then(|log| log.size(number as usize)))
+            .unwrap_or_else(|| sizes.draw(&mut seed.numbered(number).stream())),
         // Spread evenly, so that the share holds among popular and unpopular objects alike.
         perishable: share.of(number + 1) > share.of(number),
     };
@@ -73,6 +76,7 @@ pub(super) fn recipe(
     at: &Node,
     cast: &Cast<'_>,
     graph: &Graph,
+    log: Option<Arc<Recording>>,
     duration: Span,
     seed: Seed,
 ) -> Result<Recipe, Problem> {
@@ -107,6 +111,10 @@ pub(super) fn recipe(
     let writes = Mutability::new(classes, seed.named("mutability"))
         .map_err(|why| at.key("mutability").problem(why))?;
 
+    let check = |gaps: &Gaps, sources: f64, at: &Node| match (gaps, &log) {
+        (Gaps::Logged, Some(_)) => Ok(()),
+        _ => check(gaps, sources, at),
+    };
     let common = workload.reads.clone().map(Arc::new);
     let is_reader = |id: &NodeId| {
         cast.reads[id.index()].is_some() || matches!(cast.roles[id.index()], Role::Client { .. })
@@ -137,6 +145,10 @@ pub(super) fn recipe(
             readers.push(Reader { client, user, gaps: gaps.clone(), seed });
         }
     }
+    readers.retain(|reader| log.is_none() || matches!(*reader.gaps, Gaps::Logged));
+    if readers.is_empty() && log.is_some() {
+        return at.key("reads").fail("every reader has `reads: never`, so nobody replays the log");
+    }
     let pages = objects / (workload.embedded + 1);
     if workload.locality > Ratio::ZERO && (pages as usize) < readers.len() {
         let readers = readers.len();
@@ -152,5 +164,6 @@ pub(super) fn recipe(
         per_page: workload.embedded + 1,
         popularity: workload.popularity,
         locality: workload.locality,
+        log,
     })
 }

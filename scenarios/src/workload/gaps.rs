@@ -7,6 +7,7 @@ use serde::Deserialize;
 use stalebed_types::{Random, Span, Time};
 
 use super::pareto;
+use crate::replay::LogKeys;
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
@@ -27,6 +28,15 @@ pub(crate) enum Gaps {
     /// At these times.
     At(Vec<Span>),
     Never,
+    /// For an agent, its share of the log's reads. For writes, those that the log has.
+    Logged,
+    /// A write wherever the log shows that an object's size has changed.
+    SizeChanges,
+    /// The log's writes, or else its size changes, or else one a day.
+    Auto,
+    /// As an access log has them.
+    #[schemars(untagged)]
+    Log(Box<LogKeys>),
 }
 
 impl Gaps {
@@ -37,6 +47,10 @@ impl Gaps {
                 Err("a Pareto shape must be above 1 to have a mean")
             }
             Self::At(ref times) if !times.is_sorted() => Err("the times must be in order"),
+            Self::Log(_) | Self::Logged | Self::SizeChanges | Self::Auto => Err(
+                "a log of reads is named in `workload.reads`, like {log: FILE}; only then can an \
+                 agent's `reads` be `logged`, or `workload.writes` come from a log",
+            ),
             _ if self.mean().is_some_and(|mean| mean < Span::from_nanos(1000)) => {
                 Err("the mean gap must be at least 1us; for no events, write `never`")
             }
@@ -70,7 +84,7 @@ impl Gaps {
                 room.scaled(share).min(room)
             }
             Self::At(ref times) => Time::from(*times.get(done as usize)?).since(last),
-            Self::Count(_) | Self::Never => return None,
+            _ => return None,
         };
         Some(last + gap).filter(|&next| next < end)
     }
@@ -79,7 +93,7 @@ impl Gaps {
         match *self {
             Self::Poisson(mean) | Self::Pareto { mean, .. } | Self::Fixed(mean) => Some(mean),
             Self::Uniform(low, high) => Some((low + high).scaled(0.5)),
-            Self::Count(_) | Self::At(_) | Self::Never => None,
+            _ => None,
         }
     }
 }

@@ -17,8 +17,10 @@ use rand::RngExt;
 use rand_distr::{Exp1, Zipf};
 use schemars::JsonSchema;
 use serde::Deserialize;
-pub(crate) use sizes::Sizes;
+pub(crate) use sizes::{MAX_SIZE, Sizes};
 use stalebed_types::{NodeId, ObjectId, Random, Ratio, Seed, Time};
+
+use crate::replay::{Cue, Playback, Recording, reader_of};
 
 /// Which page a read is for.
 #[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
@@ -69,6 +71,8 @@ pub(crate) struct Recipe {
     pub popularity: Popularity,
     /// The share of reads that go to a page of the reader's own.
     pub locality: Ratio,
+    /// It has all the reads, and perhaps the writes.
+    pub log: Option<Arc<Recording>>,
 }
 
 #[derive(Debug)]
@@ -106,6 +110,7 @@ pub struct Workload {
     /// The objects, and then the readers.
     sources: Vec<Source>,
     due: BinaryHeap<Reverse<(Time, usize)>>,
+    playback: Option<Playback>,
 }
 
 impl Workload {
@@ -114,19 +119,41 @@ impl Workload {
         let seeds = writers.chain(recipe.readers.iter().map(|reader| reader.seed));
         let sources =
             seeds.map(|seed| Source { random: seed.stream(), done: 0, next: None }).collect();
-        let mut workload = Self { recipe, sources, due: BinaryHeap::new() };
+        let playback = recipe.log.as_ref().map(|log| log.play(recipe.end));
+        let mut workload = Self { recipe, sources, due: BinaryHeap::new(), playback };
         (0..workload.sources.len()).for_each(|source| workload.advance(source, Time::START));
         workload
     }
 
     /// When the next demand is due.
     pub fn due(&self) -> Option<Time> {
-        self.due.peek().map(|Reverse((at, _))| *at)
+        match (self.drawn_due(), self.playback.as_ref().and_then(Playback::due)) {
+            (Some(drawn), Some(logged)) => Some(drawn.min(logged)),
+            (drawn, logged) => drawn.or(logged),
+        }
     }
 
     /// When `object` is next written.
     pub fn next_write(&self, object: ObjectId) -> Time {
-        self.sources[object.index()].next.unwrap_or(Time::NEVER)
+        let logged = self.playback.as_ref().and_then(|playback| playback.next_write(object));
+        logged.or(self.sources[object.index()].next).unwrap_or(Time::NEVER)
+    }
+
+    fn drawn_due(&self) -> Option<Time> {
+        self.due.peek().map(|Reverse((at, _))| *at)
+    }
+
+    fn next_logged(&mut self) -> Option<(Time, Demand)> {
+        let (at, cue) = self.playback.as_mut()?.next()?;
+        let demand = match cue {
+            Cue::Write { object } => Demand::Write { object },
+            Cue::Read { object, client } => {
+                let readers = &self.recipe.readers;
+                let Reader { client, user, .. } = readers[reader_of(client, readers.len())];
+                Demand::Read { client, user, objects: object.0..object.0 + 1 }
+            }
+        };
+        Some((at, demand))
     }
 
     fn advance(&mut self, index: usize, last: Time) {
@@ -163,6 +190,9 @@ impl Iterator for Workload {
     type Item = (Time, Demand);
 
     fn next(&mut self) -> Option<Self::Item> {
+        if self.due() != self.drawn_due() {
+            return self.next_logged();
+        }
         let Reverse((at, index)) = self.due.pop()?;
         let per_page = self.recipe.per_page;
         let demand = match self.recipe.reader(index) {

@@ -33,6 +33,10 @@ impl Mutability {
         Ok(Self { classes, seed })
     }
 
+    pub fn classes(&self) -> &[WriteClass] {
+        &self.classes
+    }
+
     /// Steps of the golden ratio keep the shares true within any run of objects, and so among the
     /// popular and the unpopular alike. The seed decides where the steps begin.
     pub fn of(&self, object: ObjectId) -> &Gaps {

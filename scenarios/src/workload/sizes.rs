@@ -9,7 +9,7 @@ use stalebed_types::{Random, Size};
 use super::pareto;
 
 /// Pages are real bytes, which every cache on the way holds in memory.
-const MAX_SIZE: Size = Size::from_bytes(16 << 20);
+pub(crate) const MAX_SIZE: Size = Size::from_bytes(16 << 20);
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]

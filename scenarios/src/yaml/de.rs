@@ -15,6 +15,8 @@ use crate::error::{Place, Problem};
 pub(crate) const TAGS: [(&str, &str); 2] = [("Protocol", "kind"), ("Agent", "role")];
 /// Enums for which a bare quantity stands for a variant.
 pub(crate) const SHORTHANDS: [(&str, &str); 1] = [("Sizes", "fixed")];
+/// Enums with a variant whose settings stand beside its name, like `{log: a.csv, gap: 1s}`.
+const INLINE: [(&str, &str); 1] = [("Gaps", "log")];
 
 impl Node {
     fn mismatch<T>(&self, wanted: &str) -> Result<T, Problem> {
@@ -167,6 +169,12 @@ impl<'de> Deserializer<'de> for &Node {
             });
         }
         let place = &self.place;
+        let named = self.members().iter().filter(|member| variants.contains(&member.key.as_str()));
+        if let Some(name) = lookup(&INLINE)
+            && named.map(|member| member.key.as_str()).eq([name])
+        {
+            return visitor.visit_enum(Variant { name, place, content: Some(self) });
+        }
         visitor.visit_enum(match (&self.value, self.members(), lookup(&SHORTHANDS)) {
             (Value::Scalar(_), _, Some(name)) => Variant { name, place, content: Some(self) },
             (Value::Scalar(name), _, None) => Variant { name, place, content: None },

@@ -63,7 +63,21 @@ impl Node {
 
     /// The value under `key`. Without one it is this node, the closest place to point at.
     pub fn key(&self, key: &str) -> &Self {
-        self.members().iter().find(|member| member.key == key).map_or(self, |member| &member.node)
+        self.get(key).unwrap_or(self)
+    }
+
+    /// The value under `key`, if there is one.
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        self.members().iter().find(|member| member.key == key).map(|member| &member.node)
+    }
+
+    pub fn get_mut(&mut self, key: &str) -> Option<&mut Self> {
+        let member = self.members_mut().iter_mut().find(|member| member.key == key);
+        member.map(|member| &mut member.node)
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        if let Value::Scalar(text) = &self.value { Some(text) } else { None }
     }
 
     /// The item at `index`, or this node.

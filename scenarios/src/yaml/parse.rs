@@ -137,7 +137,7 @@ impl<'a> Reader<'a> {
             if let Some(first) = places.insert(key.clone(), place.clone()) {
                 let first = match first {
                     Place::File { line, .. } => format!(", first on line {line}"),
-                    Place::Flag(_) => String::new(),
+                    Place::Flag(_) | Place::Aside => String::new(),
                 };
                 let message = format!("duplicate key `{key}`{first}; keep one of the two");
                 return Err(Problem::new(&place, message));

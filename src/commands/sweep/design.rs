@@ -30,18 +30,20 @@ pub struct GridOptions {
 pub struct Design {
     pub plan: SweepPlan,
     pub base: Scenario,
+    /// Whether its log came through a pipe.
+    pub is_piped: bool,
     /// For each point, the labels that run there.
     labels: Vec<Vec<String>>,
 }
 
 impl Design {
     pub fn new(
+        mut base: Scenario,
         source: &ScenarioOptions,
         flags: &GridOptions,
         only: &Only,
         engine: &Engine,
     ) -> Outcome<Self> {
-        let mut base = source.load()?;
         let Grid { axes, seeds } = flags.over(base.take_grid()?.unwrap_or_default(), source)?;
         let mut plan = SweepPlan {
             format: FORMAT,
@@ -73,12 +75,15 @@ impl Design {
             plan.only =
                 only.choose(first.protocols.keys())?.into_iter().map(String::from).collect();
         }
-        plan.scenario = first.name;
+        // So that runs on a log that has changed meanwhile are not mixed in.
+        let base = base.pinned(&first, &Vec::from_iter(axes.iter().map(|axis| &*axis.key)));
+        let is_piped = first.replay.as_ref().is_some_and(|replay| replay.is_piped);
+        (plan.scenario, plan.base) = (first.name, base.to_json());
         if !plan.vary.contains_key("description") {
             plan.description = first.description;
         }
         let labels = check_all(&base, &axes, &plan)?;
-        Ok(Self { plan, base, labels })
+        Ok(Self { plan, base, is_piped, labels })
     }
 
     pub fn labels(&self, point: usize) -> &[String] {
@@ -144,18 +149,21 @@ fn check(
     }
 }
 
-/// Checks every point, prints each warning once, and returns each point's labels.
+/// Checks every point, and returns each one's labels. It prints each warning once, and what is
+/// taken from a log.
 fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Vec<Vec<String>>> {
     let (points, hasher) = (Vec::from_iter(1..=plan.point_count()), RandomState::new());
     let checked = workers::for_each(&points, workers::cores(), |&point| -> Outcome<_> {
         let (scenario, checked) = check(base, axes, plan, point)?;
         let labels =
             labels_of(plan, &checked).map_err(|f| f.during(&plan.describe_point(point)))?;
-        Ok((hasher.hash_one(scenario.resolved()), labels, checked.warnings))
+        let warnings = checked.warnings.iter().map(|warning| format!("warning: {warning}"));
+        let remarks = warnings.chain(checked.replay.into_iter().flat_map(|replay| replay.text));
+        Ok((hasher.hash_one(scenario.resolved()), labels, Vec::from_iter(remarks)))
     });
-    let (mut seen, mut labels, mut warnings) = (HashMap::new(), Vec::new(), IndexSet::new());
+    let (mut seen, mut labels, mut remarks) = (HashMap::new(), Vec::new(), IndexSet::new());
     for (point, checked) in points.into_iter().zip(checked) {
-        let (hash, its_labels, its_warnings) = checked.ok_or(Failure::Interrupted)??;
+        let (hash, its_labels, its_remarks) = checked.ok_or(Failure::Interrupted)??;
         if let Some(twin) = seen.insert(hash, point) {
             return Err(Failure::Input(format!(
                 "{} and {} are the same scenario; does a later key overwrite an earlier one?",
@@ -164,8 +172,8 @@ fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Vec<Ve
             )));
         }
         labels.push(its_labels);
-        warnings.extend(its_warnings);
+        remarks.extend(its_remarks);
     }
-    warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
+    remarks.iter().for_each(note);
     Ok(labels)
 }

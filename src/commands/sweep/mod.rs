@@ -17,6 +17,7 @@ use stalebed_engine::Engine;
 use stalebed_results::format::seconds;
 use stalebed_results::plain_table;
 use stalebed_results::sweep::{PlannedRun, SweepDirectory, SweepPlan};
+use stalebed_scenarios::Scenario;
 
 use self::design::{Design, GridOptions};
 use self::execute::{Pending, execute};
@@ -83,7 +84,13 @@ pub fn run(args: &Args) -> Outcome {
         return Err(Failure::Input("--metrics: --slurm prints a table only with --wait".into()));
     }
     let engine = args.engine.engine()?;
-    let design = Design::new(&args.scenario, &args.grid, &args.only, &engine)?;
+    let design =
+        Design::new(args.scenario.load()?, &args.scenario, &args.grid, &args.only, &engine)?;
+    if design.is_piped && args.slurm.slurm {
+        return Err(Failure::Input(
+            "--slurm: the tasks cannot read a pipe; save the log in a file".into(),
+        ));
+    }
     let (plan, shard) = (&design.plan, args.shard.unwrap_or(Shard::WHOLE));
     let ours: Vec<PlannedRun> = plan.runs().filter(|&run| shard.has(run)).collect();
     let Some(out) = args.out.as_deref().filter(|_| !args.dry_run) else {
@@ -124,10 +131,12 @@ fn resumable(out: &Path) -> String {
 }
 
 /// Checks every point of a scenario's `sweep` block, if it has one, and returns the plan.
-pub fn check(source: &ScenarioOptions) -> Outcome<Option<SweepPlan>> {
+pub fn check(scenario: &Scenario, source: &ScenarioOptions) -> Outcome<Option<SweepPlan>> {
     let (flags, only) = (GridOptions::default(), Only { only: Vec::new() });
-    let design =
-        source.load()?.take_grid()?.map(|_| Design::new(source, &flags, &only, &Engine::Memory));
+    let design = scenario
+        .clone()
+        .take_grid()?
+        .map(|_| Design::new(scenario.clone(), source, &flags, &only, &Engine::Memory));
     Ok(design.transpose()?.map(|design| design.plan))
 }
 

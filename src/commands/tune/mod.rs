@@ -19,7 +19,7 @@ use target::{Limit, Statistic, Target};
 
 use crate::exit::{Failure, Outcome};
 use crate::options::{Only, ScenarioOptions};
-use crate::output::{print, print_json, progress_bar};
+use crate::output::{note, print, print_json, progress_bar};
 use crate::workers;
 
 #[derive(clap::Args)]
@@ -57,6 +57,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let (scenario, plan) = args.scenario.plan()?;
+    plan.replay.iter().for_each(|replay| note(replay.text.join("\n") + "\n"));
     let labels = args.only.choose(plan.protocols.keys())?;
     let metrics: Vec<String> =
         Metrics::default().values().into_iter().map(|(name, _)| name).collect();

@@ -1,0 +1,201 @@
+//! From a log's lines to records, in one pass.
+
+use std::io;
+
+use rustc_hash::FxHashSet;
+use stalebed_types::{Seed, Span};
+
+use super::catalog::{Catalog, Cataloguer, Name};
+use super::keys::LogKeys;
+use super::sort::{Record, Sorter};
+use crate::logs::{Entry, FIRST_DATE_NS, Reader, Tally};
+
+const SECOND: i64 = 1_000_000_000;
+/// Between the lines of a log that has no times.
+pub(super) const USUAL_GAP: Span = Span::from_millis(10);
+/// Beyond the first ten million requests, a line may stand for this many on average.
+const MAX_MEAN_COUNT: u64 = 100;
+
+/// A log of reads, which may have writes among them.
+pub(super) struct Intake {
+    pub records: Sorter,
+    pub catalog: Catalog,
+    pub facts: Facts,
+}
+
+#[derive(Default)]
+pub(super) struct Facts {
+    pub files: Vec<Tally>,
+    pub clients: usize,
+    /// Those that were met among the reads, in capitals.
+    pub methods: Vec<String>,
+    pub has_statuses: bool,
+    pub has_times: bool,
+    pub sizes_have_headers: bool,
+    pub writes: u64,
+    /// The earliest time and the latest.
+    pub first: i64,
+    pub last: i64,
+    /// What all times are multiples of, in nanoseconds.
+    tick: i64,
+}
+
+impl Intake {
+    pub fn read(keys: &LogKeys) -> io::Result<Self> {
+        let (mut records, mut objects) = (Sorter::new()?, Cataloguer::new()?);
+        let mut facts =
+            Facts { first: i64::MAX, last: i64::MIN, tick: 60 * SECOND, ..Facts::default() };
+        let (mut clients, mut spare) = (FxHashSet::default(), String::new());
+        let (mut turn, mut volume) = (0u32, Volume::default());
+        let files = each_entry(keys, |entry| {
+            let count = volume.add(&entry)?;
+            let at = facts.time(&entry, keys.gap, volume.lines - 1)?;
+            if count == 0 {
+                return Ok(());
+            }
+            if keys.is_logged_write(&entry) {
+                let object = Name::of(&entry, &keys.ignore, &mut spare).hash();
+                facts.writes += u64::from(count);
+                turn = turn.wrapping_add(2);
+                return records.push(Record {
+                    turn: turn.wrapping_sub(1),
+                    ..Record::write(at, object, count)
+                });
+            }
+            if !keys.is_read(&entry) {
+                return Ok(());
+            }
+            facts.note_read(&entry);
+            // A part of an object shows how large it is at least, and nothing of a change.
+            let size = |statuses: &[u16]| {
+                let size =
+                    entry.size.filter(|_| entry.status.is_none_or(|s| statuses.contains(&s)));
+                size.map_or(0, |size| size.try_into().unwrap_or(u32::MAX))
+            };
+            let name = Name::of(&entry, &keys.ignore, &mut spare);
+            let object = objects.add(&name, count, size(&[200, 203, 206]))?;
+            let hash = (!entry.client.is_empty()).then(|| Seed(0).named(entry.client).0);
+            clients.extend(hash);
+            let client = hash.map_or(0, |hash| (hash as u32).max(1));
+            records.push(Record { at, turn, client, object, size: size(&[200, 203]), count })
+        })?;
+        facts.methods.sort();
+        let facts = Facts { files, clients: clients.len(), ..facts };
+        Ok(Self { records, catalog: objects.finish()?, facts })
+    }
+
+    /// Gives `take` each read and write in order, with its time. A log's clock is coarse, and a
+    /// second's requests did not come at once, so those with one time are spread evenly over it.
+    pub fn walk(
+        records: &mut Sorter,
+        facts: &Facts,
+        mut take: impl FnMut(i64, &Record) -> io::Result<()>,
+    ) -> io::Result<()> {
+        // A few lines on whole minutes were more likely typed than rounded.
+        let requests: u64 = facts.files.iter().map(|file| file.requests).sum();
+        let tick = if requests < 1000 { common_divisor(facts.tick, SECOND) } else { facts.tick };
+        let (mut scout, mut sorted) = (records.sorted()?, records.sorted()?);
+        while let Some(at) = scout.next_time() {
+            let (mut total, mut done) = (0, 0);
+            while let Some(record) = scout.next_until(at)? {
+                total += u64::from(record.count);
+            }
+            let step = tick / total as i64;
+            while let Some(record) = sorted.next_until(at)? {
+                for _ in 0..record.count {
+                    take(at.saturating_add(step * done), &record)?;
+                    done += 1;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The writes of a second file that are to objects of this log, and that file's tallies. Where
+    /// either side has no host, the target alone decides.
+    pub fn read_writes(&self, reads: &LogKeys, keys: &LogKeys) -> io::Result<(Sorter, Vec<Tally>)> {
+        let items = self.catalog.items.iter();
+        let mut by_path = Vec::from_iter(items.map(|(&hash, item)| (item.path_hash, hash)));
+        by_path.sort_unstable();
+        let (mut writes, mut spare, mut volume) =
+            (Sorter::new()?, String::new(), Volume::default());
+        let files = each_entry(keys, |entry| {
+            let at = entry.at.ok_or_else(|| io::Error::other("a log of writes needs times"))?;
+            let is_relative = at < FIRST_DATE_NS && self.facts.first >= FIRST_DATE_NS;
+            let at = if is_relative { at.saturating_add(self.facts.first) } else { at };
+            let (name, count) = (Name::of(&entry, &reads.ignore, &mut spare), volume.add(&entry)?);
+            let (path, hash) = (name.path_hash(), name.hash());
+            let alike = by_path[by_path.partition_point(|&(other, _)| other < path)..].iter();
+            let alike = alike.take_while(|&&(other, _)| other == path && keys.is_write(&entry));
+            let mut meant =
+                alike.filter(|&&(_, object)| [hash, path].contains(&object) || hash == path);
+            meant.try_for_each(|&(_, object)| writes.push(Record::write(at, object, count)))
+        })?;
+        Ok((writes, files))
+    }
+}
+
+impl Facts {
+    fn time(&mut self, entry: &Entry<'_>, gap: Option<Span>, index: u64) -> io::Result<i64> {
+        let own = entry.at.filter(|_| gap.is_none());
+        if index > 0 && own.is_some() != self.has_times {
+            return Err(io::Error::other("some of the files have times, and others have none"));
+        }
+        let counted = || (gap.unwrap_or(USUAL_GAP).nanos() as i64).saturating_mul(index as i64);
+        let at = own.unwrap_or_else(counted);
+        (self.first, self.last) = (self.first.min(at), self.last.max(at));
+        (self.has_times, self.tick) = (own.is_some(), common_divisor(at, self.tick));
+        Ok(at)
+    }
+
+    fn note_read(&mut self, entry: &Entry<'_>) {
+        self.has_statuses |= entry.status.is_some();
+        self.sizes_have_headers |= entry.size_has_headers;
+        let is_known = self.methods.iter().any(|known| known.eq_ignore_ascii_case(entry.method));
+        if !is_known && !entry.method.is_empty() {
+            self.methods.push(entry.method.to_ascii_uppercase());
+        }
+    }
+}
+
+/// Keeps a small file from standing for more requests than the disk holds.
+#[derive(Default)]
+struct Volume {
+    lines: u64,
+    requests: u64,
+}
+
+impl Volume {
+    /// Returns how many requests the line stands for.
+    fn add(&mut self, entry: &Entry<'_>) -> io::Result<u32> {
+        let count = entry.count.unwrap_or(1);
+        (self.lines, self.requests) = (self.lines + 1, self.requests + u64::from(count));
+        if self.requests > 10_000_000.max(self.lines * MAX_MEAN_COUNT) {
+            return Err(io::Error::other(format!(
+                "its first {} lines stand for {} requests, and the limit is {MAX_MEAN_COUNT} a \
+                 line; is the column of counts the right one?",
+                self.lines, self.requests
+            )));
+        }
+        Ok(count)
+    }
+}
+
+fn each_entry(
+    keys: &LogKeys,
+    mut take: impl FnMut(Entry<'_>) -> io::Result<()>,
+) -> io::Result<Vec<Tally>> {
+    let mut reader = Reader::new(keys.syntax());
+    for path in &keys.log {
+        reader.read(&path.display().to_string(), Reader::open(path)?, &mut take)?;
+    }
+    reader.finish()
+}
+
+/// `b` is above zero.
+fn common_divisor(a: i64, b: i64) -> i64 {
+    match a.rem_euclid(b) {
+        0 => b,
+        rest => common_divisor(b, rest),
+    }
+}

@@ -1,0 +1,132 @@
+//! The keys that name a log in a scenario, and say which of its lines count.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use stalebed_text::DayOrder;
+use stalebed_types::{Size, Span};
+
+use crate::logs::{Column, Entry, Format, Syntax, TimeUnit, is_read, is_write};
+
+/// A log of reads, or of writes.
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct LogKeys {
+    /// One file or several, relative to the scenario's. `-` is standard input.
+    pub log: Vec<PathBuf>,
+    /// What the text must hash to. A stored run has it, so that a changed log is noticed.
+    pub digest: Option<String>,
+    pub format: Option<Format>,
+    /// A name, a path of JSON keys, or a position from 1.
+    #[serde(default)]
+    pub columns: BTreeMap<Column, String>,
+    #[schemars(with = "Option<String>", extend("enum" = ["day-first", "month-first"]))]
+    pub dates: Option<DayOrder>,
+    pub time_unit: Option<TimeUnit>,
+    /// The methods that count.
+    pub methods: Option<Vec<String>>,
+    /// The statuses that count, like `200`, `2xx` or `all`.
+    pub statuses: Option<Vec<Statuses>>,
+    /// The methods that `writes: logged` takes for writes.
+    pub write_methods: Option<Vec<String>>,
+    /// What does not tell one object from another.
+    #[serde(default)]
+    pub ignore: Vec<Part>,
+    /// How much of the log's beginning is left out.
+    #[serde(default)]
+    pub skip: Span,
+    /// The time from each line to the next, in place of the log's own times.
+    pub gap: Option<Span>,
+    /// A longer silence is shortened to this.
+    pub max_gap: Option<Span>,
+    /// A larger object is replayed at this size.
+    pub max_size: Option<Size>,
+}
+
+/// A part of an object's name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Part {
+    Host,
+    Query,
+}
+
+/// One status, a class like `2xx`, or `all`.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+pub(crate) struct Statuses(RangeInclusive<u16>);
+
+/// The answers that a cache could have given.
+const CACHEABLE: [Statuses; 4] =
+    [Statuses(200..=200), Statuses(203..=203), Statuses(206..=206), Statuses(304..=304)];
+const ACCEPTED: [Statuses; 1] = [Statuses(200..=399)];
+
+impl TryFrom<String> for Statuses {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let lower = text.to_lowercase();
+        let [low, high] = ["00", "99"].map(|end| lower.replace("xx", end).parse());
+        match (low, high) {
+            _ if lower == "all" => Ok(Self(0..=u16::MAX)),
+            (Ok(low), Ok(high)) if lower.len() == 3 && high - low < 100 => Ok(Self(low..=high)),
+            _ => Err(format!("`{text}` is no status; write a list like [200, 3xx], or `all`")),
+        }
+    }
+}
+
+impl fmt::Display for Statuses {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.end() - self.0.start() {
+            0 => write!(f, "{:03}", self.0.start()),
+            99 => write!(f, "{}xx", self.0.start() / 100),
+            _ => f.write_str("any"),
+        }
+    }
+}
+
+impl LogKeys {
+    /// The keys that mean nothing for a log of writes.
+    pub const FOR_READS: [&str; 6] =
+        ["write_methods", "ignore", "skip", "gap", "max_gap", "max_size"];
+
+    pub(super) fn syntax(&self) -> Syntax {
+        let Self { format, dates, time_unit, .. } = *self;
+        Syntax { format, columns: self.columns.clone(), dates, time_unit }
+    }
+
+    pub(super) fn read_statuses(&self) -> &[Statuses] {
+        self.statuses.as_deref().unwrap_or(&CACHEABLE)
+    }
+
+    /// In a log of reads.
+    pub(super) fn is_read(&self, entry: &Entry<'_>) -> bool {
+        has_method(entry, &self.methods, is_read) && has_status(entry, self.read_statuses())
+    }
+
+    /// In a log of reads.
+    pub(super) fn is_logged_write(&self, entry: &Entry<'_>) -> bool {
+        has_method(entry, &self.write_methods, is_write) && has_status(entry, &ACCEPTED)
+    }
+
+    /// In a log of writes.
+    pub(super) fn is_write(&self, entry: &Entry<'_>) -> bool {
+        has_method(entry, &self.methods, |method| method.is_empty() || is_write(method))
+            && has_status(entry, self.statuses.as_deref().unwrap_or(&ACCEPTED))
+    }
+}
+
+fn has_method(entry: &Entry<'_>, listed: &Option<Vec<String>>, usual: fn(&str) -> bool) -> bool {
+    match listed {
+        Some(methods) => methods.iter().any(|method| method.eq_ignore_ascii_case(entry.method)),
+        None => usual(entry.method),
+    }
+}
+
+fn has_status(entry: &Entry<'_>, statuses: &[Statuses]) -> bool {
+    entry.status.is_none_or(|status| statuses.iter().any(|range| range.0.contains(&status)))
+}
