@@ -14,6 +14,7 @@ const SOURCES: &[&str] = &[
     "emulator/src",
     "engine/src",
     "linux/src",
+    "outside/src",
     "relay/src",
     "results/src",
     "scenarios/src",

@@ -58,7 +58,7 @@ impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
         match error {
             RunError::Stopped => Self::Interrupted,
-            RunError::TooLarge(why) => Self::Input(why),
+            RunError::TooLarge(why) | RunError::Refused(why) => Self::Input(why),
             error => Self::Failed(error.to_string()),
         }
     }

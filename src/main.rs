@@ -5,6 +5,7 @@ mod exit;
 mod log_options;
 mod options;
 mod output;
+mod outside;
 mod stored;
 mod workers;
 

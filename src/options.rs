@@ -10,6 +10,7 @@ use stalebed_scenarios::{Plan, Scenario, suggestion};
 use crate::exit::{Failure, Outcome};
 use crate::log_options::ReplayOptions;
 use crate::output::note;
+use crate::outside::OutsideCache;
 
 #[derive(Args, Clone, Default)]
 pub struct ScenarioOptions {
@@ -110,9 +111,13 @@ pub struct EngineOptions {
     #[arg(long, value_enum, default_value = "sockets")]
     engine: EngineName,
 
-    /// Which clock the run follows
-    #[arg(long, value_enum, default_value = "virtual")]
-    clock: ClockName,
+    /// Which clock the run follows [default: virtual, but real for outside caches]
+    #[arg(long, value_enum)]
+    clock: Option<ClockName>,
+
+    /// Run the command that a scenario names as its cache, with your rights
+    #[arg(long)]
+    allow_exec: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -133,7 +138,7 @@ enum ClockName {
 
 impl EngineOptions {
     pub fn engine(self) -> Outcome<Engine> {
-        let clock = match (self.engine, self.clock) {
+        let clock = match (self.engine, self.clock.unwrap_or(ClockName::Virtual)) {
             (EngineName::Memory, ClockName::Virtual) => return Ok(Engine::Memory),
             (EngineName::Memory, ClockName::Real) => {
                 return Err(Failure::Input("--clock real needs --engine sockets".into()));
@@ -142,6 +147,22 @@ impl EngineOptions {
             (EngineName::Sockets, ClockName::Real) => Clock::Real,
         };
         Ok(Engine::Sockets { program: this_program()?, clock })
+    }
+
+    /// The engine for protocols among which are these outside caches, if they may be started.
+    pub fn engine_for(self, caches: &[OutsideCache]) -> Outcome<Engine> {
+        let engine = self.engine()?;
+        let Some(first) = caches.first() else { return Ok(engine) };
+        let (Engine::Sockets { program, clock }, None | Some(ClockName::Real)) =
+            (engine, self.clock)
+        else {
+            return Err(first.refuse(
+                "an outside cache runs only on the sockets engine and the real clock; leave out \
+                 --engine and --clock, or leave it out with --only",
+            ));
+        };
+        caches.iter().try_for_each(|cache| cache.admit(self.allow_exec))?;
+        Ok(Engine::Outside { program, clock })
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use stalebed_agents::{Reply, Setup, Step};
 use stalebed_linux::Core;
+use stalebed_outside::SiteError;
 use stalebed_protocols::Node;
 use stalebed_results::{Clock, EngineKind, Impossible, Outcome};
 use stalebed_scenarios::{Plan, Transport};
@@ -13,7 +14,7 @@ use stalebed_types::{Nearness, NodeId, Time};
 
 use crate::memory::Memory;
 use crate::sockets::Processes;
-use crate::testbed::Testbed;
+use crate::testbed::{Testbed, outside};
 use crate::{Tap, real_clock, virtual_clock};
 
 const MAX_PROCESSES: usize = 4000;
@@ -26,13 +27,16 @@ pub enum Engine {
     Memory,
     /// A process for each agent. `program agent NAME LABEL PID` must call [`crate::serve_agent`].
     Sockets { program: PathBuf, clock: Clock },
+    /// The same for our own schemes, and outside caches on the real clock. Only this one starts
+    /// what a scenario names. `program warden` must call [`stalebed_outside::watch_over`].
+    Outside { program: PathBuf, clock: Clock },
 }
 
 impl Engine {
     pub fn kind(&self) -> EngineKind {
         match self {
             Self::Memory => EngineKind::Memory,
-            Self::Sockets { .. } => EngineKind::Sockets,
+            Self::Sockets { .. } | Self::Outside { .. } => EngineKind::Sockets,
         }
     }
 
@@ -40,7 +44,7 @@ impl Engine {
     pub fn check(&self, plan: &Plan) -> Result<(), RunError> {
         let agents = plan.world.agents.len();
         match (self, plan.transport) {
-            (Self::Sockets { .. }, _) if agents > MAX_PROCESSES => {
+            (Self::Sockets { .. } | Self::Outside { .. }, _) if agents > MAX_PROCESSES => {
                 Err(RunError::TooLarge(format!(
                     "{agents} agents are too many to be processes, of which a run can have {MAX_PROCESSES}; use --engine memory"
                 )))
@@ -58,6 +62,7 @@ impl Engine {
         match self {
             Self::Memory => Clock::Virtual,
             Self::Sockets { clock, .. } => *clock,
+            Self::Outside { .. } => Clock::Real,
         }
     }
 }
@@ -69,6 +74,10 @@ pub enum RunError {
     Stopped,
     #[error("{0}")]
     TooLarge(String),
+    #[error("{0}")]
+    Refused(String),
+    #[error(transparent)]
+    Site(SiteError),
     #[error("agent `{name}` {what}")]
     Agent { name: String, what: String },
     #[error("cannot {doing}: {cause}")]
@@ -82,6 +91,12 @@ pub enum RunError {
 impl RunError {
     pub(crate) fn system(doing: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
         |cause| Self::System { doing: doing.into(), cause }
+    }
+}
+
+impl From<SiteError> for RunError {
+    fn from(error: SiteError) -> Self {
+        if let SiteError::Stopped = error { Self::Stopped } else { Self::Site(error) }
     }
 }
 
@@ -157,7 +172,19 @@ impl<'a> Job<'a> {
     /// Blocks until the run is over. No process is left when it returns.
     pub fn run(self) -> Result<Outcome, RunError> {
         self.engine.check(self.plan)?;
-        let Engine::Sockets { program, clock } = self.engine.clone() else {
+        if let Some(settings) = self.plan.protocols[self.label].outside() {
+            let Engine::Outside { program, .. } = &self.engine else {
+                return Err(RunError::Refused(format!(
+                    "`{}` is an outside cache, which only `run` and `sweep` start; leave it out with --only",
+                    self.label
+                )));
+            };
+            stalebed_outside::check(self.plan, self.label, settings).map_err(RunError::Refused)?;
+            return outside::run(self.plan, settings, program, self.taps, self.control);
+        }
+        let (Engine::Sockets { program, clock } | Engine::Outside { program, clock }) =
+            self.engine.clone()
+        else {
             return self.run_in_memory(|_, _, _| Ok(()));
         };
         // On the virtual clock only one process runs at a time, and waking it is twice as fast

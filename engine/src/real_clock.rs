@@ -24,9 +24,7 @@ pub(crate) fn run(
     host: &mut Processes<'_>,
     control: Control<'_>,
 ) -> Result<Lateness, RunError> {
-    let histogram =
-        || Histogram::<u64>::new_with_max(Span::MAX.nanos(), 3).expect("these bounds are allowed");
-    let (mut relay, mut agents) = (histogram(), histogram());
+    let mut lag = Lag::new();
     let mut step = Step::default();
     let origin = Instant::now();
     loop {
@@ -34,11 +32,11 @@ pub(crate) fn run(
         control.report(now)?;
         // Everything due goes first, so that no link sees time go back.
         while let Some(due) = testbed.next_event().filter(|&due| due <= now) {
-            relay.saturating_record(now.since(due).nanos());
+            lag.of_relay(now.since(due));
             testbed.happen(due, host)?;
         }
         while let Some((node, mut reply)) = host.next_reply()? {
-            agents.saturating_record(now.since(testbed.stepped_at(node)).nanos());
+            lag.agents.saturating_record(now.since(testbed.stepped_at(node)).nanos());
             testbed.absorb(now, node, &mut reply)?;
         }
         while let Some(node) = testbed.next_step(now, &mut step) {
@@ -47,14 +45,36 @@ pub(crate) fn run(
         let Some(due) = testbed.next_event() else { break };
         host.wait(origin + Duration::from(due.since(Time::START)))?;
     }
-    let secs = |nanos: u64| nanos as f64 / 1e9;
-    Ok(Lateness {
-        relay_mean_s: relay.mean() / 1e9,
-        relay_p99_s: secs(relay.value_at_quantile(0.99)),
-        relay_max_s: secs(relay.max()),
-        agent_mean_s: agents.mean() / 1e9,
-        agent_max_s: secs(agents.max()),
-    })
+    Ok(lag.finish())
+}
+
+/// How late each thing was done, in nanoseconds.
+pub(crate) struct Lag {
+    relay: Histogram<u64>,
+    agents: Histogram<u64>,
+}
+
+impl Lag {
+    pub fn new() -> Self {
+        let empty =
+            Histogram::new_with_max(Span::MAX.nanos(), 3).expect("these bounds are allowed");
+        Self { relay: empty.clone(), agents: empty }
+    }
+
+    pub fn of_relay(&mut self, late: Span) {
+        self.relay.saturating_record(late.nanos());
+    }
+
+    pub fn finish(self) -> Lateness {
+        let (Self { relay, agents }, secs) = (self, |nanos: u64| nanos as f64 / 1e9);
+        Lateness {
+            relay_mean_s: relay.mean() / 1e9,
+            relay_p99_s: secs(relay.value_at_quantile(0.99)),
+            relay_max_s: secs(relay.max()),
+            agent_mean_s: agents.mean() / 1e9,
+            agent_max_s: secs(agents.max()),
+        }
+    }
 }
 
 /// Why a run that lagged this much is invalid, if it is.

@@ -5,8 +5,10 @@ compile_error!(
     "Stalebed runs only on Linux, whose timers and process control it needs; use a container, a virtual machine or WSL 2"
 );
 
+mod family;
 mod scheduling;
 mod sockets;
 
+pub use family::{Family, remove_shared_memory};
 pub use scheduling::{Alarm, Core, die_with};
 pub use sockets::{allow_all_files, kernel_drops};

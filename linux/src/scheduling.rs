@@ -54,7 +54,10 @@ impl Alarm {
         }
         let mut watched = [PollFd::new(socket, PollFlags::IN), PollFd::new(&self.0, PollFlags::IN)];
         match poll(&mut watched, wait.is_zero().then_some(&at_once)) {
-            Ok(_) | Err(Errno::INTR) => Ok(watched[0].revents().contains(PollFlags::IN)),
+            Ok(_) | Err(Errno::INTR) => {
+                // A pipe whose writer has gone says only that, though its end can be read.
+                Ok(watched[0].revents().intersects(PollFlags::IN | PollFlags::HUP))
+            }
             Err(error) => Err(error.into()),
         }
     }

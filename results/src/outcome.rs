@@ -32,6 +32,9 @@ pub struct ProtocolSummary {
     pub stalest_read: Option<Witness>,
     /// How many agent processes were started, restarts included. 0 on the memory engine.
     pub processes: u64,
+    /// The name and version of the caches' program, if that is not Stalebed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub program: Option<String>,
     pub packets: PacketBooks,
     /// Only on the real clock.
     pub lateness: Option<Lateness>,

@@ -3,7 +3,7 @@
 use comfy_table::{CellAlignment, LineStyle, Table, TableStyle};
 
 use crate::format::{MISSING, bytes, number, percent, seconds};
-use crate::{Metrics, PromiseKind, ProtocolSummary, Summary, Verdict};
+use crate::{Metrics, PromiseKind, ProtocolSummary, Summary, Verdict, printable};
 
 type Count = fn(&Metrics) -> u64;
 
@@ -48,6 +48,9 @@ pub(crate) fn summary_rows(summary: &Summary) -> Vec<Vec<String>> {
     let size = |name, value: Count| row(name, &|p| bytes(value(&p.metrics) as f64));
     let any = |test: fn(&ProtocolSummary) -> bool| summary.protocols.values().any(test);
 
+    let has_outside = any(|protocol| protocol.program.is_some());
+    let wire = if has_outside { "  with real headers" } else { "  with QUIC and UDP" };
+
     let mut rows = vec![
         metric("Staleness, mean (AS)", |m| m.staleness_mean_s, seconds),
         metric("Staleness, max (MS)", |m| m.staleness_max_s, seconds),
@@ -58,7 +61,7 @@ pub(crate) fn summary_rows(summary: &Summary) -> Vec<Vec<String>> {
         count("Server hits (SH)", |m| m.server_hits),
         size("Server bytes (SB)", |m| m.nominal_server_bytes),
         size("Bytes × hops (TB)", |m| m.nominal_byte_hops),
-        size("  with QUIC and UDP", |m| m.wire_byte_hops),
+        size(wire, |m| m.wire_byte_hops),
         count("Reads answered", |m| m.reads),
         count("Reads failed", |m| m.failed_reads),
     ];
@@ -86,6 +89,9 @@ pub(crate) fn summary_rows(summary: &Summary) -> Vec<Vec<String>> {
         rows.push(row("Relay late, max", &|p| {
             p.lateness.map_or(MISSING.into(), |l| seconds(l.relay_max_s))
         }));
+    }
+    if has_outside {
+        rows.push(row("Cache", &|p| p.program.as_deref().map_or("Stalebed".into(), printable)));
     }
     rows.push(row("Guarantee", &guarantee));
     rows.push(row("Verdict", &verdict));

@@ -29,4 +29,7 @@ pub const BUNDLED: &[(&str, &str)] = bundle![
     "mechanisms",
     "replacement",
     "mixed-workload",
+    "real-nginx",
+    "real-varnish",
+    "real-squid",
 ];

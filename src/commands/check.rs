@@ -6,6 +6,7 @@ use stalebed_scenarios::Role;
 use crate::exit::Outcome;
 use crate::options::ScenarioOptions;
 use crate::output::{note, print, print_json};
+use crate::outside::OutsideCache;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -35,6 +36,7 @@ pub fn run(args: &Args) -> Outcome {
         ("fault", plan.faults.len()),
     ];
     let labels: Vec<&str> = plan.protocols.keys().map(String::as_str).collect();
+    OutsideCache::among(&plan, &labels)?;
     if args.json {
         let mut facts = json!({"scenario": plan.name, "valid": true, "warnings": plan.warnings, "protocols": labels});
         for (noun, count) in counts {

@@ -16,6 +16,9 @@ mod show;
 mod sweep;
 mod tune;
 
+use std::ffi::OsString;
+use std::path::PathBuf;
+
 use clap::Subcommand;
 
 use crate::exit::{Failure, Outcome};
@@ -60,6 +63,15 @@ pub enum Command {
     /// What `run` starts for each agent. The names are there for `ps`.
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
+    /// What `run` starts for each outside cache, so that none of its processes can be left.
+    #[command(hide = true)]
+    Warden {
+        #[arg(long)]
+        user: Option<u32>,
+        directory: PathBuf,
+        #[arg(last = true)]
+        command: Vec<OsString>,
+    },
 }
 
 impl Command {
@@ -82,6 +94,10 @@ impl Command {
             Self::Tune(args) => tune::run(&args),
             Self::Analyze(args) => analyze::run(&args),
             Self::Relay(args) => relay::run(&args),
+            Self::Warden { user, directory, command } => {
+                stalebed_outside::watch_over(&directory, user, &command)
+                    .map_err(|error| Failure::Failed(error.to_string()))
+            }
             Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
                 .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),
         }

@@ -16,6 +16,7 @@ use super::explain;
 use crate::exit::{Failure, Outcome};
 use crate::options::{EngineOptions, Only, ScenarioOptions};
 use crate::output::{STEPS, follow, note, print, print_json, progress_bar};
+use crate::outside::OutsideCache;
 use crate::{BUILD, workers};
 
 #[derive(clap::Args)]
@@ -65,7 +66,11 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let (scenario, plan) = args.scenario.plan()?;
     let labels = args.only.choose(plan.protocols.keys())?;
-    let engine = args.engine.engine()?;
+    let outside = OutsideCache::among(&plan, &labels)?;
+    if let Some(cache) = outside.first().filter(|_| args.pcap) {
+        return Err(cache.refuse("--pcap cannot apply: the relay sees streams, and not packets"));
+    }
+    let engine = args.engine.engine_for(&outside)?;
     engine.check(&plan)?;
     let is_real = engine.clock() == Clock::Real;
     if is_real && args.explain {
@@ -202,6 +207,15 @@ impl Args {
             .filter(|&count| count > 0);
         let processes =
             processes.map(|count| format!(", {count} processes per protocol")).unwrap_or_default();
+        let on_virtual = summary.protocols.iter().filter(|(_, run)| run.lateness.is_none());
+        let on_virtual: Vec<&str> = on_virtual.map(|(label, _)| label.as_str()).collect();
+        let processes = match clock {
+            Clock::Real if !on_virtual.is_empty() => {
+                format!(" (virtual for {})", on_virtual.join(", "))
+            }
+            _ if summary.protocols.values().any(|run| run.program.is_some()) => String::new(),
+            _ => processes,
+        };
         let unfinished = if summary.complete {
             ""
         } else {

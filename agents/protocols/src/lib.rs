@@ -19,6 +19,7 @@ mod message;
 pub mod mutual;
 mod node;
 mod origin;
+pub mod outside;
 mod page;
 pub mod replicate;
 mod routing;
@@ -60,6 +61,7 @@ pub enum Protocol {
     SelfAdapting(adapting::Settings),
     Mutual(mutual::Settings),
     TwoPhase(two_phase::Settings),
+    Outside(outside::Settings),
 }
 
 impl Protocol {
@@ -78,7 +80,13 @@ impl Protocol {
             Self::SelfAdapting(scheme) => scheme,
             Self::Mutual(scheme) => scheme,
             Self::TwoPhase(scheme) => scheme,
+            Self::Outside(scheme) => scheme,
         }
+    }
+
+    /// The settings, if its caches are other programs. No [`Node`] can be made for it then.
+    pub fn outside(&self) -> Option<&outside::Settings> {
+        if let Self::Outside(settings) = self { Some(settings) } else { None }
     }
 
     /// Checks the settings against each other and against the agents.

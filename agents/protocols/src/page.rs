@@ -76,7 +76,8 @@ fn recipe(world: &World, object: ObjectId, version: Version) -> (usize, [Seed; 2
     (world.change.of(size) as usize, [seed.numbered(version.0.into()), seed.named("lasting")])
 }
 
-fn content(world: &World, object: ObjectId, version: Version) -> Vec<u8> {
+/// The bytes of one version of an object.
+pub fn content(world: &World, object: ObjectId, version: Version) -> Vec<u8> {
     let mut bytes = vec![0; world.object(object).size.bytes() as usize];
     let (length, [changing, lasting]) = recipe(world, object, version);
     let (head, tail) = bytes.split_at_mut(length);

@@ -5,6 +5,7 @@
 //! that has anything to do, lowest id first. Faults therefore fall between steps.
 
 mod agenda;
+pub(crate) mod outside;
 mod recorder;
 mod script;
 mod seats;

@@ -131,7 +131,7 @@ impl Path {
         let window = Window { memory: &self.memory, used: Cell::new(0), freed: Notify::new() };
         let (entry, mut exit) = unbounded_channel::<(Time, Chunk)>();
         let mut stages = JoinSet::new();
-        for wire in wires.iter().skip(1).cloned() {
+        for wire in wires.iter().skip(1).map(Rc::clone) {
             let (onward, next) = unbounded_channel();
             let mut arriving = std::mem::replace(&mut exit, next);
             stages.spawn_local(async move {

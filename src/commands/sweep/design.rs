@@ -13,6 +13,7 @@ use stalebed_scenarios::{Axis, Grid, Plan, Scenario};
 use crate::exit::{Failure, Outcome};
 use crate::options::{Only, ScenarioOptions};
 use crate::output::note;
+use crate::outside::OutsideCache;
 use crate::{BUILD, workers};
 
 #[derive(clap::Args, Default)]
@@ -32,6 +33,8 @@ pub struct Design {
     pub base: Scenario,
     /// Whether its log came through a pipe.
     pub is_piped: bool,
+    /// The outside caches of all the points.
+    pub outside: Vec<OutsideCache>,
     /// For each point, the labels that run there.
     labels: Vec<Vec<String>>,
 }
@@ -82,8 +85,8 @@ impl Design {
         if !plan.vary.contains_key("description") {
             plan.description = first.description;
         }
-        let labels = check_all(&base, &axes, &plan)?;
-        Ok(Self { plan, base, is_piped, labels })
+        let (labels, outside) = check_all(&base, &axes, &plan)?;
+        Ok(Self { plan, base, is_piped, outside, labels })
     }
 
     pub fn labels(&self, point: usize) -> &[String] {
@@ -149,21 +152,29 @@ fn check(
     }
 }
 
-/// Checks every point, and returns each one's labels. It prints each warning once, and what is
-/// taken from a log.
-fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Vec<Vec<String>>> {
+/// Checks every point, and returns each one's labels, and the outside caches among them. It prints
+/// each warning once, and what is taken from a log.
+fn check_all(
+    base: &Scenario,
+    axes: &[Axis],
+    plan: &SweepPlan,
+) -> Outcome<(Vec<Vec<String>>, Vec<OutsideCache>)> {
     let (points, hasher) = (Vec::from_iter(1..=plan.point_count()), RandomState::new());
     let checked = workers::for_each(&points, workers::cores(), |&point| -> Outcome<_> {
         let (scenario, checked) = check(base, axes, plan, point)?;
         let labels =
             labels_of(plan, &checked).map_err(|f| f.during(&plan.describe_point(point)))?;
+        let outside = OutsideCache::among(&checked, &labels)
+            .map_err(|f| f.during(&plan.describe_point(point)))?;
         let warnings = checked.warnings.iter().map(|warning| format!("warning: {warning}"));
         let remarks = warnings.chain(checked.replay.into_iter().flat_map(|replay| replay.text));
-        Ok((hasher.hash_one(scenario.resolved()), labels, Vec::from_iter(remarks)))
+        Ok((hasher.hash_one(scenario.resolved()), labels, outside, Vec::from_iter(remarks)))
     });
     let (mut seen, mut labels, mut remarks) = (HashMap::new(), Vec::new(), IndexSet::new());
+    let mut outside = Vec::new();
     for (point, checked) in points.into_iter().zip(checked) {
-        let (hash, its_labels, its_remarks) = checked.ok_or(Failure::Interrupted)??;
+        let (hash, its_labels, its_outside, its_remarks) =
+            checked.ok_or(Failure::Interrupted)??;
         if let Some(twin) = seen.insert(hash, point) {
             return Err(Failure::Input(format!(
                 "{} and {} are the same scenario; does a later key overwrite an earlier one?",
@@ -172,8 +183,9 @@ fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Vec<Ve
             )));
         }
         labels.push(its_labels);
+        outside.extend(its_outside);
         remarks.extend(its_remarks);
     }
     remarks.iter().for_each(note);
-    Ok(labels)
+    Ok((labels, outside))
 }

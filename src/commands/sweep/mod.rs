@@ -84,13 +84,20 @@ pub fn run(args: &Args) -> Outcome {
         return Err(Failure::Input("--metrics: --slurm prints a table only with --wait".into()));
     }
     let engine = args.engine.engine()?;
-    let design =
+    let mut design =
         Design::new(args.scenario.load()?, &args.scenario, &args.grid, &args.only, &engine)?;
     if design.is_piped && args.slurm.slurm {
         return Err(Failure::Input(
             "--slurm: the tasks cannot read a pipe; save the log in a file".into(),
         ));
     }
+    if let Some(cache) = design.outside.first().filter(|_| args.slurm.slurm) {
+        return Err(
+            cache.refuse("--slurm does not start outside caches; use --shard in your own job")
+        );
+    }
+    let engine = args.engine.engine_for(&design.outside)?;
+    design.plan.clock = engine.clock();
     let (plan, shard) = (&design.plan, args.shard.unwrap_or(Shard::WHOLE));
     let ours: Vec<PlannedRun> = plan.runs().filter(|&run| shard.has(run)).collect();
     let Some(out) = args.out.as_deref().filter(|_| !args.dry_run) else {

@@ -96,9 +96,11 @@ impl Cache {
         // Poll-always promises a validation after each read begins, so it shares none.
         let always_asks =
             self.lifetime == Lifetime::Fixed(Span::ZERO) && self.options.always_asks();
-        if let Err(asker) =
-            self.fetches.join(cx, object, if always_asks { Span::ZERO } else { Span::MAX }, asker)
-        {
+        let asks_alone = self.options.separate_validations
+            && !matches!(asker, Asker::Nobody)
+            && self.store.page(object).is_some();
+        let within = if always_asks || asks_alone { Span::ZERO } else { Span::MAX };
+        if let Err(asker) = self.fetches.join(cx, object, within, asker) {
             self.fetch(cx, object, vec![asker]);
         }
     }
@@ -171,6 +173,7 @@ impl Cache {
             }
             Lifetime::Foreseen => superseded.unwrap_or(Time::DAWN),
         };
+        let expires = self.options.whole_seconds.map_or(expires, |way| way.apply(expires));
         Freshness { born, expires }
     }
 

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use cache::Cache;
 use server::Server;
-pub use settings::{Adaptive, Fixed, Omniscient};
+pub use settings::{Adaptive, Fixed, Omniscient, Rounding};
 use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
@@ -42,6 +42,8 @@ impl Scheme for Fixed {
             ("age", self.age),
             ("purge", self.purge.is_some()),
             ("piggyback", self.piggyback.is_some()),
+            ("whole_seconds", self.whole_seconds.is_some()),
+            ("separate_validations", self.separate_validations),
         ];
         if let Some((key, _)) = unused.into_iter().find(|&(_, is_set)| is_set && self.always_asks())
         {

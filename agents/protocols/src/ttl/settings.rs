@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::Span;
+use stalebed_types::{Span, Time};
 
 /// A fixed lifetime. Zero is poll-always.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -25,6 +25,29 @@ pub struct Fixed {
     pub purge: Option<Span>,
     /// How many expired copies are validated along with each request.
     pub piggyback: Option<u32>,
+    /// Moves each expiry to a whole second of the cache's clock.
+    pub whole_seconds: Option<Rounding>,
+    /// Each read that waits for an expired copy sends a validation of its own, as in nginx.
+    #[serde(default)]
+    pub separate_validations: bool,
+}
+
+/// How a cache that counts in whole seconds errs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Rounding {
+    /// A copy expires at the start of its last second, as in Squid.
+    Down,
+    /// It lasts to the end of that second, as in nginx.
+    Up,
+}
+
+impl Rounding {
+    pub(super) fn apply(self, time: Time) -> Time {
+        let second = Span::from_secs(1);
+        let start = time - Span::from_nanos(time.nanos().rem_euclid(second.nanos() as i64) as u64);
+        if self == Self::Up { start + second } else { start }
+    }
 }
 
 impl Fixed {

@@ -1,6 +1,6 @@
 use stalebed_types::{ObjectId, Span};
 
-use super::{Adaptive, Fixed, Omniscient};
+use super::{Adaptive, Fixed, Omniscient, Rounding};
 use crate::stage::{ANY, SERVER, Stage, cache, chain, client, server, world};
 use crate::{Common, Event, Protocol, Restart};
 
@@ -42,6 +42,25 @@ fn the_lifetime_restarts_at_each_level_unless_age_is_counted() {
 }
 
 #[test]
+fn whole_seconds_move_an_expiry_to_the_start_or_the_end_of_its_second() {
+    let at = |millis| Span::from_millis(millis).into();
+    for (millis, down, up) in [(5000, 5000, 6000), (5001, 5000, 6000), (5999, 5000, 6000)] {
+        assert_eq!(
+            [Rounding::Down, Rounding::Up].map(|way| way.apply(at(millis))),
+            [down, up].map(at)
+        );
+    }
+    let (ttl, whole_seconds) = (Span::from_secs(5), Some(Rounding::Up));
+    let mut stage =
+        Stage::new(Protocol::Ttl(Fixed { ttl, whole_seconds, ..Fixed::default() }), chain(1));
+    stage.read(2, 0);
+    stage.wait(5);
+    assert_eq!(stage.read(2, 0), Some((0, true)));
+    stage.wait(1);
+    assert_eq!(stage.read(2, 0), Some((0, false)));
+}
+
+#[test]
 fn an_adaptive_lifetime_grows_with_the_time_since_the_last_write() {
     let adaptive = |max| Protocol::AdaptiveTtl(Adaptive { threshold: 0.1, max, age: false });
     for (max, lifetime) in [(None, 20), (Some(Span::from_secs(5)), 5)] {
@@ -64,6 +83,20 @@ fn reads_that_miss_together_share_one_fetch() {
     stage.release(SERVER, 1, "page");
     assert_eq!(reads.map(|read| stage.answer(read)), [Some((0, false)); 2]);
     assert_eq!(stage.server_hits(), 1);
+}
+
+#[test]
+fn separate_validations_are_not_shared_though_a_first_fetch_still_is() {
+    let fixed = Fixed { ttl: Span::from_secs(10), separate_validations: true, ..Fixed::default() };
+    let mut stage = Stage::new(Protocol::Ttl(fixed), chain(1));
+    for (reply, server_hits) in [("page", 1), ("not-modified", 3)] {
+        stage.hold(SERVER, 1, reply);
+        let reads = [stage.begin_read(2, 0), stage.begin_read(2, 0)];
+        stage.release(SERVER, 1, reply);
+        assert_eq!(reads.map(|read| stage.answer(read)), [Some((0, false)); 2]);
+        assert_eq!(stage.server_hits(), server_hits);
+        stage.wait(10);
+    }
 }
 
 #[test]

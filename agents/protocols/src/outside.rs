@@ -1,0 +1,143 @@
+//! The keys for caches that are other programs, and what their runs share with our own schemes.
+//!
+//! There is no state machine here: `stalebed-outside` starts the programs and speaks HTTP to them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use stalebed_types::{Guarantee, Size, Span};
+
+use crate::context::Context;
+use crate::message::{GET, IMS, RECORD, Summary};
+use crate::node::Running;
+pub use crate::page::content;
+use crate::{Promises, Scheme, Unfit, World};
+
+/// Every cache is a real HTTP cache, on the real clock.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    /// The program, on a configuration of ours.
+    pub cache: Option<Preset>,
+    /// Or else any program, with its arguments. It runs only with `--allow-exec`.
+    pub command: Option<Vec<String>>,
+    /// Files to write in that command's directory, by name.
+    #[serde(default)]
+    pub files: BTreeMap<String, String>,
+    /// The `max-age` in the server's `Cache-Control`.
+    #[serde(alias = "max-age")]
+    pub max_age: Span,
+    /// The `stale-while-revalidate` there.
+    #[serde(alias = "stale-while-revalidate")]
+    pub stale_while_revalidate: Option<Span>,
+    /// The `stale-if-error` there.
+    #[serde(alias = "stale-if-error")]
+    pub stale_if_error: Option<Span>,
+    /// How long after a write its server purges the page from every cache.
+    pub purge: Option<Span>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Preset {
+    Nginx,
+    Varnish,
+    Squid,
+}
+
+impl Settings {
+    /// Whether the command or one of its files has this placeholder.
+    pub fn mentions(&self, placeholder: &str) -> bool {
+        let mut texts = self.command.iter().flatten().chain(self.files.values());
+        texts.any(|text| text.contains(placeholder))
+    }
+
+    fn check_command(&self, words: &[String], world: &World) -> Result<(), Unfit> {
+        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
+        if words.first().is_none_or(String::is_empty) || words.iter().any(|w| w.contains('\0')) {
+            return unfit("command", "a command is a program and then its arguments, all text");
+        }
+        if !self.mentions("{port}") {
+            let why = "the command or a file must have `{port}`, where the cache is to listen";
+            return unfit("command", why);
+        }
+        if !self.mentions("{upstream_port}") {
+            let why =
+                "the command or a file must have `{upstream_port}`, where the cache is to ask";
+            return unfit("command", why);
+        }
+        if world.servers().count() > 1 {
+            return unfit("command", "a command has one upstream, so there can be only one server");
+        }
+        let is_plain = |name: &&String| {
+            name.starts_with(|c: char| c.is_ascii_alphanumeric())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c))
+        };
+        match self.files.keys().find(|name| !is_plain(name)) {
+            Some(name) => {
+                unfit("files", &format!("`{name}` is no plain file name, like `my.conf`"))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl Scheme for Settings {
+    fn check(&self, world: &World) -> Result<(), Unfit> {
+        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
+        let times = [
+            ("max_age", Some(self.max_age)),
+            ("stale_while_revalidate", self.stale_while_revalidate),
+            ("stale_if_error", self.stale_if_error),
+        ];
+        let is_broken = |time: Option<Span>| time.is_some_and(|time| time.secs().fract() != 0.0);
+        if let Some((key, _)) = times.into_iter().find(|&(_, time)| is_broken(time)) {
+            return unfit(key, &format!("`{key}` must be whole seconds, as it is in HTTP"));
+        }
+        match (self.cache, &self.command) {
+            (Some(_), None) if self.files.is_empty() => Ok(()),
+            (Some(_), None) => unfit("files", "`files` has no effect without `command`"),
+            (None, Some(words)) => self.check_command(words, world),
+            _ => unfit("cache", "give either `cache` (nginx, varnish or squid) or `command`"),
+        }
+    }
+
+    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+        Box::new(|_, _| Guarantee::None)
+    }
+
+    fn server(&self, _: &mut Context) -> Box<dyn Running> {
+        unreachable!("the engine makes no node for an outside cache's run")
+    }
+
+    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+        self.server(cx)
+    }
+}
+
+/// An HTTP message, as yu99's accounting sees it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Http {
+    Get,
+    Conditional,
+    Purge,
+    Page(Size),
+    /// Any response without a page.
+    Status,
+}
+
+impl Http {
+    /// What the like message of the TTL schemes costs.
+    pub fn nominal(self) -> Size {
+        let summary = match self {
+            Self::Get => Summary::opening("get", GET),
+            Self::Conditional => Summary::opening("get", IMS),
+            Self::Purge => Summary::opening("purge", RECORD),
+            Self::Page(size) => Summary::reply("page", size),
+            Self::Status => Summary::reply("status", GET),
+        };
+        summary.as_reliable()
+    }
+}

@@ -1,0 +1,153 @@
+//! Private configurations for Debian's nginx, Varnish and Squid.
+//!
+//! Each keeps the program's own idea of freshness, listens only on 127.0.0.1, and names no host.
+//! They hold only numbers and the directory's name, so no text from a scenario reaches them.
+
+use stalebed_protocols::outside::Preset;
+use stalebed_types::Span;
+
+use super::{Launch, Place};
+use crate::resource::HOST;
+
+/// nginx has no `PURGE`, and the module that Debian 12 offers for it crashes the worker. So a purge
+/// deletes the page's file, which is named after the MD5 of its key.
+pub(crate) fn nginx_purge_target(path: &str) -> String {
+    format!("/purge/{:x}", md5::compute(path))
+}
+
+/// The program, its Debian package, and the flag that prints its version.
+pub(super) fn names(preset: Preset) -> [&'static str; 3] {
+    match preset {
+        Preset::Nginx => ["nginx", "nginx", "-v"],
+        Preset::Varnish => ["varnishd", "varnish", "-V"],
+        Preset::Squid => ["squid", "squid", "-v"],
+    }
+}
+
+pub(super) fn launch(preset: Preset, place: &Place, max_age: Span) -> Launch {
+    // Where nothing may be reused, to share a fetch would only make reads wait in line.
+    let sharing = if max_age > Span::ZERO { "on" } else { "off" };
+    let Place { directory, name, port, capacity, .. } = place;
+    let (arguments, config) = match preset {
+        Preset::Nginx => (format!("-p {directory} -c config -e stderr"), nginx(place, sharing)),
+        Preset::Varnish => (
+            format!(
+                "-F -j none -T none -n {directory}/work -f {directory}/config -a 127.0.0.1:{port} \
+                 -s malloc,{capacity} -p vsl_space=2m -p thread_pools=1"
+            ),
+            varnish(place),
+        ),
+        Preset::Squid => {
+            (format!("-N -d 0 -n {name} -f {directory}/config"), squid(place, sharing))
+        }
+    };
+    let arguments = arguments.split(' ').map(String::from).collect();
+    let mut files = vec![("config".into(), config)];
+    if preset == Preset::Squid {
+        // It looks up each client's address and each URL's host, even where it needs neither.
+        files.push(("hosts".into(), format!("127.0.0.1 {HOST}\n")));
+    }
+    Launch { arguments, files }
+}
+
+impl Place {
+    /// The lines for each upstream, given its number, its paths' prefix and its port.
+    fn each_upstream(&self, lines: impl Fn(usize, &str, u16) -> String) -> String {
+        let upstreams = self.upstreams.iter().enumerate();
+        upstreams.map(|(number, (prefix, port))| lines(number, prefix, *port) + "\n").collect()
+    }
+}
+
+fn nginx(place: &Place, sharing: &str) -> String {
+    let Place { port, capacity, objects, .. } = place;
+    let upstreams = place.each_upstream(|number, _, port| {
+        format!("upstream up{number} {{ server 127.0.0.1:{port} max_fails=0; keepalive 64; }}")
+    });
+    let locations = place.each_upstream(|number, prefix, _| {
+        format!("location {prefix} {{ proxy_pass http://up{number}; proxy_cache pages; }}")
+    });
+    // A megabyte holds about 8,000 keys.
+    let keys = objects / 4000 + 1;
+    format!(
+        "daemon off;
+        pid nginx.pid;
+        error_log stderr;
+        events {{ worker_connections 4096; }}
+        http {{
+            access_log off;
+            client_body_temp_path temp;
+            proxy_temp_path temp;
+            fastcgi_temp_path temp;
+            scgi_temp_path temp;
+            uwsgi_temp_path temp;
+            proxy_cache_path cache keys_zone=pages:{keys}m max_size={capacity} inactive=30d;
+            proxy_cache_key $uri;
+            proxy_cache_revalidate on;
+            proxy_cache_lock {sharing};
+            proxy_cache_background_update on;
+            proxy_http_version 1.1;
+            proxy_set_header Connection \"\";
+            proxy_set_header Host $host;
+            {upstreams}
+            server {{
+                listen 127.0.0.1:{port};
+                location /purge/ {{ alias cache/; dav_methods DELETE; error_log stderr crit; }}
+                {locations}
+            }}
+        }}\n"
+    )
+}
+
+fn varnish(place: &Place) -> String {
+    let backends = place.each_upstream(|number, _, port| {
+        format!("backend up{number} {{ .host = \"127.0.0.1\"; .port = \"{port}\"; }}")
+    });
+    let choices = place.each_upstream(|number, prefix, _| {
+        format!("if (req.url ~ \"^{prefix}\") {{ set req.backend_hint = up{number}; }}")
+    });
+    format!(
+        "vcl 4.1;
+        {backends}
+        sub vcl_recv {{
+            {choices}
+            if (req.method == \"PURGE\") {{ return (purge); }}
+        }}\n"
+    )
+}
+
+fn squid(place: &Place, sharing: &str) -> String {
+    let Place { directory, name, port, capacity, .. } = place;
+    let peers = place.each_upstream(|number, prefix, port| {
+        format!(
+            "cache_peer 127.0.0.1 parent {port} 0 originserver no-query no-digest \
+                no-netdb-exchange connect-fail-limit=1000000 name=up{number}
+            acl for{number} urlpath_regex ^{prefix}
+            cache_peer_access up{number} allow for{number}"
+        )
+    });
+    format!(
+        "http_port 127.0.0.1:{port} accel
+        {peers}
+        never_direct allow all
+        acl purge method PURGE
+        http_access deny manager
+        http_access allow localhost
+        http_access deny all
+        visible_hostname {name}
+        dns_nameservers 127.0.0.1
+        udp_incoming_address 127.0.0.1
+        hosts_file {directory}/hosts
+        pinger_enable off
+        pid_filename none
+        netdb_filename none
+        access_log none
+        cache_log /dev/null
+        max_filedescriptors 8192
+        shutdown_lifetime 0 seconds
+        cache_mem {capacity} bytes
+        maximum_object_size 32 MB
+        maximum_object_size_in_memory 32 MB
+        minimum_expiry_time 0 seconds
+        collapsed_forwarding {sharing}\n"
+    )
+}

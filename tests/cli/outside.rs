@@ -1,0 +1,180 @@
+//! Outside caches, with commands that every machine has. `real_caches` has nginx, Varnish and Squid.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::sandbox::{Finished, Sandbox, finish, wait_for};
+use crate::supervision::signal;
+
+const STALEBED: &str = env!("CARGO_BIN_EXE_stalebed");
+const SHORT: &str = "run real-nginx --only real --set warmup=0s --set duration=3s";
+
+/// A sandbox that holds the caches' directories too, so that what a run leaves can be found.
+pub struct Yard(pub Sandbox);
+
+impl Yard {
+    pub fn new() -> Self {
+        let sandbox = Sandbox::new();
+        fs::create_dir(sandbox.path("tmp")).unwrap();
+        for open in [".", "tmp"] {
+            fs::set_permissions(sandbox.path(open), Permissions::from_mode(0o1777)).unwrap();
+        }
+        Self(sandbox)
+    }
+
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = self.0.command(line);
+        command.env("TMPDIR", self.0.path("tmp"));
+        command
+    }
+
+    /// The processes whose directory is in here.
+    pub fn ids(&self) -> Vec<u32> {
+        let tmp = self.0.path("tmp");
+        let is_ours = |id: &u32| {
+            fs::read_link(format!("/proc/{id}/cwd")).is_ok_and(|at| at.starts_with(&tmp))
+        };
+        self.0.list("/proc").iter().flat_map(|name| name.parse()).filter(is_ours).collect()
+    }
+
+    /// Their command lines.
+    fn processes(&self) -> Vec<String> {
+        self.ids().iter().flat_map(|id| fs::read_to_string(format!("/proc/{id}/cmdline"))).collect()
+    }
+
+    pub fn is_clean(&self) -> bool {
+        self.processes().is_empty() && self.0.list("tmp").is_empty()
+    }
+
+    /// The protocols of a run that leaves nothing behind. It may be invalid for having lagged,
+    /// which any busy machine causes, and for nothing else.
+    pub fn protocols(&self, mut command: Command) -> Value {
+        let finished = Finished::from(command.arg("--json").output().unwrap());
+        let summary: Value = serde_json::from_str(&finished.stdout).expect(&finished.stderr);
+        let protocols = summary["protocols"].as_object().unwrap();
+        let mut problems = protocols.values().flat_map(|one| one["problems"].as_array().unwrap());
+        assert!(
+            problems.all(|problem| problem.as_str().unwrap().contains("lagged the real clock"))
+        );
+        assert_eq!(summary["complete"], true, "{}", finished.stderr);
+        assert_eq!(finished.code, Some(if summary["valid"] == true { 0 } else { 1 }));
+        assert!(self.is_clean(), "{:?}", self.processes());
+        summary["protocols"].clone()
+    }
+}
+
+pub fn metric(protocol: &Value, name: &str) -> f64 {
+    protocol["metrics"][name].as_f64().expect(name)
+}
+
+/// The flags that make this command the cache.
+fn with_command(words: &[&str]) -> String {
+    let protocol = json!({"kind": "outside", "max_age": "5s", "command": words});
+    format!("--set {}", shlex::try_quote(&format!("protocols.real={protocol}")).unwrap())
+}
+
+/// A "cache" that passes everything on.
+fn pipe() -> String {
+    with_command(&[STALEBED, "relay", "--tcp", "{port}={upstream_port}"])
+}
+
+#[test]
+fn a_command_that_keeps_nothing_has_no_hits_and_no_stale_reads() {
+    let yard = Yard::new();
+    let line = format!("{SHORT} {} --allow-exec --set workload.writes.poisson=1s", pipe());
+    let real = &yard.protocols(yard.command(&line))["real"];
+    let reads = metric(real, "reads");
+    assert!(reads > 300.0 && metric(real, "writes") > 300.0, "{real}");
+    for none in ["hit_ratio", "stale_reads", "failed_reads"] {
+        assert_eq!(metric(real, none), 0.0, "{none}");
+    }
+    // The last few reach the server after the end.
+    assert!((0.8 * reads..=reads).contains(&metric(real, "server_hits")), "{real}");
+    assert!(metric(real, "response_p50_s") >= 0.044, "two links, each way");
+}
+
+#[test]
+fn a_command_runs_only_when_allowed_and_never_through_a_shell() {
+    let yard = Yard::new();
+    let mark = yard.0.path("mark").display().to_string();
+    let odd = format!("{mark}; $HOME *");
+    let flags = with_command(&["touch", &odd, "{port}", "{upstream_port}"]);
+    for line in [SHORT, "sweep real-nginx --seeds 2 --out out"] {
+        let refused = yard.0.run(&format!("{line} {flags}"));
+        assert!(refused.code == Some(2) && refused.stderr.contains("--allow-exec"), "{line}");
+    }
+    yard.0.ok(&format!("check real-nginx {flags}"));
+    assert_eq!(yard.0.list("."), ["tmp"]);
+    let allowed = finish(yard.command(&format!("{SHORT} {flags} --allow-exec")).spawn().unwrap());
+    assert!(allowed.stderr.contains("real: cache `edge` died unplanned"), "{}", allowed.stderr);
+    assert!(yard.0.list(".").contains(&"mark; $HOME *".into()) && yard.is_clean());
+}
+
+#[test]
+fn a_cache_that_fails_is_named_with_its_last_words() {
+    let yard = Yard::new();
+    let dies = with_command(&["sh", "-c", "echo bad port >&2; exit 3 # {port} {upstream_port}"]);
+    let purges = format!("{} --set protocols.real.purge=0s", pipe());
+    // It passes the readers' first connection on, and resets every other.
+    let narrow = [STALEBED, "relay", "--max-clients=1", "--tcp", "{port}={upstream_port}"];
+    let drops =
+        format!("{} --set protocols.real.purge=2s --set duration=30s", with_command(&narrow));
+    let cases = [
+        (dies, "| bad port"),
+        (purges, "answered PURGE with 405"),
+        (drops, "keeps dropping the connection on PURGE"),
+    ];
+    for (flags, words) in cases {
+        let mut command = yard.command(&format!("{SHORT} {flags} --allow-exec"));
+        let Finished { code, stderr, .. } = command.output().unwrap().into();
+        assert!(code == Some(1) && stderr.contains("`edge`") && stderr.contains(words), "{stderr}");
+        assert!(yard.is_clean());
+    }
+}
+
+#[test]
+fn not_even_a_daemon_that_ignores_signals_outlives_its_run() {
+    let script = format!(
+        "trap '' HUP INT TERM; (setsid sleep 200 &); \
+         exec '{STALEBED}' relay --for 200s --tcp {{port}}={{upstream_port}}"
+    );
+    let flags = with_command(&["sh", "-c", &script]);
+    for blow in [Signal::INT, Signal::TERM, Signal::HUP, Signal::KILL] {
+        let yard = Yard::new();
+        let line = format!("{SHORT} {flags} --allow-exec --set duration=200s");
+        let run = yard.command(&line).spawn().unwrap();
+        wait_for("the daemon", || {
+            yard.processes().contains(&"sleep\x00200\0".into()).then_some(())
+        });
+        signal(run.id(), blow);
+        assert_ne!(finish(run).code, Some(0));
+        wait_for("it all to end", || yard.is_clean().then_some(()));
+    }
+}
+
+#[test]
+fn what_cannot_apply_to_an_outside_cache_is_refused_before_anything_starts() {
+    let sandbox = Sandbox::new();
+    let missing = with_command(&["stalebed-no-such-program", "{port}", "{upstream_port}"]);
+    for (flags, words) in [
+        ("--set network.defaults.loss=1%", "`loss` cannot apply to TCP"),
+        ("--set 'faults=[{at: 1s, skew: edge, by: 1s}]'", "the machine's clock"),
+        ("--set protocols.real.max_age=1500ms", "whole seconds"),
+        ("--set protocols.real.cache=null", "either `cache`"),
+        ("--set agents.edge.capacity=10KB", "at least 1MiB"),
+        ("--engine memory", "only on the sockets engine"),
+        ("--clock virtual", "the real clock"),
+        ("--pcap", "not packets"),
+        (&with_command(&["true", "{port}"]), "`{upstream_port}`"),
+        (&format!("{missing} --allow-exec"), "no program \"stalebed-no-such-program\""),
+        (&format!("{} --set 'protocols.real.files={{../x: y}}'", pipe()), "no plain file name"),
+    ] {
+        let Finished { code, stderr, .. } = sandbox.run(&format!("{SHORT} {flags}"));
+        assert!(code == Some(2) && stderr.contains(words), "{flags}: {stderr}");
+    }
+    assert_eq!(sandbox.list("."), [""; 0]);
+}
