@@ -1,6 +1,7 @@
 //! The `stalebed` command.
 
 mod commands;
+mod drawing;
 mod exit;
 mod log_options;
 mod options;

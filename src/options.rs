@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use stalebed_engine::Engine;
+use stalebed_engine::{Engine, check_size};
 use stalebed_results::Clock;
 use stalebed_scenarios::{Plan, Scenario, suggestion};
 
@@ -58,7 +58,17 @@ impl ScenarioOptions {
 
     /// Loads and checks the scenario, and prints its warnings.
     pub fn plan(&self) -> Outcome<(Scenario, Plan)> {
+        Self::checked(self.load()?)
+    }
+
+    /// The same for a scenario that is to run. It also prints what was assumed of its network.
+    pub fn plan_for(&self, engine: &Engine) -> Outcome<(Scenario, Plan)> {
         let scenario = self.load()?;
+        check_size(engine.kind(), scenario.headcount()?)?;
+        Self::checked(scenario).inspect(|(_, plan)| plan.notes.iter().for_each(note))
+    }
+
+    fn checked(scenario: Scenario) -> Outcome<(Scenario, Plan)> {
         let plan = scenario.plan()?;
         plan.warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
         Ok((scenario, plan))

@@ -10,9 +10,11 @@ mod packet;
 mod paths;
 mod policer;
 mod settings;
+mod trace;
 
 pub use lanes::LinkCounters;
 pub use link::{Arrival, Link, Loss};
 pub use network::{Balance, Network, Watcher};
 pub use packet::{Channel, MAX_PAYLOAD, Packet, Part, Segment};
 pub use settings::{Burst, LinkChange, LinkSettings, Police, QueueLimit, Reorder};
+pub use trace::Trace;

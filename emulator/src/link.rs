@@ -8,6 +8,7 @@ use rand::RngExt;
 use stalebed_types::{Random, Seed, Size, Span, Time};
 
 use crate::policer::Policer;
+use crate::trace::Playback;
 use crate::{LinkChange, LinkSettings, QueueLimit};
 
 /// Why the model dropped a packet.
@@ -46,6 +47,7 @@ pub struct Link {
     settings: Arc<LinkSettings>,
     random: Random,
     policer: Option<Box<Policer>>,
+    playback: Option<Box<Playback>>,
     /// Cuts may overlap, so they are counted.
     cuts: u32,
     in_burst: bool,
@@ -62,6 +64,7 @@ impl Link {
         Self {
             random: seed.stream(),
             policer: settings.police.map(|police| Box::new(Policer::new(police))),
+            playback: settings.trace.clone().map(|trace| Box::new(Playback::new(trace))),
             settings,
             cuts: 0,
             in_burst: false,
@@ -82,6 +85,7 @@ impl Link {
     }
 
     pub fn change(&mut self, change: LinkChange) {
+        self.playback.take_if(|_| change.rate.is_some());
         let settings = Arc::make_mut(&mut self.settings);
         settings.rate = change.rate.unwrap_or(settings.rate);
         settings.delay = change.delay.unwrap_or(settings.delay);
@@ -125,7 +129,10 @@ impl Link {
             self.waiting.push_back((self.busy_until, size));
             self.waiting_size = self.waiting_size + size;
         }
-        self.busy_until = self.busy_until.max(now) + self.settings.rate.time_to_send(size);
+        self.busy_until = match &mut self.playback {
+            Some(playback) => playback.send(now, size),
+            None => self.busy_until.max(now) + self.settings.rate.time_to_send(size),
+        };
         Some(self.busy_until)
     }
 

@@ -1,15 +1,20 @@
 //! How one direction of a link behaves.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, de};
 use stalebed_types::{Distance, Rate, Ratio, Size, Span};
 
+use crate::Trace;
+
 /// The settings of one link direction.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LinkSettings {
     pub rate: Rate,
+    /// Says when packets leave, in place of `rate`, until a change sets a rate.
+    pub trace: Option<Arc<Trace>>,
     /// One way.
     pub delay: Span,
     /// Each packet's delay is drawn evenly from `delay` ± `jitter`, and is never negative.
@@ -30,6 +35,7 @@ impl Default for LinkSettings {
     fn default() -> Self {
         Self {
             rate: Rate::from_bit_per_s(100_000_000),
+            trace: None,
             delay: Span::from_millis(1),
             jitter: Span::ZERO,
             loss: Ratio::ZERO,

@@ -57,7 +57,12 @@ pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) 
             faults: faults.collect(),
             protocols: Default::default(),
         },
-        scenario: scenario.pinned(plan, &[]).resolved(),
+        scenario: scenario.pinned(plan, &[]).beside_its_files(plan).resolved(),
+        inputs: plan
+            .inputs
+            .iter()
+            .filter_map(|it| Some((it.kept_as()?, it.text.clone())))
+            .collect(),
         distributions: Default::default(),
     }
 }

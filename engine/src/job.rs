@@ -17,7 +17,7 @@ use crate::sockets::Processes;
 use crate::testbed::{Testbed, outside};
 use crate::{Tap, real_clock, virtual_clock};
 
-const MAX_PROCESSES: usize = 4000;
+pub const MAX_PROCESSES: usize = 4000;
 /// A QUIC connection takes about 100 KB.
 const MAX_QUIC_AGENTS: usize = 50_000;
 
@@ -42,20 +42,7 @@ impl Engine {
 
     /// Refuses a plan that would exhaust the machine on this engine.
     pub fn check(&self, plan: &Plan) -> Result<(), RunError> {
-        let agents = plan.world.agents.len();
-        match (self, plan.transport) {
-            (Self::Sockets { .. } | Self::Outside { .. }, _) if agents > MAX_PROCESSES => {
-                Err(RunError::TooLarge(format!(
-                    "{agents} agents are too many to be processes, of which a run can have {MAX_PROCESSES}; use --engine memory"
-                )))
-            }
-            (Self::Memory, Transport::Quic) if agents > MAX_QUIC_AGENTS => {
-                Err(RunError::TooLarge(format!(
-                    "{agents} agents are too many for QUIC, which a run can have for {MAX_QUIC_AGENTS}; use --set transport=model"
-                )))
-            }
-            _ => Ok(()),
-        }
+        check_size(self.kind(), (plan.world.agents.len(), plan.transport))
     }
 
     pub fn clock(&self) -> Clock {
@@ -64,6 +51,24 @@ impl Engine {
             Self::Sockets { clock, .. } => *clock,
             Self::Outside { .. } => Clock::Real,
         }
+    }
+}
+
+/// Refuses so many agents, if they would exhaust the machine on this engine.
+pub fn check_size(
+    engine: EngineKind,
+    (agents, transport): (usize, Transport),
+) -> Result<(), RunError> {
+    match (engine, transport) {
+        (EngineKind::Sockets, _) if agents > MAX_PROCESSES => Err(RunError::TooLarge(format!(
+            "{agents} agents are too many to be processes, of which a run can have {MAX_PROCESSES}; use --engine memory"
+        ))),
+        (EngineKind::Memory, Transport::Quic) if agents > MAX_QUIC_AGENTS => {
+            Err(RunError::TooLarge(format!(
+                "{agents} agents are too many for QUIC, which a run can have for {MAX_QUIC_AGENTS}; use --set transport=model"
+            )))
+        }
+        _ => Ok(()),
     }
 }
 

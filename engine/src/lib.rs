@@ -25,6 +25,6 @@ mod trace;
 mod virtual_clock;
 
 pub use describe::describe;
-pub use job::{Engine, Job, RunError};
+pub use job::{Engine, Job, MAX_PROCESSES, RunError, check_size};
 pub use sockets::serve_agent;
 pub use trace::{Capture, Event, EventLog, Poller, Tap, timeline};

@@ -1,6 +1,7 @@
 //! A scenario's protocols, run with one seed. These types are the stored format.
 
 use std::fmt;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -115,6 +116,8 @@ pub struct Run {
     pub detail: Detail,
     /// The resolved scenario, as YAML.
     pub scenario: String,
+    /// The topology and the traces that it names, by the names of their copies.
+    pub inputs: IndexMap<String, Arc<str>>,
     /// Response time and staleness, by label.
     pub distributions: IndexMap<String, [Distribution; 2]>,
 }

@@ -112,6 +112,9 @@ impl Staging {
                 })?;
             }
         }
+        for (name, text) in &run.inputs {
+            self.write(name, |file| file.write_all(text.as_bytes()))?;
+        }
         self.write("scenario.yaml", |file| file.write_all(run.scenario.as_bytes()))?;
         self.write_json("detail.json", &run.detail)?;
         self.write_json("summary.json", &run.summary)

@@ -90,8 +90,9 @@ fn merge(generated: &mut Node, written: &Node) {
     generated.place = written.place.clone();
     match (&mut generated.value, &written.value) {
         (Value::Map(members), Value::Map(more)) => {
+            let generated = members.len();
             for member in more {
-                match members.iter_mut().find(|known| known.key == member.key) {
+                match members[..generated].iter_mut().find(|known| known.key == member.key) {
                     Some(known) => merge(&mut known.node, &member.node),
                     None => members.push(member.clone()),
                 }

@@ -40,8 +40,9 @@ pub fn json_schema() -> Value {
     root
 }
 
+/// An enum's variants, or a struct alone.
 fn choices(definition: &Value) -> Vec<Value> {
-    definition["oneOf"].as_array().expect("an enum is a choice").clone()
+    definition["oneOf"].as_array().cloned().unwrap_or_else(|| vec![definition.clone()])
 }
 
 /// An enum whose variant is named by the key `tag`, among the variant's own keys and `shared`.

@@ -10,9 +10,11 @@
 //! # Ok::<(), stalebed_scenarios::ScenarioError>(())
 //! ```
 
+mod bounds;
 mod error;
 mod grid;
 mod hierarchy;
+mod inputs;
 mod json_schema;
 mod library;
 pub mod logs;
@@ -28,6 +30,7 @@ mod yaml;
 
 pub use error::{ScenarioError, suggestion};
 pub use grid::{Axis, Grid};
+pub use inputs::Input;
 pub use json_schema::json_schema;
 pub use library::BUNDLED;
 pub use plan::{Effect, Fault, Plan, tree_levels};

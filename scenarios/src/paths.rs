@@ -9,21 +9,37 @@ use std::path::Path;
 use crate::yaml::{Node, Value};
 
 /// The keys that hold a file's name, or a list of them. `*` is any key or position.
-const KEYS: [&[&str]; 1] = [&["workload", "*", "log"]];
+const KEYS: [&[&str]; 9] = [
+    &["workload", "*", "log"],
+    &["network", "import", "file"],
+    &["network", "import", "place", "*", "*", "trace"],
+    &["network", "import", "links", "trace"],
+    &["network", "geography", "links", "trace"],
+    &["network", "generate", "*", "trace"],
+    &["network", "defaults", "trace"],
+    &["network", "links", "*", "trace"],
+    &["network", "links", "*", "*", "trace"],
+];
+
+type Rename<'a> = &'a dyn Fn(&str) -> Option<String>;
 
 /// Puts `directory` before each relative name, and says whether there were any.
 pub(crate) fn anchor(root: &mut Node, directory: &Path) -> bool {
-    KEYS.iter().filter(|keys| anchor_below(root, keys, directory)).count() > 0
+    rename(root, &|name| {
+        let name = Some(name).filter(|&name| name != "-" && Path::new(name).is_relative())?;
+        std::path::absolute(directory.join(name)).ok()?.into_os_string().into_string().ok()
+    })
 }
 
-fn anchor_below(node: &mut Node, keys: &[&str], directory: &Path) -> bool {
+/// Replaces each name that `new` has another for, and says whether there were any.
+pub(crate) fn rename(root: &mut Node, new: Rename<'_>) -> bool {
+    KEYS.iter().filter(|keys| rename_below(root, keys, new)).count() > 0
+}
+
+fn rename_below(node: &mut Node, keys: &[&str], new: Rename<'_>) -> bool {
     let rest = keys.get(1..).unwrap_or_default();
     let children: Vec<&mut Node> = match (&mut node.value, keys.first().copied()) {
-        (Value::Scalar(name), None) if name != "-" && Path::new(name).is_relative() => {
-            let path = std::path::absolute(directory.join(&name)).ok();
-            let path = path.and_then(|path| path.into_os_string().into_string().ok());
-            return path.map(|path| *name = path).is_some();
-        }
+        (Value::Scalar(name), None) => return new(name).map(|new| *name = new).is_some(),
         (Value::List(items), None | Some("*")) => items.iter_mut().collect(),
         (Value::Map(members), Some(key)) => {
             let members = members.iter_mut().filter(|member| key == "*" || member.key == key);
@@ -31,5 +47,5 @@ fn anchor_below(node: &mut Node, keys: &[&str], directory: &Path) -> bool {
         }
         _ => return false,
     };
-    children.into_iter().fold(false, |any, child| any | anchor_below(child, rest, directory))
+    children.into_iter().fold(false, |any, child| any | rename_below(child, rest, new))
 }

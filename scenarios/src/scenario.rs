@@ -10,13 +10,16 @@ use stalebed_text::read_text;
 use stalebed_types::Span;
 
 use crate::error::{Place, Problem, closest};
+use crate::inputs::{Input, Inputs, Library};
 use crate::plan::REPLACED;
 use crate::replay::Shelf;
 use crate::starter::file_list;
 use crate::yaml::{self, Node, Value};
-use crate::{Axis, BUNDLED, Grid, Plan, ScenarioError, paths, starter};
+use crate::{
+    Axis, BUNDLED, Grid, Plan, ScenarioError, Transport, bounds, hierarchy, paths, starter,
+};
 
-const MAX_FILE: u64 = 64 << 20;
+const MAX_FILE: u64 = 16 << 20;
 
 /// Well-formed YAML that has not been checked yet.
 #[derive(Clone, Debug)]
@@ -29,6 +32,7 @@ pub struct Scenario {
     /// Where its file is.
     directory: PathBuf,
     logs: Shelf,
+    files: Library,
 }
 
 /// The keys that a list of scenarios shows.
@@ -95,7 +99,15 @@ impl Scenario {
     pub fn parse(name: &str, text: &str) -> Result<Self, ScenarioError> {
         let root = yaml::parse(text, None).map_err(|p| ScenarioError(p.describe(name, text)))?;
         let (file, directory, logs) = (name.to_owned(), PathBuf::new(), Shelf::default());
-        Ok(Self { name: name.to_owned(), file, text: text.to_owned(), root, directory, logs })
+        Ok(Self {
+            name: name.to_owned(),
+            file,
+            text: text.to_owned(),
+            root,
+            directory,
+            logs,
+            files: Library::default(),
+        })
     }
 
     /// Applies `KEY.PATH=VALUE`, as `--set` does.
@@ -156,6 +168,31 @@ impl Scenario {
         pinned
     }
 
+    /// With the names that a run's directory keeps the plan's files under.
+    pub fn beside_its_files(mut self, plan: &Plan) -> Self {
+        let input = |path: &str| plan.inputs.iter().find(|input| input.path == path);
+        paths::rename(&mut self.root, &|path| input(path).and_then(Input::kept_as));
+        self
+    }
+
+    /// Of the topologies and traces that its plans and its copies' have read, by path.
+    pub fn digests_of_files(&self) -> IndexMap<String, String> {
+        self.files.digests()
+    }
+
+    /// How many agents it has, and what they speak. A plan for millions takes seconds and
+    /// gigabytes, and this lets an engine refuse them first.
+    pub fn headcount(&self) -> Result<(usize, Transport), ScenarioError> {
+        let expanded = hierarchy::expand(&self.root).map_err(|p| self.error(&p))?;
+        let root = expanded.as_ref().unwrap_or(&self.root);
+        let transport = root.get("transport").map_or(Ok(Transport::Quic), Transport::deserialize);
+        // A slip in the key is the plan's to report.
+        Ok((
+            bounds::check(root).map_err(|p| self.error(&p))?,
+            transport.unwrap_or(Transport::Model),
+        ))
+    }
+
     /// Takes out the `sweep` block, which leaves the scenario that its points start from.
     pub fn take_grid(&mut self) -> Result<Option<Grid>, ScenarioError> {
         let Value::Map(members) = &mut self.root.value else { return Ok(None) };
@@ -173,8 +210,14 @@ impl Scenario {
     /// Checks everything, and works out what to run.
     pub fn plan(&self) -> Result<Plan, ScenarioError> {
         let mut warnings = Vec::new();
-        let mut plan = Plan::new(&self.name, &self.root, &self.logs, &mut warnings)
-            .map_err(|p| self.error(&p))?;
+        let mut plan = Plan::new(
+            &self.name,
+            &self.root,
+            &self.logs,
+            Inputs::new(self.files.clone()),
+            &mut warnings,
+        )
+        .map_err(|p| self.error(&p))?;
         plan.warnings = warnings.iter().map(|warning| self.error(warning).0).collect();
         Ok(plan)
     }

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use stalebed_emulator::{Burst, LinkChange, Police, QueueLimit, Reorder};
 use stalebed_protocols::Protocol;
 use stalebed_topology::TransitStub;
+use stalebed_topology::import::Rule;
 use stalebed_types::{Distance, Rate, Ratio, Size, Skew, Span};
 
 use crate::workload::{Gaps, Popularity, Sizes, WriteClass};
@@ -62,6 +63,7 @@ pub(crate) struct Network {
     pub defaults: Shaping,
     pub generate: Option<Generate>,
     pub geography: Option<Geography>,
+    pub import: Option<Import>,
     #[serde(default)]
     pub links: Vec<Link>,
 }
@@ -91,7 +93,9 @@ macro_rules! shaping {
         impl Shaping {
             /// These keys, and those of `base` where these are silent.
             pub fn over(&self, base: &Self) -> Self {
-                Self { $($key: self.$key.as_ref().or(base.$key.as_ref()).cloned(),)* }
+                let all = Self { $($key: self.$key.as_ref().or(base.$key.as_ref()).cloned(),)* };
+                // A trace stands in place of a rate, so a closer rate puts it aside.
+                Self { trace: all.trace.filter(|_| self.trace.is_some() || self.rate.is_none()), ..all }
             }
         }
 
@@ -106,6 +110,8 @@ macro_rules! shaping {
 
 shaping! {
     rate: Rate,
+    /// A Mahimahi trace, in place of `rate`.
+    trace: String,
     /// One way.
     delay: Span,
     /// The delay varies evenly by ± this.
@@ -155,6 +161,56 @@ pub(crate) struct Site {
     /// Scatters the sites evenly this far around it.
     #[serde(default)]
     pub within: Distance,
+}
+
+/// Routers and links from a file.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Import {
+    /// GML, GraphML, GT-ITM's .alt, or a table of sites or of delays.
+    pub file: String,
+    /// By agent, or by range of agents.
+    #[serde(default)]
+    pub place: IndexMap<String, Placement>,
+    /// For the file's links, over what it says.
+    #[serde(default)]
+    pub links: Shaping,
+    pub delay_per_1000km: Option<Span>,
+    /// Of delays that are bare numbers.
+    pub unit: Option<Span>,
+    /// Whether the file's delays are there and back.
+    pub round_trip: Option<bool>,
+    pub routes: Option<Routes>,
+    pub seed: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Routes {
+    /// By least delay.
+    Shortest,
+    /// By the link between two sites if there is one, even where a detour has less delay.
+    Direct,
+}
+
+/// The site that an agent is linked to, and that link.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Placement {
+    /// Sites, or agents that are placed above.
+    pub at: Option<Vec<String>>,
+    /// Latitude and longitude.
+    pub near: Option<[f64; 2]>,
+    pub rule: Option<Rule>,
+    /// Anywhere that is nearer to its own one of these than to the others.
+    pub around: Option<Vec<String>>,
+    #[serde(default)]
+    pub link: Shaping,
+    /// From the agent to the site.
+    #[serde(default)]
+    pub up: Shaping,
+    #[serde(default)]
+    pub down: Shaping,
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -147,6 +147,17 @@ fn labels_stay_text_and_aliases_merge() {
 }
 
 #[test]
+fn an_anchor_may_stand_on_a_key_or_under_a_key_of_ones_own() {
+    let anchored = SMALL
+        .replace("[top, \"leaf[0..1]\"]", "[top, &leaves \"leaf[0..1]\"]")
+        .replace("  \"leaf[0..1]\": {role: cache,", "  *leaves : {<<: [*cache, *other],")
+        .replace("  top: {", "  &top top: {")
+        .replace("parent: top", "parent: *top");
+    let text = format!("x-mine: [&cache {{role: cache}}, &other {{role: client}}]\n{anchored}");
+    assert_eq!(plan(&text, &[]).unwrap().world.agents, plan(SMALL, &[]).unwrap().world.agents);
+}
+
+#[test]
 fn runaway_nesting_and_aliases_are_refused() {
     let laughs = (0..30).map(|n| format!("a{}: &a{0} [*a{n}, *a{n}, *a{n}]\n", n + 1));
     for text in [
@@ -197,6 +208,15 @@ fn random_faults_come_at_their_rate_and_skews_add_up() {
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 2000, ..Default::default() })]
+
+    #[test]
+    fn ranges_are_counted_as_they_expand(first in 0..120usize, more in 0..30usize, width in 0..4usize) {
+        let range = format!("user[{first:0width$}..{}]", first + 2 * more + 1);
+        let scenario = Scenario::parse("s", &SMALL.replace("user[0..3]", &range)).unwrap();
+        let plan = scenario.plan().unwrap();
+        prop_assert_eq!(scenario.headcount().unwrap().0, plan.world.agents.len());
+        prop_assert_eq!(&plan.graph.names()[4], &format!("user{first:0width$}"));
+    }
 
     #[test]
     fn a_damaged_file_gives_a_plan_or_an_error_with_a_place(

@@ -38,7 +38,7 @@ pub fn run(args: &Args) -> Outcome {
     let labels: Vec<&str> = plan.protocols.keys().map(String::as_str).collect();
     OutsideCache::among(&plan, &labels)?;
     if args.json {
-        let mut facts = json!({"scenario": plan.name, "valid": true, "warnings": plan.warnings, "protocols": labels});
+        let mut facts = json!({"scenario": plan.name, "valid": true, "warnings": plan.warnings, "notes": plan.notes, "protocols": labels});
         for (noun, count) in counts {
             facts[format!("{noun}s")] = count.into();
         }
@@ -56,10 +56,11 @@ pub fn run(args: &Args) -> Outcome {
     let sweep = sweep.map_or(String::new(), |sweep| {
         format!("\nIts sweep is valid too, and makes {} runs.", sweep.run_count())
     });
-    let replay = plan.replay.iter().map(|replay| format!("\n\n{}", replay.text.join("\n")));
-    let replay: String = replay.collect();
+    let notes = [&plan.notes].into_iter().chain(plan.replay.iter().map(|replay| &replay.text));
+    let notes = notes.filter(|lines| !lines.is_empty());
+    let notes: String = notes.map(|lines| format!("\n\n{}", lines.join("\n"))).collect();
     print(format!(
-        "{name} is valid: {}.\nIt runs {} for {duration}.{sweep}{replay}",
+        "{name} is valid: {}.\nIt runs {} for {duration}.{sweep}{notes}",
         counts.join(", "),
         labels.join(", ")
     ))

@@ -64,7 +64,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let (scenario, plan) = args.scenario.plan()?;
+    let (scenario, plan) = args.scenario.plan_for(&args.engine.engine()?)?;
     let labels = args.only.choose(plan.protocols.keys())?;
     let outside = OutsideCache::among(&plan, &labels)?;
     if let Some(cache) = outside.first().filter(|_| args.pcap) {

@@ -12,12 +12,18 @@ pub struct Args {
     /// Print JSON, which is also a valid scenario
     #[arg(long)]
     json: bool,
+
+    /// Print its agents, routers and links in Graphviz's DOT
+    #[arg(long, conflicts_with = "json")]
+    dot: bool,
 }
 
 /// Comments are kept unless there are overrides to write in.
 pub fn run(args: &Args) -> Outcome {
-    let (scenario, _) = args.scenario.plan()?;
-    if args.json {
+    let (scenario, plan) = args.scenario.plan()?;
+    if args.dot {
+        print(crate::drawing::dot(&plan))
+    } else if args.json {
         print_json(&scenario.to_json())
     } else if args.scenario.words().count() == 1 && args.scenario.seed.is_none() {
         print(scenario.text().trim_end())

@@ -12,6 +12,7 @@ x-shared: &slow {delay: 5ms, queue: 50 packets}
 duration: 1h
 network:
   defaults: {<<: *slow, loss: 1.5%}
+  import: {file: sites.csv, place: {origin: Oslo, top: [Rome], user: {rule: random, up: *slow}}}
   links: [{between: [origin, 7]}, {between: [7, top], reverse: {queue: 64KiB}}, {between: [top, user]}]
 agents:
   origin: {role: server, primary: top}
@@ -42,6 +43,7 @@ fn invalid(sandbox: &Sandbox, files: &[String]) -> BTreeSet<String> {
 #[ignore = "needs Python with check-jsonschema"]
 fn the_schema_takes_every_bundled_scenario_and_refuses_the_slips_that_check_does() {
     let sandbox = Sandbox::new();
+    sandbox.write("sites.csv", "name,lat,lon\nOslo,60,11\nRome,42,12\n");
     let slips = [
         ("duration:", "duraton:"),
         ("duration: 1h", "duration: 1"),
@@ -56,6 +58,8 @@ fn the_schema_takes_every_bundled_scenario_and_refuses_the_slips_that_check_does
         ("primary: top", "parent: top"),
         (", cache: top", ""),
         ("poisson", "poison"),
+        ("rule: random", "rule: any"),
+        ("up: ", "upp: "),
         ("2KB", "2Kb"),
         ("kind: heartbeat", "kind: ttl"),
         ("interval", "intervall"),

@@ -1,4 +1,4 @@
-//! The network's shape: a graph, shortest-delay routes over it, and generators.
+//! The network's shape: a graph, shortest-delay routes over it, generators and importers.
 //!
 //! ```
 //! use stalebed_topology::Graph;
@@ -12,11 +12,16 @@
 //! assert_eq!(graph.route(a, &[c]).hops().len(), 2);
 //! ```
 
+mod dot;
+mod earth;
 mod fringe;
 mod graph;
+pub mod import;
 mod route;
 mod transit_stub;
 
+pub use dot::Dot;
+pub use earth::{DELAY_PER_1000KM, Point};
 pub use graph::{Edge, Graph, LinkId};
 pub use route::{Hop, Route};
 pub use transit_stub::{GeneratedLink, Tier, TransitStub};

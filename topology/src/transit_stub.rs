@@ -79,6 +79,19 @@ impl TransitStub {
         u128::from(self.transit_domains) * u128::from(self.transit_nodes) * per_transit
     }
 
+    /// About how many links it makes.
+    pub fn expected_links(&self) -> f64 {
+        let within = |nodes: u32, density: Ratio| {
+            let nodes = f64::from(nodes);
+            (nodes - 1.0) * (1.0 + density.fraction() * (nodes - 2.0) / 2.0)
+        };
+        let stubs = f64::from(self.transit_nodes) * f64::from(self.stub_domains);
+        let per_domain = within(self.transit_nodes, self.transit_density)
+            + stubs * (1.0 + within(self.stub_nodes, self.stub_density));
+        within(self.transit_domains, self.transit_density)
+            + f64::from(self.transit_domains) * per_domain
+    }
+
     /// The links. Transit nodes are `transit0`, `transit1` and so on; node N of stub domain D
     /// at transit node T is `stubT-D-N`. Every count but `stub_domains` must be at least 1.
     pub fn generate(&self) -> Vec<GeneratedLink> {

@@ -116,6 +116,11 @@ impl Ratio {
         Self(percent * G)
     }
 
+    /// The nearest share, held within 0% and 100%.
+    pub fn from_fraction(fraction: f64) -> Self {
+        Self((fraction * WHOLE as f64).round() as u64).min(Self::ALL)
+    }
+
     pub fn fraction(self) -> f64 {
         self.0 as f64 / WHOLE as f64
     }

@@ -115,6 +115,11 @@ impl Protocol {
         self.scheme().needs_ways()
     }
 
+    /// The shortest time between events that each cache has whatever the workload, with its key.
+    pub fn shortest_timer(&self) -> Option<(&'static str, Span)> {
+        self.scheme().shortest_timer()
+    }
+
     /// Whether servers must be given [`Event::Foresight`].
     pub fn foresees(&self) -> bool {
         self.scheme().foresees()
@@ -143,6 +148,10 @@ trait Scheme {
     }
 
     fn promises(&self, world: &Arc<World>, skew: Span) -> Promises;
+
+    fn shortest_timer(&self) -> Option<(&'static str, Span)> {
+        None
+    }
 
     fn foresees(&self) -> bool {
         false

@@ -26,6 +26,9 @@ pub struct SweepPlan {
     pub seeds: Vec<u64>,
     /// The scenario with the overrides in it, before any key is varied.
     pub base: Value,
+    /// The digest of each topology and trace that any point reads, by its path.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub inputs: IndexMap<String, String>,
 }
 
 /// One point with one seed.
@@ -93,10 +96,12 @@ impl SweepPlan {
                 "list for --vary": Vec::from_iter(plan.vary.iter().map(|(k, v)| format!("{k}={}", v.join(",")))),
                 "first seed": plan.seeds.first(),
                 "scenario's": plan.base,
+                "digest of": plan.inputs,
             })
         });
         let (path, ours, theirs) = first_difference(&ours, &theirs)?;
-        let path = path.replacen("scenario's.", "scenario's ", 1);
+        let path =
+            path.replacen("scenario's.", "scenario's ", 1).replacen("digest of.", "digest of ", 1);
         let [ours, theirs] = [ours, theirs].map(|value| match value {
             Value::Null => "not set".into(),
             value => one_line(&value.to_string()),

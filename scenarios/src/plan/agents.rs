@@ -1,6 +1,6 @@
 //! The agents: their ids, their roles, and whether they can work together.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -9,7 +9,7 @@ use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Rate};
 
 use crate::error::{Problem, closest};
-use crate::names::{MAX_NODES, expand, find, pair};
+use crate::names::{expand, find, pair};
 use crate::schema::Agent;
 use crate::workload::Gaps;
 use crate::yaml::{Member, Node};
@@ -50,9 +50,6 @@ pub(super) fn cast<'a>(
             cast.members.push(member);
             cast.reads.push(reads.clone());
         }
-        if cast.roles.len() > MAX_NODES {
-            return member.node.fail(format!("a scenario can have at most {MAX_NODES} nodes"));
-        }
         if let Some(traits) = traits(agent, &member.node)? {
             cast.traits.extend(ids.iter().map(|&id| (id, traits.clone())));
         }
@@ -61,8 +58,9 @@ pub(super) fn cast<'a>(
         }
         groups.push((ids, agent, &member.node));
     }
+    let mut peerings = HashSet::new();
     for (ids, agent, at) in groups {
-        connect(&ids, agent, at, graph, &mut cast.roles)?;
+        connect(&ids, agent, at, graph, &mut cast.roles, &mut peerings)?;
     }
     check_hierarchy(&cast, graph)?;
     if let Some(second) =
@@ -138,6 +136,7 @@ fn connect(
     at: &Node,
     graph: &Graph,
     roles: &mut [Role],
+    peerings: &mut HashSet<(NodeId, NodeId)>,
 ) -> Result<(), Problem> {
     if let Agent::Client { resolver: Some(pattern), .. } = agent {
         let at = at.key("resolver");
@@ -184,7 +183,7 @@ fn connect(
             ));
         }
         if key == "peers" {
-            join_mesh(ids, &caches, at, roles)?;
+            join_mesh(ids, &caches, roles, peerings);
             continue;
         }
         for (id, named) in pair(ids, &caches, at)? {
@@ -203,21 +202,17 @@ fn connect(
 fn join_mesh(
     ids: &[NodeId],
     others: &[NodeId],
-    at: &Node,
     roles: &mut [Role],
-) -> Result<(), Problem> {
-    if ids.len() * others.len() > 100_000 {
-        return at.fail("this makes more than 100000 peerings");
-    }
+    peerings: &mut HashSet<(NodeId, NodeId)>,
+) {
     let pairs = ids.iter().flat_map(|&a| others.iter().flat_map(move |&b| [(a, b), (b, a)]));
     for (a, b) in pairs.filter(|(a, b)| a != b) {
         if let Role::Cache { peers, .. } = &mut roles[a.index()]
-            && !peers.contains(&b)
+            && peerings.insert((a, b))
         {
             peers.push(b);
         }
     }
-    Ok(())
 }
 
 fn check_hierarchy(cast: &Cast<'_>, graph: &Graph) -> Result<(), Problem> {
@@ -249,7 +244,7 @@ fn check_hierarchy(cast: &Cast<'_>, graph: &Graph) -> Result<(), Problem> {
 }
 
 /// Every agent must be joined to the part of the network that most of them are in.
-pub(super) fn check_reach(cast: &Cast<'_>, graph: &Graph) -> Result<(), Problem> {
+pub(super) fn check_reach(cast: &Cast<'_>, graph: &Graph, imports: bool) -> Result<(), Problem> {
     let components = &graph.components()[..cast.roles.len()];
     let mut sizes: HashMap<NodeId, usize> = HashMap::new();
     components.iter().for_each(|&component| *sizes.entry(component).or_default() += 1);
@@ -260,6 +255,10 @@ pub(super) fn check_reach(cast: &Cast<'_>, graph: &Graph) -> Result<(), Problem>
     let (name, other) = (&graph.names()[index], graph.name(main));
     let routers = graph.names()[cast.roles.len()..].iter().map(String::as_str).take(10_000);
     let mend = match closest(name, routers) {
+        _ if imports && graph.links_from(NodeId(index as u32)).is_empty() => {
+            format!("give it a site in `network.import.place`, like `{name}: {{rule: random}}`")
+        }
+        _ if imports => "the topology has several components; place all agents in one".into(),
         Some(router) => format!("is `{router}` in `network.links` a slip for it?"),
         None => "add one to `network.links`".into(),
     };

@@ -12,6 +12,8 @@ use crate::workload::exponential;
 use crate::yaml::Node;
 
 const MAX_FAULTS: usize = 1_000_000;
+/// Each repeat of a partition lists its links and its names again.
+const MAX_BYTES: usize = 200 << 20;
 
 /// One thing going wrong, for a while. Faults may overlap.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,7 +53,7 @@ impl Scope<'_> {
         at: &Node,
         warnings: &mut Vec<Problem>,
     ) -> Result<Vec<Fault>, Problem> {
-        let mut faults = Vec::new();
+        let (mut faults, mut bytes) = (Vec::new(), 0);
         // Two entries for the same fault must not draw the same times.
         let mut repeats: HashMap<String, u64> = HashMap::new();
         for (index, entry) in entries.iter().enumerate() {
@@ -70,6 +72,12 @@ impl Scope<'_> {
                     faults.push(Fault { from, until, effect: effect.clone(), what: what.clone() });
                     if faults.len() > MAX_FAULTS {
                         return at.fail(format!("this makes more than {MAX_FAULTS} faults"));
+                    }
+                    let links = if let Effect::Cut(links) = &effect { &links[..] } else { &[] };
+                    bytes += size_of_val(links) + what.len();
+                    if bytes > MAX_BYTES {
+                        let limit = MAX_BYTES >> 20;
+                        return at.fail(format!("these faults take more than {limit} MiB to list"));
                     }
                 }
             }

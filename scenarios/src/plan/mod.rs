@@ -3,11 +3,14 @@
 mod agents;
 mod faults;
 mod geography;
+mod import;
 mod network;
 mod objects;
+mod place;
 mod replay;
 mod unused;
 mod ways;
+mod wiring;
 
 use std::sync::Arc;
 
@@ -25,6 +28,7 @@ pub use ways::tree_levels;
 
 use crate::Workload;
 use crate::error::Problem;
+use crate::inputs::{Input, Inputs};
 use crate::names::check_name;
 use crate::replay::{Account, Shelf};
 use crate::schema::{File, OWN_KEYS, Transport};
@@ -54,6 +58,10 @@ pub struct Plan {
     pub common: IndexMap<String, Arc<Common>>,
     /// What is allowed but looks like a slip.
     pub warnings: Vec<String>,
+    /// Lines that say what was read from a topology's file, and what was assumed about it.
+    pub notes: Vec<String>,
+    /// The topology and the traces that it has read.
+    pub inputs: Vec<Input>,
     /// If its reads are a log.
     pub replay: Option<Account>,
     recipe: Arc<Recipe>,
@@ -64,11 +72,13 @@ impl Plan {
         name: &str,
         root: &Node,
         logs: &Shelf,
+        mut inputs: Inputs,
         warnings: &mut Vec<Problem>,
     ) -> Result<Self, Problem> {
         let expanded = crate::hierarchy::expand(root)?;
         let root = expanded.as_ref().unwrap_or(root);
         let (mut file, common) = read(root)?;
+        crate::bounds::check(root)?;
         let log = replay::load(&mut file, root, logs, warnings)?;
         let File { duration: Some(duration), transport, .. } = file else {
             return root.fail("the key `duration` is missing");
@@ -84,8 +94,9 @@ impl Plan {
 
         let mut graph = Graph::default();
         let cast = agents::cast(&file.agents, root.key("agents"), &mut graph)?;
-        let wiring = network::wire(&file.network, root, duration, &mut graph, warnings)?;
-        agents::check_reach(&cast, &graph)?;
+        let wiring =
+            network::wire(&file.network, root, duration, &mut graph, &mut inputs, warnings)?;
+        agents::check_reach(&cast, &graph, file.network.import.is_some())?;
 
         let workload = root.key("workload");
         let objects =
@@ -114,7 +125,7 @@ impl Plan {
                 .map_err(|why| root.key("protocols").key(label).problem(why))?;
         }
         agents::check_attachments(&cast, &world, &graph)?;
-        check_protocols(&file.protocols, &common, root.key("protocols"), &world)?;
+        check_protocols(&file.protocols, &common, root.key("protocols"), &world, duration)?;
 
         warnings.extend(unused::keys(&file.protocols, &file.workload, &world, root));
 
@@ -135,6 +146,8 @@ impl Plan {
             protocols: file.protocols,
             common,
             warnings: Vec::new(),
+            notes: wiring.notes,
+            inputs: inputs.used,
             replay,
             recipe: Arc::new(recipe),
         })
@@ -189,6 +202,7 @@ fn check_protocols(
     common: &Commons,
     at: &Node,
     world: &World,
+    duration: Span,
 ) -> Result<(), Problem> {
     if protocols.is_empty() {
         return at.fail("there is no protocol to run; add one, like `pa: {kind: ttl, ttl: 0s}`");
@@ -199,6 +213,12 @@ fn check_protocols(
             .check(world)
             .and_then(|()| common[&member.key].check(protocol, world))
             .map_err(|unfit| member.node.key(unfit.key).problem(unfit.why))?;
+        if let Some((key, gap)) = protocol.shortest_timer() {
+            let timers = world.caches().count() as f64 * duration.secs() / gap.secs();
+            if timers > objects::MAX_EVENTS {
+                return member.node.key(key).fail(objects::too_many(timers, "timers"));
+            }
+        }
     }
     Ok(())
 }

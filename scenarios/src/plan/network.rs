@@ -1,26 +1,22 @@
-//! The links: which nodes they join, and how each direction behaves.
+//! The links: which nodes they join, and with which keys.
 
-use std::sync::Arc;
+use stalebed_emulator::LinkSettings;
+use stalebed_topology::{Graph, Tier};
+use stalebed_types::{NodeId, Span};
 
-use stalebed_emulator::{LinkChange, LinkSettings, MAX_PAYLOAD};
-use stalebed_topology::{Graph, LinkId, Tier};
-use stalebed_types::{NodeId, Rate, Ratio, Span};
-
-use super::geography;
+use super::import::Importer;
+use super::wiring::{Builder, Wiring};
+use super::{geography, place};
 use crate::error::{Problem, closest};
+use crate::inputs::Inputs;
 use crate::names::{MAX_NODES, expand, pair};
 use crate::schema::{Generate, Geography, Link, Network, Shaping};
 use crate::yaml::Node;
 
 /// The largest domain that the generator wires, which takes time quadratic in its size.
 const MAX_DOMAIN: u32 = 1000;
-
-#[derive(Default)]
-pub(super) struct Wiring {
-    /// By link id.
-    pub links: Vec<Arc<LinkSettings>>,
-    pub changes: Vec<(LinkId, LinkChange)>,
-}
+/// Each generated link has settings of its own.
+const MAX_GENERATED_LINKS: f64 = 1e6;
 
 /// Adds the routers and the links to a graph that holds the agents.
 pub(super) fn wire(
@@ -28,6 +24,7 @@ pub(super) fn wire(
     root: &Node,
     duration: Span,
     graph: &mut Graph,
+    inputs: &mut Inputs,
     warnings: &mut Vec<Problem>,
 ) -> Result<Wiring, Problem> {
     let at = root.key("network");
@@ -38,6 +35,8 @@ pub(super) fn wire(
         defaults: &network.defaults,
         duration,
         warnings,
+        inputs,
+        traces: Default::default(),
     };
     builder.check(&network.defaults, at.key("defaults"))?;
     if let Some(generate) = &network.generate {
@@ -46,13 +45,19 @@ pub(super) fn wire(
     if let Some(geography) = &network.geography {
         builder.place(geography, at.key("geography"))?;
     }
+    let mut importer = None;
+    if let Some(import) = &network.import {
+        let importer = importer.insert(Importer::begin(import, at.key("import"), &mut builder)?);
+        place::place(importer, agents, &mut builder)?;
+    }
     // The link that first names each router.
     let mut routers = Vec::new();
     for (index, link) in network.links.iter().enumerate() {
         let (known, at) = (builder.graph.names().len(), at.key("links").item(index));
-        builder.add(link, at)?;
+        builder.add(link, at, importer.as_mut())?;
         routers.extend((known..builder.graph.names().len()).map(|id| (NodeId(id as u32), at)));
     }
+    importer.map_or(Ok(()), |importer| importer.finish(&mut builder))?;
 
     let Builder { graph, wiring, warnings, .. } = builder;
     if let Some(&(router, at)) = routers.iter().find(|&&(id, _)| graph.links_from(id).len() == 1) {
@@ -68,43 +73,25 @@ pub(super) fn wire(
     Ok(wiring)
 }
 
-/// One direction of a link, or of many alike.
-struct Way {
-    settings: Arc<LinkSettings>,
-    changes: Vec<LinkChange>,
-}
-
-impl Way {
-    fn new(shaping: &Shaping) -> Self {
-        Self {
-            settings: Arc::new(settings(shaping)),
-            changes: shaping.changes.clone().unwrap_or_default(),
-        }
-    }
-}
-
-struct Builder<'a> {
-    graph: &'a mut Graph,
-    wiring: Wiring,
-    defaults: &'a Shaping,
-    duration: Span,
-    warnings: &'a mut Vec<Problem>,
-}
-
 impl Builder<'_> {
-    fn add(&mut self, link: &Link, at: &Node) -> Result<(), Problem> {
+    fn add(
+        &mut self,
+        link: &Link,
+        at: &Node,
+        mut importer: Option<&mut Importer<'_>>,
+    ) -> Result<(), Problem> {
         let both = link.both();
         self.check(&both, at)?;
         self.check(&link.forward, at.key("forward"))?;
         self.check(&link.reverse, at.key("reverse"))?;
-        let both = both.over(self.defaults);
-        let ways = [&link.forward, &link.reverse].map(|way| Way::new(&way.over(&both)));
+        let keys = [&link.forward, &link.reverse].map(|way| way.over(&both));
+        let ways = keys.each_ref().map(|keys| self.way(keys));
 
         let at = at.key("between");
         let mut ends = [Vec::new(), Vec::new()];
         for (end, pattern) in ends.iter_mut().zip(&link.between) {
             let names = expand(pattern).map_err(|why| at.problem(why))?;
-            end.extend(names.iter().map(|name| self.graph.add_node(name)));
+            end.extend(names.map(|name| self.graph.add_node(&name)));
         }
         if self.graph.names().len() > MAX_NODES {
             return at.fail(format!("a scenario can have at most {MAX_NODES} nodes"));
@@ -119,7 +106,10 @@ impl Builder<'_> {
                     "`{first}` and `{second}` are linked already; one link serves both ways"
                 ));
             }
-            self.connect(a, b, ways.each_ref());
+            let refined = importer.as_mut().map(|it| it.refine([first, second], &keys));
+            if !refined.unwrap_or(Ok(false)).map_err(|why| at.problem(why))? {
+                self.connect(a, b, ways.each_ref(), at)?;
+            }
         }
         Ok(())
     }
@@ -141,6 +131,12 @@ impl Builder<'_> {
                 model.node_count()
             ));
         }
+        if model.expected_links() > MAX_GENERATED_LINKS {
+            return at_model.fail(format!(
+                "this makes about {:.0} links, and the limit is {MAX_GENERATED_LINKS}",
+                model.expected_links()
+            ));
+        }
         for (key, shaping) in [("transit", &generate.transit), ("stub", &generate.stub)] {
             self.check(shaping, at.key(key))?;
         }
@@ -150,9 +146,9 @@ impl Builder<'_> {
                 Tier::Stub => &generate.stub,
             };
             let length = Shaping { delay: Some(link.delay), ..Shaping::default() };
-            let way = Way::new(&tier.over(&length).over(self.defaults));
+            let way = self.way(&tier.over(&length));
             let [a, b] = link.ends.map(|name| self.graph.add_node(&name));
-            self.connect(a, b, [&way; 2]);
+            self.connect(a, b, [&way; 2], at)?;
         }
         Ok(())
     }
@@ -165,68 +161,13 @@ impl Builder<'_> {
         let shared = geography.links.over(self.defaults);
         for (ends, distance, delay) in geography::links(geography, at)? {
             let delay = Some(delay + shared.delay.unwrap_or(LinkSettings::default().delay));
-            let way = Way::new(&Shaping { delay, distance: Some(distance), ..shared.clone() });
+            let way = self.way(&Shaping { delay, distance: Some(distance), ..shared.clone() });
             let [a, b] = ends.map(|name| self.graph.add_node(&name));
             if self.graph.link(a, b).is_some() {
                 return at.fail("two of these sites are linked already, by `generate`");
             }
-            self.connect(a, b, [&way; 2]);
+            self.connect(a, b, [&way; 2], at)?;
         }
         Ok(())
-    }
-
-    fn connect(&mut self, a: NodeId, b: NodeId, ways: [&Way; 2]) {
-        let forward = self.graph.connect(a, b, ways.map(|way| way.settings.delay));
-        for (link, way) in [forward, forward.reverse()].into_iter().zip(ways) {
-            self.wiring.links.push(way.settings.clone());
-            self.wiring.changes.extend(way.changes.iter().map(|&change| (link, change)));
-        }
-    }
-
-    fn check(&mut self, shaping: &Shaping, at: &Node) -> Result<(), Problem> {
-        let check_rate = |rate: Option<Rate>, at: &Node| match rate {
-            Some(Rate::ZERO) => {
-                at.key("rate").fail("a rate cannot be zero; to stop a link, use a `cut` fault")
-            }
-            _ => Ok(()),
-        };
-        check_rate(shaping.rate, at)?;
-        check_rate(shaping.police.map(|police| police.rate), at.key("police"))?;
-        if shaping.police.is_some_and(|police| police.burst.bytes() < MAX_PAYLOAD as u64 + 28) {
-            return at
-                .key("police")
-                .key("burst")
-                .fail("a burst below 1500B would never pass a full packet");
-        }
-        if shaping.burst.is_some_and(|burst| burst.leave == Ratio::ZERO) {
-            return at.key("burst").key("leave").fail("with `leave: 0%` a burst would never end");
-        }
-        for (index, change) in shaping.changes.iter().flatten().enumerate() {
-            let at = at.key("changes").item(index);
-            check_rate(change.rate, at)?;
-            if (change.rate, change.delay, change.loss) == (None, None, None) {
-                return at.fail("this changes nothing; add `rate`, `delay` or `loss`");
-            }
-            if change.at >= self.duration {
-                self.warnings.push(at.problem("the run ends before this change"));
-            }
-        }
-        Ok(())
-    }
-}
-
-fn settings(shaping: &Shaping) -> LinkSettings {
-    let base = LinkSettings::default();
-    LinkSettings {
-        rate: shaping.rate.unwrap_or(base.rate),
-        delay: shaping.delay.unwrap_or(base.delay),
-        jitter: shaping.jitter.unwrap_or(base.jitter),
-        loss: shaping.loss.unwrap_or(base.loss),
-        burst: shaping.burst,
-        duplicate: shaping.duplicate.unwrap_or(base.duplicate),
-        reorder: shaping.reorder,
-        queue: shaping.queue.unwrap_or(base.queue),
-        police: shaping.police,
-        distance: shaping.distance.unwrap_or(base.distance),
     }
 }

@@ -16,7 +16,15 @@ use crate::yaml::Node;
 
 pub(crate) const MAX_OBJECTS: u32 = 10_000_000;
 /// More reads or writes than this would take weeks, and are surely a slip of a unit.
-const MAX_EVENTS: f64 = 1e10;
+pub(super) const MAX_EVENTS: f64 = 1e10;
+const MAX_CLASSES: usize = 100;
+
+pub(super) fn too_many(count: f64, what: &str) -> String {
+    format!(
+        "this makes about {count:.0e} {what} in the run, and the limit is {MAX_EVENTS:e}; \
+         is the unit right?"
+    )
+}
 
 /// Servers take the pages in turn. A page's embedded objects follow it, on the same server.
 pub(super) fn objects(
@@ -84,9 +92,7 @@ pub(super) fn recipe(
     let check = |gaps: &Gaps, sources: f64, at: &Node| {
         gaps.check().map_err(|why| at.problem(why))?;
         match gaps.expected(duration) * sources {
-            events if events > MAX_EVENTS => {
-                at.fail(format!("this makes about {events:.0e} events; is the unit right?"))
-            }
+            events if events > MAX_EVENTS => at.fail(too_many(events, "events")),
             _ => Ok(()),
         }
     };
@@ -94,6 +100,11 @@ pub(super) fn recipe(
     let classes = match (&workload.writes, &workload.mutability) {
         (Some(_), Some(_)) => {
             return at.key("mutability").fail("`mutability` replaces `writes`; give only one");
+        }
+        (None, Some(classes)) if classes.len() > MAX_CLASSES => {
+            return at
+                .key("mutability")
+                .fail(format!("there can be at most {MAX_CLASSES} classes"));
         }
         (None, Some(classes)) => {
             for (index, class) in classes.iter().enumerate() {
@@ -130,7 +141,7 @@ pub(super) fn recipe(
     if let Some(gaps) = &common {
         check(gaps, clients.len() as f64, at.key("reads"))?;
     }
-    let mut readers = Vec::new();
+    let (mut readers, mut reads) = (Vec::new(), 0.0);
     for client in clients {
         let own = &cast.reads[client.index()];
         if let Some(gaps) = own {
@@ -139,8 +150,14 @@ pub(super) fn recipe(
         let Some(gaps) = own.clone().or(common.clone()) else {
             return at.fail("the key `reads` is missing; write it like `reads: {poisson: 2min}`");
         };
+        let users = cast.users.get(&client).copied().unwrap_or(1);
+        reads += gaps.expected(duration) * f64::from(users) * f64::from(workload.embedded + 1);
+        if reads > MAX_EVENTS {
+            let at = if own.is_some() { &cast.members[client.index()].node } else { at };
+            return at.key("reads").fail(too_many(reads, "events or more"));
+        }
         let first = seed.named("reads").named(graph.name(client));
-        for user in 0..cast.users.get(&client).copied().unwrap_or(1) {
+        for user in 0..users {
             let seed = if user == 0 { first } else { first.named("user").numbered(user.into()) };
             readers.push(Reader { client, user, gaps: gaps.clone(), seed });
         }

@@ -7,7 +7,7 @@ use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Span};
 
 use super::Plan;
-use super::network::Wiring;
+use super::wiring::Wiring;
 
 /// Every agent is given the whole table.
 const MAX_WAYS: usize = 1_000_000;
@@ -29,8 +29,8 @@ pub(super) fn measure(world: &mut World, graph: &Graph, wiring: &Wiring) -> Resu
         let mut reached = vec![(Span::ZERO, 0, 0.0); route.hops().len()];
         for (index, hop) in route.hops().iter().enumerate() {
             let (edge, (delay, hops, km)) = (graph.edge(hop.link), reached[index]);
-            let (delay, hops, km) =
-                (delay + edge.delay, hops + 1, km + wiring.links[hop.link.index()].distance.km());
+            let link = &wiring.links[hop.link.index()];
+            let (delay, hops, km) = (delay + link.delay, hops + 1, km + link.distance.km());
             reached[hop.next.clone()].fill((delay, hops, km));
             if let Ok(column) = ends.binary_search(&edge.to) {
                 row[column] = Way { delay, hops, km: km.ceil() as u32 };

@@ -13,8 +13,8 @@ use crate::error::{Place, Problem};
 
 /// Enums whose variant is named by one key among its settings.
 pub(crate) const TAGS: [(&str, &str); 2] = [("Protocol", "kind"), ("Agent", "role")];
-/// Enums for which a bare quantity stands for a variant.
-pub(crate) const SHORTHANDS: [(&str, &str); 1] = [("Sizes", "fixed")];
+/// Types for which a bare value stands for one variant, or one key.
+pub(crate) const SHORTHANDS: [(&str, &str); 2] = [("Sizes", "fixed"), ("Placement", "at")];
 /// Enums with a variant whose settings stand beside its name, like `{log: a.csv, gap: 1s}`.
 const INLINE: [(&str, &str); 1] = [("Gaps", "log")];
 
@@ -137,11 +137,18 @@ impl<'de> Deserializer<'de> for &Node {
 
     fn deserialize_struct<V: Visitor<'de>>(
         self,
-        _: &str,
+        name: &str,
         _: &[&str],
         visitor: V,
     ) -> Result<V::Value, Problem> {
-        self.deserialize_map(visitor)
+        match (&self.value, SHORTHANDS.iter().find(|row| row.0 == name)) {
+            (Value::Scalar(_) | Value::List(_), Some(&(_, key))) => {
+                let only =
+                    Member { key: key.into(), place: self.place.clone(), node: self.clone() };
+                visitor.visit_map(Members(&[only]))
+            }
+            _ => self.deserialize_map(visitor),
+        }
     }
 
     fn deserialize_enum<V: Visitor<'de>>(

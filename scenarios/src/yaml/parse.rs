@@ -9,10 +9,20 @@ use crate::error::{Place, Problem};
 
 const MAX_DEPTH: usize = 32;
 /// Aliases of aliases grow exponentially, so what they copy is limited.
-const MAX_COPIED: usize = 2_000_000;
+const MAX_COPIED: usize = 1_000_000;
+/// The scanner may hold all of a file's tokens at once, and each has one of these or follows one.
+const MARKS: &[u8] = b",:[]{}?&*!\"'-";
+const MAX_MARKS: usize = 1_000_000;
 
 /// Reads one document. With `place`, every value is said to stand there.
 pub(crate) fn parse(text: &str, place: Option<&Place>) -> Result<Node, Problem> {
+    if text.bytes().filter(|byte| MARKS.contains(byte)).nth(MAX_MARKS).is_some() {
+        let message = format!(
+            "it has more than the limit of {MAX_MARKS} punctuation marks; use ranges like \
+             `leaf[0..999]`, or import the network from a file"
+        );
+        return Err(Problem { place: place.cloned(), message });
+    }
     let parser = Parser::new_from_str(text);
     let mut reader = Reader { parser, place, anchors: HashMap::new(), copied: 0 };
     let mut document = None;
@@ -59,7 +69,7 @@ impl<'a> Reader<'a> {
     fn node(&mut self, event: Event<'a>, place: Place, depth: usize) -> Result<Node, Problem> {
         let fail = |message: &str| Err(Problem::new(&place, message));
         if depth > MAX_DEPTH {
-            return fail("values are nested too deeply here");
+            return fail(&format!("values are nested more than {MAX_DEPTH} deep here"));
         }
         let (value, anchor, tag) = match event {
             Event::Alias(anchor) => {
@@ -81,6 +91,7 @@ impl<'a> Reader<'a> {
         }
         let node = Node { place, value };
         if anchor > 0 {
+            self.count_copy(&node, &node.place, depth)?;
             self.anchors.insert(anchor, node.clone());
         }
         Ok(node)
@@ -89,7 +100,10 @@ impl<'a> Reader<'a> {
     fn count_copy(&mut self, node: &Node, alias: &Place, depth: usize) -> Result<(), Problem> {
         self.copied += 1;
         if self.copied > MAX_COPIED || depth > MAX_DEPTH {
-            return Err(Problem::new(alias, "the aliases expand to too much"));
+            let message = format!(
+                "the aliases expand to more than {MAX_COPIED} values, or {MAX_DEPTH} levels"
+            );
+            return Err(Problem::new(alias, message));
         }
         match &node.value {
             Value::Null => Ok(()),
@@ -101,6 +115,7 @@ impl<'a> Reader<'a> {
                 items.iter().try_for_each(|item| self.count_copy(item, alias, depth + 1))
             }
             Value::Map(members) => {
+                self.copied += members.iter().map(|member| member.key.len() / 64).sum::<usize>();
                 members.iter().try_for_each(|m| self.count_copy(&m.node, alias, depth + 1))
             }
         }
@@ -116,18 +131,31 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// A key may have an anchor or be an alias, so that a range need be written only once.
+    fn key(&mut self, event: Event<'a>, place: &Place, depth: usize) -> Result<String, Problem> {
+        let event = match event {
+            Event::Scalar(key, _, 0, _) => return Ok(key.into_owned()),
+            Event::Scalar(key, _, anchor, _) => {
+                Event::Scalar(key, ScalarStyle::SingleQuoted, anchor, None)
+            }
+            other => other,
+        };
+        match self.node(event, place.clone(), depth + 1)?.value {
+            Value::Scalar(key) => Ok(key),
+            _ => Err(Problem::new(
+                place,
+                "a key must be text; quote a name that has brackets, like \"leaf[0..4]\"",
+            )),
+        }
+    }
+
     fn map(&mut self, depth: usize) -> Result<Value, Problem> {
         let (mut members, mut merged) = (Vec::new(), Vec::new());
         let mut places: HashMap<String, Place> = HashMap::new();
         loop {
             let (key, place) = match self.next()? {
                 (Event::MappingEnd, _) => break,
-                (Event::Scalar(key, ..), place) => (key.into_owned(), place),
-                (_, place) => {
-                    let message =
-                        "a key must be text; quote a name that has brackets, like \"leaf[0..4]\"";
-                    return Err(Problem::new(&place, message));
-                }
+                (event, place) => (self.key(event, &place, depth)?, place),
             };
             let (event, at) = self.next()?;
             let mut node = self.node(event, at, depth + 1)?;

@@ -2,7 +2,7 @@
 
 use super::{Member, Node, Value, parse};
 use crate::error::{Place, Problem};
-use crate::names::expand;
+use crate::names::Range;
 
 /// Puts `value`, which is YAML, at `path`. `null` removes what is there.
 pub(crate) fn set(root: &mut Node, path: &str, value: &str, place: &Place) -> Result<(), Problem> {
@@ -99,8 +99,7 @@ fn split<'a>(node: &Node, path: &'a str) -> (&'a str, Option<&'a str>) {
 }
 
 fn is_among(name: &str, pattern: &str) -> bool {
-    pattern.contains('[')
-        && expand(pattern).is_ok_and(|names| names.iter().any(|other| other == name))
+    Range::parse(pattern).is_ok_and(|range| range.is_some_and(|range| range.contains(name)))
 }
 
 fn children(node: &mut Node) -> Vec<&mut Node> {

@@ -2,17 +2,21 @@
 
 mod histograms;
 mod logs;
+mod networks;
 
 use std::fmt;
 use std::path::PathBuf;
 
 use serde::Serialize;
+use stalebed_emulator::Trace;
 use stalebed_results::hlog;
 use stalebed_text::Lines;
+use stalebed_topology::import::{Reading, Topology};
 
 use self::histograms::Histograms;
 pub use self::histograms::LogOptions;
 use self::logs::AccessLog;
+use self::networks::{LinkTrace, Network};
 use crate::exit::{Failure, Outcome};
 use crate::log_options::SyntaxOptions;
 use crate::output::{print, print_json};
@@ -22,12 +26,14 @@ use crate::output::{print, print_json};
 Examples:
   stalebed inspect access.log access.log.1 access.log.2.gz
   stalebed inspect trace.csv --column time=1,target=3
+  stalebed inspect Geant2012.graphml
+  stalebed inspect Geant2012.graphml --dot | neato -Tsvg > geant.svg
   stalebed inspect runs/monday/binv.response.hlog
   stalebed inspect runs/monday/binv.response.hlog --hgrm > binv.hgrm
   stalebed inspect other-tool.hlog --unit us --from 30s")]
 pub struct Args {
-    /// An access log or several, or an HdrHistogram interval log. Any may be gzip or zstd, and `-`
-    /// is standard input
+    /// An access log or several, a topology, a link's trace, or an HdrHistogram interval log. Any
+    /// may be gzip or zstd, and `-` is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 
@@ -38,6 +44,10 @@ pub struct Args {
     /// Print the percentile text that HdrHistogram's plotters read, in milliseconds
     #[arg(long, conflicts_with = "json")]
     hgrm: bool,
+
+    /// Print a topology in Graphviz's DOT
+    #[arg(long, conflicts_with_all = ["json", "hgrm", "tag"])]
+    dot: bool,
 
     /// Take only the intervals with this tag, or with none if it is `untagged`
     #[arg(long, value_name = "TAG")]
@@ -55,6 +65,8 @@ pub struct Args {
 enum Contents {
     Histograms(Histograms),
     Log(Box<AccessLog>),
+    Topology(Network),
+    LinkTrace(LinkTrace),
 }
 
 impl fmt::Display for Contents {
@@ -62,6 +74,8 @@ impl fmt::Display for Contents {
         match self {
             Self::Histograms(histograms) => histograms.fmt(f),
             Self::Log(log) => log.fmt(f),
+            Self::Topology(network) => network.fmt(f),
+            Self::LinkTrace(trace) => trace.fmt(f),
         }
     }
 }
@@ -69,20 +83,39 @@ impl fmt::Display for Contents {
 pub fn run(args: &Args) -> Outcome {
     // It is opened once, since it may be a pipe.
     let file = &args.files[0];
-    let lines =
-        Lines::open(file).map_err(|why| Failure::Input(format!("{}: {why}", file.display())))?;
+    let bad = |why: &dyn fmt::Display| Failure::Input(format!("{}: {why}", file.display()));
+    let lines = Lines::open(file).map_err(|why| bad(&why))?;
+    let (head, extension) = (lines.head(), file.extension().unwrap_or_default());
+    // Options for a log say that it is one, whatever it looks like.
+    let may_be_network = !args.syntax.is_given();
     let is_histograms = args.hgrm
         || args.tag.is_some()
         || args.log.is_given()
-        || file.extension().is_some_and(|extension| extension == "hlog")
-        || hlog::Log::is_like(&lines.head());
-    let contents = if is_histograms {
+        || extension == "hlog"
+        || hlog::Log::is_like(&head);
+    let is_topology = args.dot
+        || ["gml", "graphml", "alt"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+        || (may_be_network && Topology::is_like(&head));
+    let contents = if is_histograms && !args.dot {
         args.refuse_log_options()?;
         let log = histograms::load(lines, file, args.tag.as_deref(), &args.log)?;
         if args.hgrm {
             return print(histograms::hgrm(&log)?);
         }
         Contents::Histograms(Histograms::of(&log))
+    } else if is_topology {
+        args.refuse_log_options()?;
+        let text = lines.into_text(Topology::MAX_FILE).map_err(|why| bad(&why))?;
+        let topology = Topology::read(&text, &Reading::default()).map_err(|why| bad(&why))?;
+        if args.dot {
+            let name = file.file_stem().unwrap_or_default().to_string_lossy();
+            return print(networks::dot(&name, &topology));
+        }
+        Contents::Topology(Network::of(topology))
+    } else if may_be_network && Trace::is_like(&head) {
+        args.refuse_log_options()?;
+        let text = lines.into_text(Trace::MAX_FILE).map_err(|why| bad(&why))?;
+        Contents::LinkTrace(LinkTrace::of(&Trace::read(&text).map_err(|why| bad(&why))?))
     } else {
         Contents::Log(Box::new(AccessLog::read(lines, &args.files, args.syntax.syntax())?))
     };

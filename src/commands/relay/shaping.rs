@@ -1,10 +1,12 @@
 //! The flags that shape the link. They have the names of a scenario's link keys.
 
 use std::str::FromStr;
+use std::sync::Arc;
 
 use clap::{Args, Command, FromArgMatches};
-use stalebed_emulator::{Burst, LinkChange, LinkSettings, Police, QueueLimit, Reorder};
+use stalebed_emulator::{Burst, LinkChange, LinkSettings, Police, QueueLimit, Reorder, Trace};
 use stalebed_relay::{Cut, Shaping, Transport};
+use stalebed_text::read_text;
 use stalebed_types::{QuantityError, Rate, Ratio, Span};
 
 use crate::exit::{Failure, Outcome};
@@ -19,6 +21,10 @@ pub struct Flags {
     /// Like 10Mbit/s, headers included, shared by all clients [default: no limit]
     #[arg(long, value_name = "R", allow_hyphen_values = true)]
     rate: Option<Rate>,
+
+    /// A Mahimahi trace, which says when packets may leave, in place of a rate
+    #[arg(long, value_name = "FILE", conflicts_with = "rate", value_parser = trace)]
+    trace: Option<Arc<Trace>>,
 
     /// The delay varies evenly by ± this. Order is kept
     #[arg(long, value_name = "D")]
@@ -74,7 +80,9 @@ impl Flags {
             fail(lines.join("; ").trim_start_matches("error: "))
         })?;
 
-        let (rate, queue) = (own.rate.or(self.rate), own.queue.or(self.queue));
+        let trace = own.trace.or(self.trace.clone().filter(|_| own.rate.is_none()));
+        let rate = trace.as_ref().map(|trace| trace.mean()).or(own.rate).or(self.rate);
+        let queue = own.queue.or(self.queue);
         let changes = [&self.change[..], &own.change].concat();
         let has_rate = rate.is_some() || changes.iter().any(|change| change.rate.is_some());
         if queue.is_some() && transport == Transport::Tcp {
@@ -87,6 +95,7 @@ impl Flags {
         let plain = Shaping::default().link;
         let link = LinkSettings {
             rate: rate.unwrap_or(plain.rate),
+            trace,
             delay: own.delay.or(self.delay).unwrap_or_default(),
             jitter: own.jitter.or(self.jitter).unwrap_or_default(),
             loss: own.loss.or(self.loss).unwrap_or_default(),
@@ -160,6 +169,11 @@ fn reorder(text: &str) -> Result<Reorder, String> {
 fn police(text: &str) -> Result<Police, String> {
     let (rate, burst) = text.split_once(',').ok_or("write it like 1Mbit/s,16KB")?;
     Ok(Police { rate: quantity(rate)?, burst: quantity(burst)? })
+}
+
+fn trace(path: &str) -> Result<Arc<Trace>, String> {
+    let text = read_text(path.as_ref(), Trace::MAX_FILE).map_err(|why| why.to_string())?;
+    Trace::read(&text).map(Arc::new)
 }
 
 fn queue(text: &str) -> Result<QueueLimit, String> {

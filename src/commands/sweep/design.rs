@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroU32;
 
 use indexmap::IndexSet;
-use stalebed_engine::Engine;
+use stalebed_engine::{Engine, check_size};
 use stalebed_results::FORMAT;
 use stalebed_results::sweep::{PlannedRun, SweepPlan};
 use stalebed_scenarios::{Axis, Grid, Plan, Scenario};
@@ -59,6 +59,7 @@ impl Design {
             vary: axes.iter().map(|axis| (axis.key.clone(), axis.values.clone())).collect(),
             seeds: Vec::new(),
             base: base.to_json(),
+            inputs: Default::default(),
         };
         let seeds = seeds.map_or(1, NonZeroU32::get);
         if plan.point_count().saturating_mul(seeds as usize) > SweepPlan::MAX_RUNS {
@@ -86,6 +87,7 @@ impl Design {
             plan.description = first.description;
         }
         let (labels, outside) = check_all(&base, &axes, &plan)?;
+        plan.inputs = base.digests_of_files();
         Ok(Self { plan, base, is_piped, outside, labels })
     }
 
@@ -141,10 +143,9 @@ fn check(
 ) -> Outcome<(Scenario, Plan)> {
     let mut scenario = base.clone();
     let settings = plan.settings(point);
-    let checked = axes
-        .iter()
-        .try_for_each(|axis| scenario.vary(axis, &settings[&axis.key]))
-        .and_then(|()| scenario.plan());
+    let varied = axes.iter().try_for_each(|axis| scenario.vary(axis, &settings[&axis.key]));
+    scenario.headcount().map_or(Ok(()), |headcount| check_size(plan.engine, headcount))?;
+    let checked = varied.and_then(|()| scenario.plan());
     match checked {
         Ok(checked) => Ok((scenario, checked)),
         Err(error) if axes.is_empty() => Err(error.into()),
@@ -167,7 +168,9 @@ fn check_all(
         let outside = OutsideCache::among(&checked, &labels)
             .map_err(|f| f.during(&plan.describe_point(point)))?;
         let warnings = checked.warnings.iter().map(|warning| format!("warning: {warning}"));
-        let remarks = warnings.chain(checked.replay.into_iter().flat_map(|replay| replay.text));
+        let remarks = warnings
+            .chain(checked.notes)
+            .chain(checked.replay.into_iter().flat_map(|replay| replay.text));
         Ok((hasher.hash_one(scenario.resolved()), labels, outside, Vec::from_iter(remarks)))
     });
     let (mut seen, mut labels, mut remarks) = (HashMap::new(), Vec::new(), IndexSet::new());

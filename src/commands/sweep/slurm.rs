@@ -246,6 +246,10 @@ pub fn task(args: &TaskArgs) -> Outcome {
         Ok(Pending { run, labels: labels_of(plan, &scenario_of(&base, plan, first)?.plan()?)? })
     });
     let pending = pending.collect::<Outcome<Vec<_>>>()?;
+    let read = base.digests_of_files();
+    if let Some((path, _)) = read.iter().find(|&(path, now)| plan.inputs.get(path) != Some(now)) {
+        return Err(Failure::Input(format!("{path} has changed since the sweep was submitted")));
+    }
     execute(&directory, &base, &engine, &pending, args.jobs.get())?;
     match pending.iter().filter(|pending| !directory.has(pending.run)).count() {
         0 => print(format!("Shard {} is done.", args.shard)),

@@ -11,7 +11,7 @@ use std::ops::Range;
 use knob::Knob;
 use ranking::{Entry, Measured, Ranking};
 use search::{Trial, search};
-use stalebed_engine::Job;
+use stalebed_engine::{Engine, Job};
 use stalebed_results::stats::Estimate;
 use stalebed_results::{Metrics, Verdict};
 use stalebed_scenarios::{Scenario, suggestion};
@@ -56,7 +56,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let (scenario, plan) = args.scenario.plan()?;
+    let (scenario, plan) = args.scenario.plan_for(&Engine::Memory)?;
     plan.replay.iter().for_each(|replay| note(replay.text.join("\n") + "\n"));
     let labels = args.only.choose(plan.protocols.keys())?;
     let metrics: Vec<String> =

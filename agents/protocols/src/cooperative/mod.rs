@@ -42,6 +42,10 @@ impl Scheme for Settings {
     /// Terms leave out only the writes of the Δ before they were stated, and are trusted for one
     /// lease or one silence. This rests on the scheme's own ε, so a greater skew shows as
     /// violations.
+    fn shortest_timer(&self) -> Option<(&'static str, Span)> {
+        self.heartbeat.map(|interval| ("heartbeat", interval))
+    }
+
     fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
         let (world, groups, settings) = (world.clone(), Groups::new(self, world), self.clone());
         Box::new(move |client, object| {

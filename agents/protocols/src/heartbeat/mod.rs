@@ -59,6 +59,10 @@ impl Scheme for Settings {
     }
 
     /// Property 3. It rests on the scheme's own ε, so a greater skew shows as violations.
+    fn shortest_timer(&self) -> Option<(&'static str, Span)> {
+        Some(("interval", self.interval))
+    }
+
     fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
         let (world, settings) = (world.clone(), self.clone());
         let mut hops = FxHashMap::default();

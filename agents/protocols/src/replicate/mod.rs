@@ -73,6 +73,11 @@ impl Scheme for Settings {
         }
     }
 
+    fn shortest_timer(&self) -> Option<(&'static str, Span)> {
+        let timers = [("period", self.period), ("repair", self.repair)];
+        timers.into_iter().filter_map(|(key, gap)| Some((key, gap?))).min_by_key(|timer| timer.1)
+    }
+
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::None)
     }

@@ -1,0 +1,174 @@
+//! The nodes and edges as a file has them.
+
+use std::borrow::Cow;
+
+use indexmap::IndexMap;
+use stalebed_text::excerpt;
+use stalebed_types::{Rate, Ratio};
+
+use super::attribute::{Attribute, Delay, Read, Value};
+use super::{Result, SiteKind, at};
+
+const MAX_NODES: usize = 200_000;
+const MAX_EDGES: usize = 1_000_000;
+const MAX_ID: usize = 200;
+/// How deep the lists of GML and the elements of GraphML may go.
+pub(super) const MAX_DEPTH: usize = 32;
+/// How many different keys their nodes and edges may have.
+pub(super) const MAX_KEYS: usize = 1000;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Node {
+    /// Where it is declared, or else first named.
+    pub line: u64,
+    pub is_declared: bool,
+    pub label: Option<String>,
+    pub latitude: Option<f64>,
+    pub longitude: Option<f64>,
+    pub kind: SiteKind,
+    pub access: [Option<Rate>; 2],
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Edge {
+    pub line: u64,
+    pub ends: [usize; 2],
+    pub is_directed: bool,
+    pub delay: Option<Delay>,
+    pub rate: Option<Rate>,
+    pub loss: Option<Ratio>,
+    pub km: Option<f64>,
+    pub has_jitter: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Draft {
+    /// By id. An id is text, so it may be negative or of any size.
+    pub nodes: IndexMap<String, Node>,
+    pub edges: Vec<Edge>,
+    /// The rows or cells of a table that give no delay.
+    pub gaps: usize,
+    /// Whether it has keys that only Shadow uses.
+    pub is_shadow: bool,
+}
+
+impl Node {
+    pub fn at(line: u64) -> Self {
+        Self { line, is_declared: true, ..Self::default() }
+    }
+
+    /// With the place and the bandwidths of `usual`, where it has none.
+    pub fn over(self, usual: &Self) -> Self {
+        Self {
+            latitude: self.latitude.or(usual.latitude),
+            longitude: self.longitude.or(usual.longitude),
+            access: [0, 1].map(|way| self.access[way].or(usual.access[way])),
+            ..self
+        }
+    }
+
+    pub fn set(&mut self, attribute: Attribute, value: Value<'_>) -> Read<()> {
+        match attribute {
+            Attribute::Label if self.label.is_none() && !value.text.is_empty() => {
+                self.label = Some(value.text.chars().take(MAX_ID).collect());
+            }
+            _ if value.is_missing() => {}
+            Attribute::Latitude => self.latitude = Some(value.degrees()?),
+            Attribute::Longitude => self.longitude = Some(value.degrees()?),
+            Attribute::Junction if !["0", "false"].contains(&value.text) => {
+                self.kind = SiteKind::Junction;
+            }
+            Attribute::Access { way, unit } => self.access[way] = value.rate(unit)?,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Edge {
+    pub fn at(line: u64) -> Self {
+        Self { line, ..Self::default() }
+    }
+
+    /// With the values of `usual`, where it has none.
+    pub fn over(self, usual: &Self) -> Self {
+        let (delay, rate) = (self.delay.or(usual.delay), self.rate.or(usual.rate));
+        Self { delay, rate, loss: self.loss.or(usual.loss), km: self.km.or(usual.km), ..self }
+    }
+
+    pub fn set(&mut self, attribute: Attribute, value: Value<'_>) -> Read<()> {
+        match attribute {
+            _ if value.is_missing() => {}
+            // A negative delay is how measurements mark a failure.
+            Attribute::Delay { unit, is_round_trip, .. } if self.delay.is_none() => {
+                self.delay = Some(value.delay(unit, is_round_trip)?).filter(|d| d.number >= 0.0);
+            }
+            Attribute::Rate { unit } => self.rate = self.rate.or(value.rate(unit)?),
+            Attribute::Loss { is_percent } => self.loss = Some(value.loss(is_percent)?),
+            Attribute::Jitter => self.has_jitter = value.split()?.0 != 0.0,
+            Attribute::Km => match value.number()? {
+                km @ 0.0..=1e9 => self.km = Some(km),
+                _ => return value.fail("is no length"),
+            },
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+/// People type a table's names, and do not always keep to one letter case.
+pub(super) fn typed_id(name: &str) -> Cow<'_, str> {
+    if name.contains(char::is_uppercase) { name.to_lowercase().into() } else { name.into() }
+}
+
+impl Draft {
+    pub fn declare(&mut self, id: &str, node: Node) -> Result {
+        let index = self.mention(id, node.line)?;
+        let known = &mut self.nodes[index];
+        if known.is_declared {
+            let why = format!("the id `{}` was used on line {} too", excerpt(id), known.line);
+            return Err(at(node.line, why));
+        }
+        *known = node;
+        Ok(())
+    }
+
+    /// The nodes may be declared later.
+    pub fn join(&mut self, [source, target]: [&str; 2], edge: Edge) -> Result {
+        if self.edges.len() + self.gaps >= MAX_EDGES {
+            return Err(at(edge.line, format!("a topology can have at most {MAX_EDGES} edges")));
+        }
+        let ends = [self.mention(source, edge.line)?, self.mention(target, edge.line)?];
+        self.edges.push(Edge { ends, ..edge });
+        Ok(())
+    }
+
+    /// A row or a cell of a table, which also declares its ends.
+    pub fn measure(&mut self, names: [&str; 2], edge: Edge) -> Result {
+        let (is_gap, ids) = (edge.delay.is_none() && edge.km.is_none(), names.map(typed_id));
+        self.join([&ids[0], &ids[1]], Edge { is_directed: true, ..edge })?;
+        for (end, name) in self.edges[self.edges.len() - 1].ends.into_iter().zip(names) {
+            let node = &mut self.nodes[end];
+            node.is_declared = true;
+            node.label.get_or_insert_with(|| name.to_owned());
+        }
+        if is_gap {
+            self.edges.pop();
+            self.gaps += 1;
+        }
+        Ok(())
+    }
+
+    fn mention(&mut self, id: &str, line: u64) -> Result<usize> {
+        if let Some(index) = self.nodes.get_index_of(id) {
+            return Ok(index);
+        }
+        if id.is_empty() || id.len() > MAX_ID {
+            return Err(at(line, format!("an id has from 1 to {MAX_ID} bytes")));
+        }
+        if self.nodes.len() == MAX_NODES {
+            return Err(at(line, format!("a topology can have at most {MAX_NODES} nodes")));
+        }
+        Ok(self.nodes.insert_full(id.to_owned(), Node { line, ..Node::default() }).0)
+    }
+}
