@@ -26,5 +26,6 @@ mod virtual_clock;
 
 pub use describe::describe;
 pub use job::{Engine, Job, MAX_PROCESSES, RunError, check_size};
+pub use real_clock::{MAX_LATENESS_S, MAX_MEAN_LATENESS_S};
 pub use sockets::serve_agent;
 pub use trace::{Capture, Event, EventLog, Poller, Tap, timeline};

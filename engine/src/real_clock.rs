@@ -16,8 +16,8 @@ use crate::sockets::Processes;
 use crate::testbed::Testbed;
 
 /// Beyond these, a run says more about the machine than about the scenario.
-const MAX_MEAN_S: f64 = 0.002;
-const MAX_S: f64 = 0.25;
+pub const MAX_MEAN_LATENESS_S: f64 = 0.002;
+pub const MAX_LATENESS_S: f64 = 0.25;
 
 pub(crate) fn run(
     testbed: &mut Testbed<'_>,
@@ -82,9 +82,11 @@ pub(crate) fn complaint(lateness: Lateness) -> Option<String> {
     let Lateness { relay_mean_s, relay_max_s, agent_mean_s, agent_max_s, .. } = lateness;
     let lags =
         [("the relay", relay_mean_s, relay_max_s), ("the agents", agent_mean_s, agent_max_s)];
-    let (who, mean, max) =
-        lags.into_iter().find(|&(_, mean, max)| mean > MAX_MEAN_S || max > MAX_S)?;
-    let [mean, max, mean_limit, limit] = [mean, max, MAX_MEAN_S, MAX_S].map(seconds);
+    let (who, mean, max) = lags
+        .into_iter()
+        .find(|&(_, mean, max)| mean > MAX_MEAN_LATENESS_S || max > MAX_LATENESS_S)?;
+    let [mean, max, mean_limit, limit] =
+        [mean, max, MAX_MEAN_LATENESS_S, MAX_LATENESS_S].map(seconds);
     Some(format!(
         "{who} lagged the real clock by {mean} on average and {max} at worst, and the limits are \
          {mean_limit} and {limit}; use a quieter machine, fewer jobs, or the virtual clock"

@@ -6,9 +6,11 @@ compile_error!(
 );
 
 mod family;
+mod limits;
 mod scheduling;
 mod sockets;
 
 pub use family::{Family, remove_shared_memory};
+pub use limits::Limits;
 pub use scheduling::{Alarm, Core, die_with};
 pub use sockets::{allow_all_files, kernel_drops};

@@ -38,6 +38,7 @@ use std::time::Duration;
 
 pub use config::{Config, Cut, Shaping, Transport, UNLIMITED, unfit_for_tcp};
 pub use counters::{Counters, Packets, Traffic};
+pub use udp::SOCKET_BUFFER;
 
 /// How soon a relay notices that it is to stop.
 const STOP_CHECK: Duration = Duration::from_millis(50);

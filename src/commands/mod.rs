@@ -3,6 +3,7 @@
 mod analyze;
 mod check;
 mod compare;
+mod doctor;
 mod explain;
 mod init;
 mod inspect;
@@ -60,6 +61,8 @@ pub enum Command {
     Analyze(analyze::Args),
     /// Put a shaped link between two unmodified programs, over UDP or TCP
     Relay(Box<relay::Args>),
+    /// Measure this machine, and say what the real clock can be trusted for on it
+    Doctor(doctor::Args),
     /// What `run` starts for each agent. The names are there for `ps`.
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
@@ -94,6 +97,7 @@ impl Command {
             Self::Tune(args) => tune::run(&args),
             Self::Analyze(args) => analyze::run(&args),
             Self::Relay(args) => relay::run(&args),
+            Self::Doctor(args) => doctor::run(&args),
             Self::Warden { user, directory, command } => {
                 stalebed_outside::watch_over(&directory, user, &command)
                     .map_err(|error| Failure::Failed(error.to_string()))

@@ -2,6 +2,7 @@
 
 mod cdn;
 mod comparing;
+mod doctor;
 mod histograms;
 mod inputs;
 mod limits;

@@ -14,6 +14,7 @@ use flows::Flows;
 use lane::Lane;
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
+pub use port::SOCKET_BUFFER;
 pub(crate) use port::bind;
 use port::{Inbox, Peer, Port};
 use stalebed_linux::{Alarm, kernel_drops};

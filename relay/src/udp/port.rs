@@ -9,8 +9,8 @@ use quinn_udp::{BATCH_SIZE, EcnCodepoint, RecvMeta, Transmit, UdpSocketState};
 use socket2::SockRef;
 use stalebed_emulator::MAX_PAYLOAD;
 
-/// The kernel holds this to `net.core.rmem_max`.
-const SOCKET_BUFFER: usize = 4 << 20;
+/// What each UDP socket asks for. The kernel holds this to `net.core.rmem_max`.
+pub const SOCKET_BUFFER: usize = 4 << 20;
 const MAX_DATAGRAM: usize = 1 << 16;
 /// So many full packets fit in one datagram, which the kernel splits.
 const MAX_TRAIN: usize = 44;
