@@ -58,11 +58,15 @@ fn delays(polls: &[Poll], appeared: &[f64]) -> Vec<Delay> {
 }
 
 /// Delays that a TTL causes are spread evenly up to it, so it is twice their mean. Longer ones
-/// have other causes: each step leaves out those that surely exceed the last estimate. Every value below the
-/// TTL fits about as well as the TTL itself, so the steps end as soon as they stop shrinking.
+/// have other causes: each step leaves out those that surely exceed the last estimate.
+///
+/// Every value below the TTL fits about as well as the TTL itself, so an estimate that is a little
+/// low would lead to ever lower ones. It is therefore trusted only to within a polling interval,
+/// and the steps end as soon as they stop shrinking.
 fn refine(delays: &[Delay]) -> Option<f64> {
+    let interval = Spread::of(delays.iter().map(|delay| delay.first_new - delay.last_old))?.p50_s;
     let doubled_mean = |limit: f64| {
-        let kept = delays.iter().filter(|delay| delay.length() <= limit);
+        let kept = delays.iter().filter(|delay| delay.length() <= limit + interval);
         let (sum, count) =
             kept.fold((0.0, 0.0), |(sum, count), delay| (sum + delay.likely_length(), count + 1.0));
         (count > 0.0).then(|| 2.0 * sum / count)

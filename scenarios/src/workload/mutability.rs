@@ -27,7 +27,7 @@ impl Mutability {
     pub fn new(classes: Vec<WriteClass>, seed: Seed) -> Result<Self, String> {
         let percent = 100.0 * classes.iter().map(|class| class.share.fraction()).sum::<f64>();
         if (percent - 100.0).abs() > 1e-6 {
-            let percent = (percent * 1e6).round() / 1e6;
+            let percent = (percent.abs() * 1e6).round() / 1e6;
             return Err(format!("the shares add up to {percent}%, and must make 100%"));
         }
         Ok(Self { classes, seed })

@@ -254,7 +254,7 @@ fn a_late_place_in_an_earlier_lease_is_refused_without_losing_the_present_one() 
 #[test]
 fn a_write_that_waits_survives_a_crash_of_the_server() {
     let mut stage = chain(|_| {});
-    stage.lose(1, SERVER, "ack");
+    stage.hold(1, SERVER, "ack");
     stage.write(0);
     stage.restart(SERVER);
     assert_eq!(commit_past(&mut stage, 3), LEASE_S);
