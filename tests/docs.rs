@@ -1,4 +1,4 @@
-//! The manual's links lead somewhere.
+//! The manual's links lead somewhere, and its code compiles.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -36,4 +36,12 @@ fn every_relative_link_names_a_file_and_a_heading_that_exist() {
         }
     }
     assert!(links > 20 && broken.is_empty(), "{broken:#?}");
+}
+
+#[test]
+fn the_code_in_adding_a_protocol_is_the_example_that_the_tests_compile() {
+    let blocks = include_str!("../docs/adding-a-protocol.md").split("```rust\n").skip(1);
+    let shown: Vec<&str> = blocks.map(|rest| rest.split_once("```").unwrap().0).collect();
+    let example = include_str!("../agents/protocols/src/example.rs");
+    assert_eq!(shown.join("\n"), example[example.find("#[derive").unwrap()..]);
 }

@@ -4,6 +4,7 @@ mod analyze;
 mod check;
 mod compare;
 mod doctor;
+mod completions;
 mod explain;
 mod init;
 mod inspect;
@@ -63,6 +64,8 @@ pub enum Command {
     Relay(Box<relay::Args>),
     /// Measure this machine, and say what the real clock can be trusted for on it
     Doctor(doctor::Args),
+    /// Print a script that completes commands and flags in a shell
+    Completions(completions::Args),
     /// What `run` starts for each agent. The names are there for `ps`.
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
@@ -102,6 +105,7 @@ impl Command {
                 stalebed_outside::watch_over(&directory, user, &command)
                     .map_err(|error| Failure::Failed(error.to_string()))
             }
+            Self::Completions(args) => completions::run(&args),
             Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
                 .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),
         }

@@ -3,14 +3,15 @@
 //! A [`Node`] is one server, cache or client running one [`Protocol`]. It is handed [`Event`]s
 //! with its local time, and leaves what it wants done in its [`Effects`].
 //!
-//! To add a scheme, write a module whose settings implement `Scheme` and whose server and cache
-//! implement `Machine`, and give it a variant of [`Protocol`].
+//! docs/adding-a-protocol.md shows how to add a scheme.
 
 pub mod adapting;
 mod client;
 mod common;
 mod context;
 pub mod cooperative;
+#[cfg(test)]
+pub mod example;
 mod fetches;
 pub mod heartbeat;
 mod intake;
@@ -62,6 +63,8 @@ pub enum Protocol {
     Mutual(mutual::Settings),
     TwoPhase(two_phase::Settings),
     Outside(outside::Settings),
+    #[cfg(test)]
+    Example(example::Settings),
 }
 
 impl Protocol {
@@ -81,6 +84,8 @@ impl Protocol {
             Self::Mutual(scheme) => scheme,
             Self::TwoPhase(scheme) => scheme,
             Self::Outside(scheme) => scheme,
+            #[cfg(test)]
+            Self::Example(scheme) => scheme,
         }
     }
 
