@@ -5,7 +5,7 @@ use std::mem;
 
 use stalebed_emulator::{Channel, Packet};
 use stalebed_protocols::{Corrupt, Effects, Event, Node, Outgoing};
-use stalebed_types::{Footprint, NodeId, Skew, Time, earliest};
+use stalebed_types::{Footprint, Nearness, NodeId, Skew, Time, earliest};
 
 use crate::datagram::{Reassembly, split};
 use crate::model::{Model, TooLong};
@@ -93,6 +93,15 @@ impl Agent {
     /// Where its protocol's machine lies in memory.
     pub fn footprint(&self) -> Footprint {
         self.node.footprint()
+    }
+
+    /// Hints that a step is near, with a packet from `peer` if one is named.
+    pub fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
+        if let (Carrier::Model(model), Some(peer), Nearness::Now) = (&self.carrier, peer, nearness)
+        {
+            model.expect(peer);
+        }
+        self.node.expect(peer, nearness);
     }
 
     fn clock_at(&self, now: Time, skew: Skew) -> Time {

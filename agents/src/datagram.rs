@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use bytes::{Buf, BufMut, Bytes};
+use bytes::{Buf, BufMut};
 use rustc_hash::FxHashMap;
 use stalebed_emulator::{Channel, MAX_PAYLOAD};
-use stalebed_types::{NodeId, Size};
+use stalebed_types::{Blob, NodeId, Size};
 
 /// Begins a fragment. Anything else is a whole message, with no header.
 const FRAGMENT: u8 = 0xff;
@@ -18,8 +18,8 @@ const UNFINISHED: usize = 64;
 pub(crate) fn split(
     number: u64,
     nominal: Size,
-    payload: Bytes,
-    mut emit: impl FnMut(Channel, Bytes),
+    payload: Blob,
+    mut emit: impl FnMut(Channel, Blob),
 ) {
     if payload.len() <= MAX_PAYLOAD && payload.first() != Some(&FRAGMENT) {
         return emit(Channel::Datagram { number, nominal }, payload);
@@ -40,22 +40,21 @@ pub(crate) fn split(
 
 /// Fragments by sender, message number and index.
 #[derive(Default)]
-pub(crate) struct Reassembly(FxHashMap<NodeId, BTreeMap<u64, BTreeMap<u32, Bytes>>>);
+pub(crate) struct Reassembly(FxHashMap<NodeId, BTreeMap<u64, BTreeMap<u32, Blob>>>);
 
 impl Reassembly {
     /// The message that `packet` completes.
-    pub fn add(&mut self, from: NodeId, mut packet: Bytes) -> Option<Bytes> {
+    pub fn add(&mut self, from: NodeId, packet: Blob) -> Option<Blob> {
         if packet.first() != Some(&FRAGMENT) || packet.len() < HEADER {
             return Some(packet);
         }
-        packet.advance(1);
-        let (number, index, count) = (packet.get_u64(), packet.get_u32(), packet.get_u32());
+        let mut header = &packet[1..];
+        let (number, index, count) = (header.get_u64(), header.get_u32(), header.get_u32());
         let unfinished = self.0.entry(from).or_default();
         let parts = unfinished.entry(number).or_default();
-        parts.insert(index, packet);
+        parts.insert(index, packet.slice(HEADER..packet.len()));
         if parts.len() == count as usize {
-            let parts: Vec<Bytes> = unfinished.remove(&number)?.into_values().collect();
-            return Some(parts.concat().into());
+            return Some(Blob::join(unfinished.remove(&number)?.values()));
         }
         if unfinished.len() > UNFINISHED {
             unfinished.pop_first();
@@ -68,9 +67,9 @@ impl Reassembly {
 mod tests {
     use super::*;
 
-    fn packets(number: u64, message: &[u8]) -> Vec<(Channel, Bytes)> {
+    fn packets(number: u64, message: &[u8]) -> Vec<(Channel, Blob)> {
         let mut packets = Vec::new();
-        let payload = Bytes::copy_from_slice(message);
+        let payload = Blob::from(message);
         split(number, Size::of(message), payload, |channel, bytes| packets.push((channel, bytes)));
         packets
     }
@@ -89,7 +88,7 @@ mod tests {
                     charged += nominal.bytes();
                     whole.extend(reassembly.add(NodeId(1), packet));
                 }
-                assert_eq!(whole, [message]);
+                assert_eq!(whole, [message.into()]);
                 assert_eq!(charged, u64::from(size));
             }
         }

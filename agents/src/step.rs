@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use stalebed_emulator::Packet;
 use stalebed_protocols::{Boot, Protocol, StableKey, World};
-use stalebed_types::{Note, ObjectId, Observation, ReadId, Skew, Time};
+use stalebed_types::{Blob, Note, ObjectId, Observation, ReadId, Skew, Time};
 
 use crate::Credentials;
 
@@ -48,7 +47,7 @@ pub struct Reply {
     pub packets: Vec<Packet>,
     pub observations: Vec<Observation>,
     pub notes: Vec<Note>,
-    pub stable: Vec<(StableKey, Option<Bytes>)>,
+    pub stable: Vec<(StableKey, Option<Blob>)>,
     /// When it next needs a step even if nothing arrives, in true time.
     pub deadline: Option<Time>,
 }

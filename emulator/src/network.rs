@@ -1,12 +1,10 @@
 //! Packets in flight, forwarded link by link along their routes.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use slab::Slab;
 use stalebed_topology::{Graph, LinkId};
-use stalebed_types::{Destination, Nearness, NodeId, Seed, Size, Time};
+use stalebed_types::{Destination, Footprint, Nearness, NodeId, Queue, Seed, Size, Time};
 
 use crate::lanes::Lanes;
 use crate::paths::{Leg, Legs, Paths};
@@ -48,7 +46,7 @@ pub struct Network {
     lanes: Lanes,
     paths: Paths,
     flights: Slab<Flight>,
-    landings: BinaryHeap<Reverse<Landing>>,
+    landings: Queue<Landing>,
     entered: u64,
     measuring: bool,
     balance: Balance,
@@ -66,7 +64,7 @@ impl Network {
             lanes: Lanes::new(graph, settings, seed.named("link")),
             paths: Paths::new(groups),
             flights: Slab::new(),
-            landings: BinaryHeap::new(),
+            landings: Queue::default(),
             entered: 0,
             measuring: false,
             balance: Balance::default(),
@@ -89,12 +87,36 @@ impl Network {
     }
 
     pub fn balance(&self) -> Balance {
-        Balance { in_flight: self.landings.len() as u64, ..self.balance }
+        Balance { in_flight: self.landings.count() as u64, ..self.balance }
     }
 
-    /// Hints that `node` may be about to send. This changes nothing but speed.
-    pub fn expect(&self, node: NodeId, nearness: Nearness) {
-        self.paths.expect(&self.lanes, node, nearness);
+    /// Hints that `node` may be about to send, perhaps to `peer`. This changes nothing but speed.
+    pub fn expect(&self, node: NodeId, peer: Option<NodeId>, nearness: Nearness) {
+        self.paths.expect(&self.lanes, node, peer, nearness);
+    }
+
+    /// Fetches from memory what the next few landings need, and shows `expect` the recipient and
+    /// the sender of each that has just come a step nearer.
+    pub fn look_ahead(&self, expect: impl Fn(NodeId, NodeId, Nearness)) {
+        let parts = |pops| {
+            let landing = self.landings.coming(pops)?;
+            Some((&self.flights[landing.flight as usize], &self.paths.legs[landing.leg as usize]))
+        };
+        if let Some(landing) = self.landings.coming(6) {
+            Footprint::of(&self.paths.legs[landing.leg as usize]).prefetch();
+            self.flights
+                .get(landing.flight as usize)
+                .map(Footprint::of)
+                .unwrap_or_default()
+                .prefetch();
+        }
+        for (pops, nearness) in [(4, Nearness::Far), (2, Nearness::Near), (1, Nearness::Next)] {
+            let Some((flight, leg)) = parts(pops) else { continue };
+            match leg.recipient {
+                Some(recipient) => expect(recipient, flight.packet.from, nearness),
+                None => self.paths.expect_legs(&self.lanes, leg.next, nearness),
+            }
+        }
     }
 
     /// Charges a reliable message's nominal size to each link from `from` to `to`.
@@ -118,13 +140,12 @@ impl Network {
 
     /// When a packet next reaches the end of a link.
     pub fn next_landing(&self) -> Option<Time> {
-        self.landings.peek().map(|Reverse(landing)| landing.at)
+        self.landings.peek().map(|landing| landing.at)
     }
 
     /// Forwards what has landed by `now`, until a packet reaches a recipient.
     pub fn poll(&mut self, now: Time, watcher: &mut impl Watcher) -> Option<(NodeId, Packet)> {
-        while self.next_landing()? <= now {
-            let Reverse(landing) = self.landings.pop()?;
+        while let Some(landing) = self.landings.pop_if(|landing| landing.at <= now) {
             let flight = landing.flight as usize;
             let Leg { recipient, next, .. } = self.paths.legs[landing.leg as usize];
             let ways_on = next.range().len() + usize::from(recipient.is_some());
@@ -159,7 +180,7 @@ impl Network {
                         flight.copies += 1;
                         self.entered += 1;
                         let (at, order, flight) = (arrival.at, self.entered, id as u32);
-                        self.landings.push(Reverse(Landing { at, order, flight, leg }));
+                        self.landings.push(Landing { at, order, flight, leg });
                     }
                 }
                 Err(_) => self.balance.dropped += 1,

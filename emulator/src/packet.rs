@@ -1,8 +1,7 @@
 //! What links carry.
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Destination, NodeId, Size};
+use stalebed_types::{Blob, Destination, NodeId, Size};
 
 /// The most that one packet carries: a 1500-byte MTU less the headers.
 pub const MAX_PAYLOAD: usize = 1472;
@@ -54,7 +53,7 @@ pub struct Packet {
     pub from: NodeId,
     pub to: Destination,
     pub channel: Channel,
-    pub payload: Bytes,
+    pub payload: Blob,
 }
 
 impl Packet {

@@ -67,16 +67,25 @@ impl Paths {
         self.recent[later][way].1
     }
 
-    /// Prefetches for an exchange between `node` and whoever it last talked to.
-    pub fn expect(&self, lanes: &Lanes, node: NodeId, nearness: Nearness) {
-        let Some(recent) = self.recent.get(node.index()) else { return };
-        let legs = || recent.iter().map(|(_, path)| &self.legs[path.all.range()]);
+    /// Prefetches for a packet from `node` to `peer`, or else to the earlier node that it last
+    /// sent to.
+    pub fn expect(&self, lanes: &Lanes, node: NodeId, peer: Option<NodeId>, nearness: Nearness) {
+        let later = peer.map_or(node, |peer| peer.max(node));
+        let Some(recent) = self.recent.get(later.index()) else { return };
         match nearness {
             Nearness::Far => Footprint::of(recent).prefetch(),
-            Nearness::Near => legs().for_each(|legs| Footprint::of(legs).prefetch()),
-            Nearness::Next => legs()
-                .flatten()
-                .for_each(|leg| Footprint::of(&lanes.made[leg.lane as usize]).prefetch()),
+            _ => self.expect_legs(lanes, recent[usize::from(node < later)].1.all, nearness),
+        }
+    }
+
+    pub fn expect_legs(&self, lanes: &Lanes, legs: Legs, nearness: Nearness) {
+        let legs = &self.legs[legs.range()];
+        match nearness {
+            Nearness::Near => Footprint::of(legs).prefetch(),
+            Nearness::Next => {
+                legs.iter().for_each(|leg| Footprint::of(&lanes.made[leg.lane as usize]).prefetch())
+            }
+            Nearness::Far | Nearness::Now => {}
         }
     }
 

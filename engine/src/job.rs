@@ -116,11 +116,26 @@ pub(crate) trait Host {
     /// Ends the agent at once. It keeps nothing.
     fn kill(&mut self, node: NodeId);
 
-    /// Hints that the agent is about to be stepped.
-    fn expect(&self, _node: NodeId, _nearness: Nearness) {}
+    /// Hints that the agent is about to be stepped, with a packet from `peer` if one is named.
+    fn expect(&self, _node: NodeId, _peer: Option<NodeId>, _nearness: Nearness) {}
 
-    /// Empties the step's inputs, and fills an empty reply.
-    fn step(&mut self, node: NodeId, step: &mut Step, reply: &mut Reply) -> Result<(), RunError>;
+    /// How many agents that are due at one moment are given their steps before any is awaited.
+    fn batch(&self) -> usize {
+        1
+    }
+
+    /// Hands over a step, and empties its inputs. A host may fill the empty reply at once.
+    fn begin_step(
+        &mut self,
+        node: NodeId,
+        step: &mut Step,
+        reply: &mut Reply,
+    ) -> Result<(), RunError>;
+
+    /// Fills the reply, unless that has been done.
+    fn finish_step(&mut self, _node: NodeId, _reply: &mut Reply) -> Result<(), RunError> {
+        Ok(())
+    }
 }
 
 /// Lets a caller follow a run, and end it.

@@ -45,17 +45,24 @@ impl Host for Memory<'_> {
         self.agents[node.index()] = None;
     }
 
-    fn expect(&self, node: NodeId, nearness: Nearness) {
+    fn expect(&self, node: NodeId, peer: Option<NodeId>, nearness: Nearness) {
         let place = &self.agents[node.index()];
         if nearness == Nearness::Far {
             Footprint::of(place).prefetch();
         } else if let (Nearness::Near, Some((agent, machine))) = (nearness, place) {
             Footprint::of(&**agent).prefetch();
             machine.prefetch();
+        } else if let Some((agent, _)) = place {
+            agent.expect(peer, nearness);
         }
     }
 
-    fn step(&mut self, node: NodeId, step: &mut Step, reply: &mut Reply) -> Result<(), RunError> {
+    fn begin_step(
+        &mut self,
+        node: NodeId,
+        step: &mut Step,
+        reply: &mut Reply,
+    ) -> Result<(), RunError> {
         let (agent, _) =
             self.agents[node.index()].as_mut().expect("only running agents are stepped");
         agent.step(step, reply).map_err(|error| self.failed(node, &error))

@@ -40,7 +40,7 @@ pub(crate) fn run(
             testbed.absorb(now, node, &mut reply)?;
         }
         while let Some(node) = testbed.next_step(now, &mut step) {
-            host.begin_step(node, &mut step)?;
+            host.hand_over(node, &mut step)?;
         }
         let Some(due) = testbed.next_event() else { break };
         host.wait(origin + Duration::from(due.since(Time::START)))?;

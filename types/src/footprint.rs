@@ -20,6 +20,7 @@ impl Footprint {
     }
 
     /// Starts to bring it into the processor's cache, and returns at once.
+    #[inline]
     pub fn prefetch(self) {
         // The hint takes a place relative to a slice, and allows any.
         let origin: &[u8] = &[];
@@ -35,4 +36,6 @@ pub enum Nearness {
     Far,
     Near,
     Next,
+    /// Lookups in hash tables cannot be asked for ahead, but made together they wait together.
+    Now,
 }

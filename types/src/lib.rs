@@ -12,19 +12,23 @@
 //! assert!("8".parse::<Rate>().is_err());
 //! ```
 
+mod blob;
 mod footprint;
 mod ids;
 mod observation;
 mod quantity;
+mod queue;
 mod seed;
 mod small_map;
 mod time;
 mod units;
 
+pub use blob::Blob;
 pub use footprint::{Footprint, Nearness};
 pub use ids::{Destination, GroupId, NodeId, ObjectId, ReadId, Version};
 pub use observation::{Guarantee, Note, Observation};
 pub use quantity::QuantityError;
+pub use queue::Queue;
 pub use seed::{Random, Seed};
 pub use small_map::SmallMap;
 pub use time::{Skew, Span, Time, earliest};

@@ -36,6 +36,11 @@ impl<K: Copy + Eq + Hash, V> SmallMap<K, V> {
         }
     }
 
+    /// The value, if it is the only one that the map has had.
+    pub fn only(&self) -> Option<&V> {
+        if let Entries::Few(Some((_, only))) = &self.0 { Some(only) } else { None }
+    }
+
     pub fn get_mut(&mut self, key: K) -> Option<&mut V> {
         match &mut self.0 {
             Entries::Few(only) => {

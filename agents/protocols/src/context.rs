@@ -3,11 +3,10 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{
-    Destination, NodeId, Note, ObjectId, Observation, Random, ReadId, Size, Span, Time,
+    Blob, Destination, NodeId, Note, ObjectId, Observation, Random, ReadId, Size, Span, Time,
 };
 
 use crate::message::{Envelope, Get, Message, Nothing};
@@ -23,7 +22,7 @@ pub struct Effects {
     pub notes: Vec<Note>,
     /// Records that must survive a crash. A later one replaces an earlier one with its key,
     /// and `None` removes it.
-    pub stable: Vec<(StableKey, Option<Bytes>)>,
+    pub stable: Vec<(StableKey, Option<Blob>)>,
 }
 
 /// Work for a transport.
@@ -32,9 +31,9 @@ pub enum Outgoing {
     /// Open a connection now, so that no message has to wait for one.
     Connect(NodeId),
     /// Arrives at least once, in any order, unless either end crashes or the world's patience ends.
-    Reliable { to: NodeId, payload: Bytes },
+    Reliable { to: NodeId, payload: Blob },
     /// `number` is unique to the sender, across restarts too.
-    Datagram { to: Destination, number: u64, nominal: Size, payload: Bytes },
+    Datagram { to: Destination, number: u64, nominal: Size, payload: Blob },
 }
 
 /// Where a record is kept in a node's stable storage.
@@ -83,7 +82,7 @@ pub(crate) struct Context {
     pub effects: Effects,
     /// What is being served, by when it is done and then in order of starting.
     serving: VecDeque<(Time, Serving)>,
-    recovered: BTreeMap<StableKey, Bytes>,
+    recovered: BTreeMap<StableKey, Blob>,
     explains: bool,
     numbers: u64,
 }
@@ -305,8 +304,13 @@ impl Context {
 }
 
 /// Pads with zeros, which decoding leaves unread.
-fn encode(value: &impl Serialize, least: Size) -> Bytes {
-    let bytes = postcard::to_extend(value, Vec::with_capacity(64));
+fn encode(value: &impl Serialize, least: Size) -> Blob {
+    if least == Size::ZERO
+        && let Ok(bytes) = postcard::to_slice(value, &mut [0; 64])
+    {
+        return Blob::from(&*bytes);
+    }
+    let bytes = postcard::to_extend(value, Vec::with_capacity(2048));
     let mut bytes = bytes.expect("messages hold only types that postcard encodes");
     bytes.resize(bytes.len().max(least.bytes() as usize), 0);
     bytes.into()

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Span, Time};
 
@@ -15,7 +16,7 @@ use crate::stage::{SERVER, Stage, chain};
 use crate::store::Store;
 use crate::{Promises, Protocol, Scheme, World};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
     /// How long a copy is served, from when it was asked for.

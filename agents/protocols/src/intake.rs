@@ -2,8 +2,7 @@
 
 use std::collections::VecDeque;
 
-use bytes::Bytes;
-use stalebed_types::{NodeId, Span, Time};
+use stalebed_types::{Blob, NodeId, Span, Time};
 
 pub(crate) struct Intake {
     /// The time that each message takes.
@@ -11,7 +10,7 @@ pub(crate) struct Intake {
     /// A message that would wait longer is dropped, since its asker will have given up.
     patience: Span,
     free: Time,
-    waiting: VecDeque<(Time, NodeId, Bytes)>,
+    waiting: VecDeque<(Time, NodeId, Blob)>,
 }
 
 impl Intake {
@@ -24,7 +23,7 @@ impl Intake {
         if self.free.since(now) <= self.patience {
             let turn = self.free.max(now);
             self.free = turn + self.gap;
-            self.waiting.push_back((turn, from, Bytes::copy_from_slice(payload)));
+            self.waiting.push_back((turn, from, Blob::from(payload)));
         }
     }
 
@@ -32,7 +31,7 @@ impl Intake {
         self.waiting.front().map(|&(turn, ..)| turn)
     }
 
-    pub fn take(&mut self, now: Time) -> Option<(NodeId, Bytes)> {
+    pub fn take(&mut self, now: Time) -> Option<(NodeId, Blob)> {
         self.waiting
             .pop_front_if(|(turn, ..)| *turn <= now)
             .map(|(_, from, payload)| (from, payload))

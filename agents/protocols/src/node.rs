@@ -4,10 +4,10 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{
-    Footprint, NodeId, ObjectId, Observation, ReadId, Seed, Span, Time, Version, earliest,
+    Blob, Footprint, Nearness, NodeId, ObjectId, Observation, ReadId, Seed, Span, Time, Version,
+    earliest,
 };
 
 use crate::client::Client;
@@ -28,7 +28,7 @@ pub struct Boot {
     /// Derived from the run's seed, the node's name and its incarnation.
     pub seed: Seed,
     /// What earlier incarnations stored.
-    pub stable: BTreeMap<StableKey, Bytes>,
+    pub stable: BTreeMap<StableKey, Blob>,
     /// Whether to describe each message in a note.
     pub explains: bool,
 }
@@ -96,6 +96,10 @@ pub(crate) trait Machine: Any {
     fn deadline(&self) -> Option<Time> {
         None
     }
+
+    /// Fetches from memory what a read, or a message from `peer`, will need. It is worth writing
+    /// only for a scheme that is run with a million agents.
+    fn expect(&self, _peer: Option<NodeId>, _nearness: Nearness) {}
 }
 
 /// A [`Machine`] without its message type, or a client.
@@ -103,6 +107,8 @@ pub(crate) trait Running: Any {
     fn handle(&mut self, cx: &mut Context, event: Event<'_>) -> Result<(), Corrupt>;
 
     fn next_wake(&self) -> Option<Time>;
+
+    fn prefetch(&self, _peer: Option<NodeId>, _nearness: Nearness) {}
 }
 
 impl<M: Machine> Running for M {
@@ -128,6 +134,10 @@ impl<M: Machine> Running for M {
 
     fn next_wake(&self) -> Option<Time> {
         self.deadline()
+    }
+
+    fn prefetch(&self, peer: Option<NodeId>, nearness: Nearness) {
+        self.expect(peer, nearness);
     }
 }
 
@@ -208,6 +218,11 @@ impl Node {
     /// Where its machine lies, which is apart from the node itself.
     pub fn footprint(&self) -> Footprint {
         Footprint::of(&*self.machine)
+    }
+
+    /// Hints that a read is near, or a message from `peer`. This changes nothing but speed.
+    pub fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
+        self.machine.prefetch(peer, nearness);
     }
 
     pub fn effects(&mut self) -> &mut Effects {

@@ -3,9 +3,8 @@
 //! A page's content follows from its object and version, so whoever receives one can check it.
 //! Only its first part depends on the version, which gives deltas something to save.
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{ObjectId, Seed, Size, Time, Version};
+use stalebed_types::{Blob, ObjectId, Seed, Size, Time, Version};
 
 use crate::World;
 
@@ -16,7 +15,7 @@ pub(crate) struct Page {
     pub version: Version,
     /// When the server wrote it, by the server's clock.
     pub modified: Time,
-    content: Bytes,
+    content: Blob,
 }
 
 /// What turns one version of a page into a later one.
@@ -27,7 +26,7 @@ pub(crate) struct Delta {
     pub version: Version,
     modified: Time,
     /// The new content up to the last byte that differs.
-    head: Bytes,
+    head: Blob,
 }
 
 impl Page {
@@ -37,6 +36,11 @@ impl Page {
 
     pub fn size(&self) -> Size {
         Size::of(&self.content)
+    }
+
+    /// Hints that it is about to be copied or dropped.
+    pub fn expect(&self) {
+        self.content.expect();
     }
 
     /// Whether every byte is what the server wrote.
@@ -50,10 +54,10 @@ impl Page {
     }
 
     pub fn delta_from(&self, base: &Self) -> Delta {
-        let pairs = self.content.iter().zip(&base.content);
+        let pairs = self.content.iter().zip(&*base.content);
         let end = pairs.into_iter().rposition(|(new, old)| new != old).map_or(0, |last| last + 1);
         let Self { object, version, modified, .. } = *self;
-        Delta { object, base: base.version, version, modified, head: self.content.slice(..end) }
+        Delta { object, base: base.version, version, modified, head: self.content.slice(0..end) }
     }
 }
 
@@ -66,7 +70,7 @@ impl Delta {
     pub fn apply(&self, base: &Page) -> Option<Page> {
         let Self { object, version, modified, .. } = *self;
         let rest = base.content.get(self.head.len()..).filter(|_| base.version == self.base)?;
-        Some(Page { object, version, modified, content: [&self.head, rest].concat().into() })
+        Some(Page { object, version, modified, content: [&*self.head, rest].concat().into() })
     }
 }
 
@@ -125,7 +129,7 @@ mod tests {
             assert!(!Page { content: content.into(), ..page.clone() }.is_intact(&world));
         }
         assert!(!Page { version: Version(4), ..page.clone() }.is_intact(&world));
-        assert!(!Page { content: page.content.slice(..1000), ..page }.is_intact(&world));
+        assert!(!Page { content: page.content.slice(0..1000), ..page }.is_intact(&world));
     }
 
     #[test]

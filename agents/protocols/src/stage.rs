@@ -4,9 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use stalebed_types::{
-    Destination, NodeId, ObjectId, Observation, Ratio, ReadId, Seed, Size, Skew, Span, Time,
+    Blob, Destination, NodeId, ObjectId, Observation, Ratio, ReadId, Seed, Size, Skew, Span, Time,
 };
 
 use crate::{
@@ -60,7 +59,7 @@ struct Mail {
     from: u32,
     to: u32,
     kind: String,
-    payload: Bytes,
+    payload: Blob,
 }
 
 impl Mail {
@@ -98,7 +97,7 @@ impl Stage {
     pub fn with(protocol: Protocol, common: Common, world: World) -> Self {
         let (world, common) = (Arc::new(world), Arc::new(common));
         let actor = |node: NodeId| {
-            let (seed, stable) = (Seed(node.0.into()), BTreeMap::<StableKey, Bytes>::new());
+            let (seed, stable) = (Seed(node.0.into()), BTreeMap::<StableKey, Blob>::new());
             let boot =
                 Boot { node, common: common.clone(), incarnation: 0, seed, stable, explains: true };
             let node = Node::start(&protocol, world.clone(), boot.clone(), Time::START);

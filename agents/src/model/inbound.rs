@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bytes::Bytes;
 use stalebed_emulator::Part;
-use stalebed_types::NodeId;
+use stalebed_types::{Blob, NodeId};
 
 /// The messages from one peer that must not be delivered again.
 #[derive(Default)]
@@ -38,7 +37,7 @@ impl Delivered {
 
 /// The segments of unfinished messages, by sender and message, and then by index.
 #[derive(Default)]
-pub(super) struct Partials(BTreeMap<(NodeId, u64), BTreeMap<u16, Bytes>>);
+pub(super) struct Partials(BTreeMap<(NodeId, u64), BTreeMap<u16, Blob>>);
 
 impl Partials {
     pub fn forget_below(&mut self, from: NodeId, floor: u64) {
@@ -48,7 +47,7 @@ impl Partials {
     }
 
     /// The message that this segment completes.
-    pub fn add(&mut self, from: NodeId, part: Part, payload: Bytes) -> Option<Bytes> {
+    pub fn add(&mut self, from: NodeId, part: Part, payload: Blob) -> Option<Blob> {
         if part.count == 1 {
             return Some(payload);
         }
@@ -57,7 +56,7 @@ impl Partials {
         if segments.len() < part.count.into() {
             return None;
         }
-        let segments: Vec<Bytes> = self.0.remove(&(from, part.message))?.into_values().collect();
-        Some(segments.concat().into())
+        let segments = self.0.remove(&(from, part.message))?;
+        Some(Blob::join(segments.values()))
     }
 }

@@ -8,17 +8,17 @@
 //! There is no handshake, no pacing, and no congestion control across messages.
 
 mod inbound;
+mod outbox;
 #[cfg(test)]
 mod tests;
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::hint::black_box;
 
-use bytes::Bytes;
 use inbound::{Delivered, Partials};
+use outbox::Outbox;
 use smallvec::SmallVec;
 use stalebed_emulator::{Channel, Packet, Part, Segment};
-use stalebed_types::{Destination, NodeId, SmallMap, Span, Time};
+use stalebed_types::{Blob, Destination, NodeId, Queue, SmallMap, Span, Time};
 
 const SEGMENT: usize = 1460;
 const FIRST_WINDOW: u16 = 10;
@@ -41,7 +41,7 @@ struct Peer {
 
 struct Sending {
     to: NodeId,
-    payload: Bytes,
+    payload: Blob,
     expires: Time,
     segments: u16,
     /// The first segment that has never been sent.
@@ -58,12 +58,10 @@ pub(crate) struct Model {
     /// How long a message is worth sending.
     lifetime: Span,
     peers: SmallMap<NodeId, Peer>,
-    /// The messages from number `oldest` on. The first is never finished.
-    sending: VecDeque<Option<Sending>>,
     /// Numbers rise across restarts, so a peer never mistakes a new message for an old one.
-    oldest: u64,
+    sending: Outbox<Sending>,
     /// May hold entries that no longer match their message's `due`, but never as the first.
-    timers: BinaryHeap<Reverse<(Time, u64)>>,
+    timers: Queue<(Time, u64)>,
     partials: Partials,
     owed: SmallVec<[(NodeId, Part); 1]>,
 }
@@ -74,9 +72,8 @@ impl Model {
             me,
             lifetime,
             peers: SmallMap::default(),
-            sending: VecDeque::new(),
-            oldest: (u64::from(incarnation) << 40) + 1,
-            timers: BinaryHeap::new(),
+            sending: Outbox::starting_at((u64::from(incarnation) << 40) + 1),
+            timers: Queue::default(),
             partials: Partials::default(),
             owed: SmallVec::new(),
         }
@@ -86,7 +83,7 @@ impl Model {
         &mut self,
         now: Time,
         to: NodeId,
-        payload: Bytes,
+        payload: Blob,
         out: &mut Vec<Packet>,
     ) -> Result<(), TooLong> {
         let segments = u16::try_from(payload.len().div_ceil(SEGMENT).max(1))
@@ -104,8 +101,8 @@ impl Model {
             timeout,
             due: now,
         };
-        self.sending.push_back(Some(sending));
-        self.advance(now, self.oldest + self.sending.len() as u64 - 1, out);
+        let number = self.sending.add(sending);
+        self.advance(now, number, out);
         Ok(())
     }
 
@@ -115,9 +112,9 @@ impl Model {
         now: Time,
         from: NodeId,
         header: Segment,
-        payload: Bytes,
+        payload: Blob,
         out: &mut Vec<Packet>,
-    ) -> Option<Bytes> {
+    ) -> Option<Blob> {
         if let Some(ack) = header.ack {
             self.acknowledge(now, ack, out);
         }
@@ -136,8 +133,8 @@ impl Model {
 
     /// Fires the timers that are due, and sends the acknowledgements that found no ride.
     pub fn flush(&mut self, now: Time, out: &mut Vec<Packet>) {
-        while let Some(&Reverse((due, number))) = self.timers.peek() {
-            let is_current = self.message(number).is_some_and(|message| message.due == due);
+        while let Some(&(due, number)) = self.timers.peek() {
+            let is_current = self.sending.get(number).is_some_and(|message| message.due == due);
             if is_current && due > now {
                 break;
             }
@@ -147,27 +144,31 @@ impl Model {
             }
         }
         for (to, part) in self.owed.drain(..) {
-            let channel =
-                Channel::Model(Segment { data: None, ack: Some(part), oldest: self.oldest });
+            let channel = Channel::Model(Segment {
+                data: None,
+                ack: Some(part),
+                oldest: self.sending.oldest(),
+            });
             out.push(Packet {
                 from: self.me,
                 to: Destination::Node(to),
                 channel,
-                payload: Bytes::new(),
+                payload: Blob::EMPTY,
             });
         }
     }
 
     pub fn deadline(&self) -> Option<Time> {
-        self.timers.peek().map(|Reverse((due, _))| *due)
+        self.timers.peek().map(|&(due, _)| due)
     }
 
     pub fn round_trip(&self, peer: NodeId) -> Option<Span> {
         Some(self.peers.get(peer)?.round_trip?.0)
     }
 
-    fn message(&mut self, number: u64) -> Option<&mut Sending> {
-        self.sending.get_mut(number.checked_sub(self.oldest)? as usize)?.as_mut()
+    /// Hints that a packet from `peer` is about to come.
+    pub fn expect(&self, peer: NodeId) {
+        black_box(self.peers.get(peer).map(|peer| peer.delivered.contains(0)));
     }
 
     fn timeout(&self, to: NodeId) -> Span {
@@ -185,10 +186,10 @@ impl Model {
 
     /// Sends what the window allows, and restarts the message's timer.
     fn advance(&mut self, now: Time, number: u64, out: &mut Vec<Packet>) {
-        while let Some(message) = self.message(number) {
+        while let Some(message) = self.sending.get(number) {
             if message.next == message.segments || message.flying.len() >= message.window.into() {
                 message.due = now + message.timeout;
-                let timer = Reverse((message.due, number));
+                let timer = (message.due, number);
                 return self.timers.push(timer);
             }
             let index = message.next;
@@ -199,18 +200,19 @@ impl Model {
     }
 
     fn emit(&mut self, number: u64, index: u16, is_repeat: bool, out: &mut Vec<Packet>) {
-        let Some(Sending { to, payload, segments, .. }) = self.message(number) else { return };
+        let oldest = self.sending.oldest();
+        let Some(Sending { to, payload, segments, .. }) = self.sending.get(number) else { return };
         let (to, start) = (*to, usize::from(index) * SEGMENT);
         let payload = payload.slice(start..payload.len().min(start + SEGMENT));
         let data = Some(Part { message: number, index, count: *segments, is_repeat });
         let ack =
             self.owed.iter().rposition(|(peer, _)| *peer == to).map(|at| self.owed.remove(at).1);
-        let channel = Channel::Model(Segment { data, ack, oldest: self.oldest });
+        let channel = Channel::Model(Segment { data, ack, oldest });
         out.push(Packet { from: self.me, to: Destination::Node(to), channel, payload });
     }
 
     fn acknowledge(&mut self, now: Time, ack: Part, out: &mut Vec<Packet>) {
-        let Some(message) = self.message(ack.message) else { return };
+        let Some(message) = self.sending.get(ack.message) else { return };
         let Some(at) = message.flying.iter().position(|&(index, _)| index == ack.index) else {
             return;
         };
@@ -220,10 +222,10 @@ impl Model {
             self.peers.get_or_default(to).measure(now.since(sent));
         }
         if is_done {
-            return self.finish(ack.message);
+            return self.sending.finish(ack.message);
         }
         let timeout = self.timeout(to);
-        if let Some(message) = self.message(ack.message) {
+        if let Some(message) = self.sending.get(ack.message) {
             (message.window, message.timeout) = (MAX_WINDOW.min(message.window + 1), timeout);
         }
         self.advance(now, ack.message, out);
@@ -231,8 +233,8 @@ impl Model {
 
     fn time_out(&mut self, now: Time, number: u64, out: &mut Vec<Packet>) {
         let longest = self.capped(Span::MAX);
-        let Some(message) = self.message(number).filter(|message| now < message.expires) else {
-            return self.finish(number);
+        let Some(message) = self.sending.get(number).filter(|message| now < message.expires) else {
+            return self.sending.finish(number);
         };
         message.timeout = longest.min(message.timeout * 2);
         message.window = FIRST_WINDOW.max(message.window / 2);
@@ -240,13 +242,6 @@ impl Model {
             message.flying.iter().take(message.window.into()).map(|&(index, _)| index).collect();
         again.into_iter().for_each(|index| self.emit(number, index, true, out));
         self.advance(now, number, out);
-    }
-
-    fn finish(&mut self, number: u64) {
-        self.sending[(number - self.oldest) as usize] = None;
-        while self.sending.pop_front_if(|message| message.is_none()).is_some() {
-            self.oldest += 1;
-        }
     }
 }
 

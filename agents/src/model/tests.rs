@@ -11,7 +11,7 @@ fn end(node: u32, incarnation: u32) -> Model {
 
 /// Carries packets between two ends until both are quiet. Each takes 10 to 30 ms, may be lost
 /// and may arrive twice. Returns the messages that came out, and when the last thing happened.
-fn settle(ends: &mut [Model; 2], mut out: Vec<Packet>, loss: f64) -> (Vec<Bytes>, Time) {
+fn settle(ends: &mut [Model; 2], mut out: Vec<Packet>, loss: f64) -> (Vec<Blob>, Time) {
     let (mut random, mut now) = (Seed(1).stream(), Time::START);
     let (mut wire, mut delivered) = (Vec::<(Time, Packet)>::new(), Vec::new());
     loop {
@@ -47,15 +47,16 @@ fn settle(ends: &mut [Model; 2], mut out: Vec<Packet>, loss: f64) -> (Vec<Bytes>
 fn messages_of_any_size_arrive_once_through_loss_duplication_and_reordering() {
     let mut ends = [end(0, 0), end(1, 0)];
     let sizes = (0..300).chain([1459, 1460, 1461, 50_000, 1_000_000]);
-    let messages: Vec<Bytes> =
-        sizes.map(|size: u32| (0..size).map(|n| (n % 251) as u8).collect()).collect();
+    let messages: Vec<Blob> = sizes
+        .map(|size: u32| (0..size).map(|n| (n % 251) as u8).collect::<Vec<u8>>().into())
+        .collect();
     let mut out = Vec::new();
     for (message, from) in messages.iter().zip([0, 0, 1].into_iter().cycle()) {
         ends[from].send(Time::START, NodeId(1 - from as u32), message.clone(), &mut out).unwrap();
     }
     ends.iter_mut().for_each(|end| end.flush(Time::START, &mut out));
     let (mut delivered, _) = settle(&mut ends, out, 0.2);
-    delivered.sort_by_key(Bytes::len);
+    delivered.sort_by_key(|message| message.len());
     assert!(delivered == messages);
 }
 
@@ -90,7 +91,7 @@ fn a_restarted_sender_is_heard_and_a_dead_peer_is_given_up() {
     for (incarnation, loss, arrivals) in [(0, 0.0, 1), (1, 0.0, 1), (2, 1.0, 0)] {
         let mut out = Vec::new();
         ends[0] = end(0, incarnation);
-        ends[0].send(Time::START, NodeId(1), "hello".into(), &mut out).unwrap();
+        ends[0].send(Time::START, NodeId(1), b"hello"[..].into(), &mut out).unwrap();
         let (delivered, quiet) = settle(&mut ends, out, loss);
         assert_eq!(delivered.len(), arrivals);
         assert!(quiet < Time::from(LIFETIME * 2));

@@ -13,13 +13,13 @@ use std::collections::{BTreeSet, VecDeque};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::{Duration, Instant};
 
-use bytes::{Bytes, BytesMut};
+use bytes::BytesMut;
 pub use credentials::{Authority, Credentials};
 use quinn_proto::{ClientConfig, ConnectionHandle, DatagramEvent, Endpoint, EndpointEvent};
 use rustc_hash::FxHashMap;
 use session::{Letter, Session, Turn};
 use stalebed_emulator::{Channel, Packet};
-use stalebed_types::{Destination, NodeId, Seed, Span, Time, earliest};
+use stalebed_types::{Blob, Destination, NodeId, Seed, Span, Time, earliest};
 
 #[derive(Debug, thiserror::Error)]
 pub enum QuicError {
@@ -58,7 +58,7 @@ pub(crate) struct Quic {
     /// The connections that may have something to send. No others are polled.
     stirred: Vec<ConnectionHandle>,
     timers: BTreeSet<(Time, ConnectionHandle)>,
-    inbox: VecDeque<(NodeId, Bytes)>,
+    inbox: VecDeque<(NodeId, Vec<u8>)>,
     buffer: Vec<u8>,
 }
 
@@ -89,7 +89,7 @@ impl Quic {
         self.connection_to(now, to).map(drop)
     }
 
-    pub fn send(&mut self, now: Time, to: NodeId, payload: Bytes) -> Result<(), QuicError> {
+    pub fn send(&mut self, now: Time, to: NodeId, payload: Blob) -> Result<(), QuicError> {
         self.post(now, to, Letter { payload, expires: now + self.lifetime })
     }
 
@@ -139,7 +139,7 @@ impl Quic {
         Ok(())
     }
 
-    pub fn next_message(&mut self) -> Option<(NodeId, Bytes)> {
+    pub fn next_message(&mut self) -> Option<(NodeId, Vec<u8>)> {
         self.inbox.pop_front()
     }
 
@@ -292,6 +292,6 @@ impl Quic {
 const TICK: Span = Span::from_nanos(1000);
 
 fn packet_to(from: NodeId, to: NodeId, payload: &[u8]) -> Packet {
-    let (to, payload) = (Destination::Node(to), Bytes::copy_from_slice(payload));
+    let (to, payload) = (Destination::Node(to), Blob::from(payload));
     Packet { from, to, channel: Channel::Quic, payload }
 }

@@ -2,12 +2,11 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use bytes::Bytes;
 use quinn_proto::{Connection, ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId};
 use rustc_hash::FxHashMap;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::server::ParsedCertificate;
-use stalebed_types::{NodeId, Span, Time};
+use stalebed_types::{Blob, NodeId, Span, Time};
 
 use super::QuicError;
 use super::credentials::host_name;
@@ -16,7 +15,7 @@ const SMALL: usize = 16 << 10;
 
 /// A message that its recipient has not acknowledged.
 pub(super) struct Letter {
-    pub payload: Bytes,
+    pub payload: Blob,
     /// After this it is not sent again on a new connection.
     pub expires: Time,
 }
@@ -36,8 +35,8 @@ pub(super) struct Session {
     /// Its place among the endpoint's timers.
     pub timer: Option<Time>,
     waiting: VecDeque<Letter>,
-    /// Each with the part that the stream has not taken yet.
-    sending: BTreeMap<StreamId, (Letter, Bytes)>,
+    /// Each with how much of it the stream has taken.
+    sending: BTreeMap<StreamId, (Letter, usize)>,
     receiving: FxHashMap<StreamId, Vec<u8>>,
 }
 
@@ -80,7 +79,7 @@ impl Session {
     /// Acts on the connection's events, up to the next that concerns the endpoint.
     pub fn poll(
         &mut self,
-        inbox: &mut VecDeque<(NodeId, Bytes)>,
+        inbox: &mut VecDeque<(NodeId, Vec<u8>)>,
     ) -> Result<Option<Turn>, QuicError> {
         while let Some(event) = self.connection.poll() {
             match event {
@@ -118,8 +117,7 @@ impl Session {
             // than all late. A small message must not wait behind them.
             let priority = -i32::from(letter.payload.len() > SMALL);
             self.connection.send_stream(id).set_priority(priority).ok();
-            let rest = letter.payload.clone();
-            self.sending.insert(id, (letter, rest));
+            self.sending.insert(id, (letter, 0));
             self.write(id);
         }
     }
@@ -130,25 +128,24 @@ impl Session {
 
     /// Writes until flow control blocks the stream, which then reports when it is writable again.
     fn write(&mut self, id: StreamId) {
-        let Some((_, rest)) = self.sending.get_mut(&id) else { return };
+        let Some((letter, taken)) = self.sending.get_mut(&id) else { return };
         let mut stream = self.connection.send_stream(id);
-        while !rest.is_empty() {
-            if stream.write_chunks(std::slice::from_mut(rest)).is_err() {
-                return;
-            }
+        while *taken < letter.payload.len() {
+            let Ok(more) = stream.write(&letter.payload[*taken..]) else { return };
+            *taken += more;
         }
         // This fails only on a stream that is finished already.
         stream.finish().ok();
     }
 
-    fn read(&mut self, id: StreamId, inbox: &mut VecDeque<(NodeId, Bytes)>) {
+    fn read(&mut self, id: StreamId, inbox: &mut VecDeque<(NodeId, Vec<u8>)>) {
         let mut stream = self.connection.recv_stream(id);
         let Ok(mut chunks) = stream.read(true) else { return };
         let mut message = self.receiving.remove(&id).unwrap_or_default();
         loop {
             match chunks.next(usize::MAX) {
                 Ok(Some(chunk)) => message.extend_from_slice(&chunk.bytes),
-                Ok(None) => break inbox.push_back((self.peer, message.into())),
+                Ok(None) => break inbox.push_back((self.peer, message)),
                 Err(ReadError::Blocked) => break drop(self.receiving.insert(id, message)),
                 Err(ReadError::Reset(_)) => break,
             }

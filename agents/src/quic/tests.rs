@@ -17,7 +17,7 @@ struct Pair {
     random: Random,
     /// When each packet was sent, and its size.
     trace: Vec<(Time, usize)>,
-    delivered: Vec<(Time, NodeId, Bytes)>,
+    delivered: Vec<(Time, NodeId, Vec<u8>)>,
 }
 
 fn start(node: NodeId, credentials: &Credentials, incarnation: u64) -> Quic {
@@ -44,8 +44,10 @@ impl Pair {
         }
     }
 
-    fn send(&mut self, from: NodeId, message: impl Into<Bytes>) {
-        self.ends[from.index()].send(self.now, NodeId(1 - from.0), message.into()).unwrap();
+    fn send(&mut self, from: NodeId, message: impl AsRef<[u8]>) {
+        self.ends[from.index()]
+            .send(self.now, NodeId(1 - from.0), message.as_ref().into())
+            .unwrap();
     }
 
     fn wait(&mut self, secs: u64) -> Result<(), QuicError> {
@@ -159,7 +161,7 @@ fn a_connection_whose_round_trip_a_pause_has_inflated_still_recovers_from_loss()
     pair.wait(1).unwrap();
     pair.loss = 0.0;
     pair.wait(11).unwrap();
-    assert_eq!(pair.delivered.last().unwrap().2, "lost at first");
+    assert_eq!(pair.delivered.last().unwrap().2, b"lost at first");
 }
 
 #[test]

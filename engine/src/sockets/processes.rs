@@ -75,7 +75,7 @@ impl<'a> Processes<'a> {
     }
 
     /// Hands an agent a step without waiting. Its reply comes from [`Self::next_reply`].
-    pub fn begin_step(&mut self, node: NodeId, step: &mut Step) -> Result<(), RunError> {
+    pub fn hand_over(&mut self, node: NodeId, step: &mut Step) -> Result<(), RunError> {
         self.call(node, step)?;
         step.inputs.clear();
         Ok(())
@@ -107,11 +107,11 @@ impl<'a> Processes<'a> {
 
     fn await_reply(&mut self, node: NodeId) -> Result<Reply, RunError> {
         loop {
-            self.relay.receive().map_err(RunError::system(RELAY))?;
-            self.supervise()?;
             if let Some((_, answer)) = self.relay.answer(Some(node)) {
                 return self.open(node, &answer);
             }
+            self.relay.receive().map_err(RunError::system(RELAY))?;
+            self.supervise()?;
         }
     }
 
@@ -190,8 +190,16 @@ impl Host for Processes<'_> {
         self.relay.detach(node);
     }
 
-    fn step(&mut self, node: NodeId, step: &mut Step, reply: &mut Reply) -> Result<(), RunError> {
-        self.begin_step(node, step)?;
+    /// Then the core goes from one agent to the next without coming back to the relay between.
+    fn batch(&self) -> usize {
+        self.relay.room
+    }
+
+    fn begin_step(&mut self, node: NodeId, step: &mut Step, _: &mut Reply) -> Result<(), RunError> {
+        self.hand_over(node, step)
+    }
+
+    fn finish_step(&mut self, node: NodeId, reply: &mut Reply) -> Result<(), RunError> {
         *reply = self.await_reply(node)?;
         Ok(())
     }

@@ -49,6 +49,8 @@ pub(super) struct Relay {
     numbers: u64,
     answers: VecDeque<(NodeId, Vec<u8>)>,
     pub lost_frames: u64,
+    /// How many frames of the greatest size its socket can hold.
+    pub room: usize,
     incoming: Vec<u8>,
     outgoing: Vec<u8>,
 }
@@ -60,6 +62,8 @@ impl Relay {
         socket2::SockRef::from(&socket).set_recv_buffer_size(RECEIVE_BUFFER)?;
         socket.set_read_timeout(Some(TICK))?;
         Ok(Self {
+            // The kernel also counts its own records of each datagram.
+            room: (socket2::SockRef::from(&socket).recv_buffer_size()? / (BUFFER + 4096)).max(1),
             socket,
             alarm: Alarm::new()?,
             lines: (0..agents).map(|_| None).collect(),

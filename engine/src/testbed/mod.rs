@@ -124,9 +124,13 @@ impl<'a> Testbed<'a> {
                 Cue::Mend(fault) => self.mend(now, fault, host)?,
             }
         }
+        if self.is_vast() && self.network.next_landing() == Some(now) {
+            self.network
+                .look_ahead(|to, from, nearness| self.expect(to, Some(from), nearness, host));
+        }
         while let Some((node, packet)) = self.network.poll(now, &mut self.recorder) {
-            if self.is_vast() {
-                self.expect(node, Nearness::Near, host);
+            if self.is_vast() && !packet.payload.is_empty() {
+                host.expect(node, Some(packet.from), Nearness::Now);
             }
             if !self.seats.has_room(node) {
                 self.recorder.show(now, Event::Refused { node, packet: &packet });
@@ -136,8 +140,7 @@ impl<'a> Testbed<'a> {
         while let Some(demand) = self.agenda.take_due(now) {
             if self.is_vast() {
                 for (client, nearness) in self.agenda.coming() {
-                    self.expect(client, nearness, host);
-                    self.network.expect(client, nearness);
+                    self.expect(client, None, nearness, host);
                 }
             }
             match demand {
@@ -224,9 +227,11 @@ impl<'a> Testbed<'a> {
         self.plan.world.agents.len() > 1000
     }
 
-    fn expect(&self, node: NodeId, nearness: Nearness, host: &impl Host) {
+    /// Hints that `node` will soon have a read, or a packet from `peer`.
+    fn expect(&self, node: NodeId, peer: Option<NodeId>, nearness: Nearness, host: &impl Host) {
         self.seats.expect(node, nearness);
-        host.expect(node, nearness);
+        self.network.expect(node, peer, nearness);
+        host.expect(node, peer, nearness);
         if nearness == Nearness::Near {
             Footprint::of(self.plan.world.role(node)).prefetch();
         }

@@ -1,13 +1,12 @@
 //! What the testbed keeps for each agent: its inputs, its deadline, and what survives a crash.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BTreeMap;
 use std::mem;
 
-use bytes::Bytes;
+use smallvec::SmallVec;
 use stalebed_agents::{Input, Reply, Step};
 use stalebed_protocols::StableKey;
-use stalebed_types::{Footprint, Nearness, NodeId, Skew, Time};
+use stalebed_types::{Blob, Footprint, Nearness, NodeId, Queue, Skew, Time};
 
 /// The packets that wait for a paused agent, as its socket's buffer would hold them.
 const PAUSED_BUFFER: u64 = 256;
@@ -19,7 +18,7 @@ pub(super) struct Seat {
     pub pauses: u32,
     pub skew: Skew,
     pub incarnation: u32,
-    pub stable: BTreeMap<StableKey, Bytes>,
+    pub stable: BTreeMap<StableKey, Blob>,
     pub is_started: bool,
     pub stepped_at: Time,
     inbox: Vec<Input>,
@@ -33,8 +32,8 @@ pub(super) struct Seat {
     is_due: bool,
     is_queued: bool,
     deadline: Option<Time>,
-    /// The entry in `wakes` that stands for the deadline. It may be earlier than the deadline.
-    armed: Option<Time>,
+    /// Its entries in `wakes`, the soonest last. That one is never later than the deadline.
+    armed: SmallVec<[Time; 4]>,
 }
 
 impl Seat {
@@ -49,8 +48,8 @@ pub(super) struct Seats {
     /// Empty inboxes with room in them. An idle agent has none of its own.
     spare: Vec<Vec<Input>>,
     /// Those to step, lowest id first.
-    ready: BinaryHeap<Reverse<NodeId>>,
-    wakes: BinaryHeap<Reverse<(Time, NodeId)>>,
+    ready: Queue<NodeId>,
+    wakes: Queue<(Time, NodeId)>,
     /// Packets that reached an agent that was down, or whose buffer was full.
     pub dropped: u64,
 }
@@ -61,8 +60,8 @@ impl Seats {
         Self {
             seats,
             spare: Vec::new(),
-            ready: BinaryHeap::new(),
-            wakes: BinaryHeap::new(),
+            ready: Queue::default(),
+            wakes: Queue::default(),
             dropped: 0,
         }
     }
@@ -80,7 +79,7 @@ impl Seats {
         match nearness {
             Nearness::Far => Footprint::of(&self.seats[node.index()]).prefetch(),
             Nearness::Near => self.peek(node).map(Footprint::of).unwrap_or_default().prefetch(),
-            Nearness::Next => {}
+            Nearness::Next | Nearness::Now => {}
         }
     }
 
@@ -118,7 +117,7 @@ impl Seats {
         let seat = self.seats[node.index()].get_or_insert_default();
         seat.is_due = true;
         if seat.can_step() && !mem::replace(&mut seat.is_queued, true) {
-            self.ready.push(Reverse(node));
+            self.ready.push(node);
         }
     }
 
@@ -132,20 +131,19 @@ impl Seats {
     }
 
     pub fn next_wake(&self) -> Option<Time> {
-        self.wakes.peek().map(|Reverse((at, _))| *at)
+        self.wakes.peek().map(|&(at, _)| at)
     }
 
     pub fn wake(&mut self, now: Time) {
-        while let Some(&Reverse((at, node))) = self.wakes.peek()
-            && at <= now
-        {
-            self.wakes.pop();
-            let seat = self.seats[node.index()].get_or_insert_default();
-            if seat.armed.take_if(|armed| *armed == at).is_some() {
-                match seat.deadline {
-                    Some(deadline) if deadline <= now => self.rouse(node),
-                    _ => self.arm(node),
-                }
+        while let Some((_, node)) = self.wakes.pop_if(|&(at, _)| at <= now) {
+            for (pops, nearness) in [(5, Nearness::Far), (2, Nearness::Near)] {
+                self.wakes.coming(pops).inspect(|(_, later)| self.expect(*later, nearness));
+            }
+            let seat = self.get(node);
+            seat.armed.pop();
+            match seat.deadline {
+                Some(deadline) if deadline <= now => self.rouse(node),
+                _ => self.arm(node),
             }
         }
     }
@@ -153,7 +151,7 @@ impl Seats {
     /// Fills `step`, whose inputs must be empty, for the next agent that is ready.
     pub fn next_step(&mut self, now: Time, step: &mut Step) -> Option<NodeId> {
         loop {
-            let Reverse(node) = self.ready.pop()?;
+            let node = self.ready.pop()?;
             let seat = self.seats[node.index()].get_or_insert_default();
             seat.is_queued = false;
             if seat.can_step() {
@@ -194,10 +192,10 @@ impl Seats {
     fn arm(&mut self, node: NodeId) {
         let seat = self.seats[node.index()].get_or_insert_default();
         if let Some(deadline) =
-            seat.deadline.filter(|&at| seat.armed.is_none_or(|armed| at < armed))
+            seat.deadline.filter(|&at| seat.armed.last().is_none_or(|&armed| at < armed))
         {
-            seat.armed = Some(deadline);
-            self.wakes.push(Reverse((deadline, node)));
+            seat.armed.push(deadline);
+            self.wakes.push((deadline, node));
         }
     }
 }

@@ -6,8 +6,6 @@ mod gaps;
 mod mutability;
 mod sizes;
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -18,7 +16,7 @@ use rand_distr::{Exp1, Zipf};
 use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use sizes::{MAX_SIZE, Sizes};
-use stalebed_types::{NodeId, ObjectId, Random, Ratio, Seed, Time};
+use stalebed_types::{Footprint, NodeId, ObjectId, Queue, Random, Ratio, Seed, Time};
 
 use crate::replay::{Cue, Playback, Recording, reader_of};
 
@@ -109,7 +107,7 @@ pub struct Workload {
     recipe: Arc<Recipe>,
     /// The objects, and then the readers.
     sources: Vec<Source>,
-    due: BinaryHeap<Reverse<(Time, usize)>>,
+    due: Queue<(Time, usize)>,
     playback: Option<Playback>,
 }
 
@@ -120,7 +118,7 @@ impl Workload {
         let sources =
             seeds.map(|seed| Source { random: seed.stream(), done: 0, next: None }).collect();
         let playback = recipe.log.as_ref().map(|log| log.play(recipe.end));
-        let mut workload = Self { recipe, sources, due: BinaryHeap::new(), playback };
+        let mut workload = Self { recipe, sources, due: Queue::default(), playback };
         (0..workload.sources.len()).for_each(|source| workload.advance(source, Time::START));
         workload
     }
@@ -140,7 +138,7 @@ impl Workload {
     }
 
     fn drawn_due(&self) -> Option<Time> {
-        self.due.peek().map(|Reverse((at, _))| *at)
+        self.due.peek().map(|&(at, _)| at)
     }
 
     fn next_logged(&mut self) -> Option<(Time, Demand)> {
@@ -164,7 +162,9 @@ impl Workload {
         let source = &mut self.sources[index];
         source.next = gaps.next(source.done, last, self.recipe.end, &mut source.random);
         source.done += 1;
-        self.due.extend(source.next.map(|at| Reverse((at, index))));
+        if let Some(at) = source.next {
+            self.due.push((at, index));
+        }
     }
 }
 
@@ -193,7 +193,11 @@ impl Iterator for Workload {
         if self.due() != self.drawn_due() {
             return self.next_logged();
         }
-        let Reverse((at, index)) = self.due.pop()?;
+        let (at, index) = self.due.pop()?;
+        if let Some(&(_, later)) = self.due.coming(1) {
+            Footprint::of(&self.sources[later]).prefetch();
+            self.recipe.reader(later).map(Footprint::of).unwrap_or_default().prefetch();
+        }
         let per_page = self.recipe.per_page;
         let demand = match self.recipe.reader(index) {
             None => Demand::Write { object: ObjectId(index as u32) },

@@ -1,12 +1,11 @@
 //! The granting side of one volume, the same at the server and at a consistency server: who
 //! holds which leases, who has yet to acknowledge, and who is unreachable (yin99 §2, §3.1).
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
+use std::hint::black_box;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use stalebed_types::{NodeId, ObjectId, Observation, SmallMap, Time, Version};
+use stalebed_types::{NodeId, ObjectId, Observation, Queue, SmallMap, Time, Version};
 
 use super::Terms;
 use super::message::{Grant, Guidance, Message, Notice, Request, Standing};
@@ -22,7 +21,7 @@ pub(super) struct Lessor {
     object_leases: usize,
     /// For each object being invalidated, how many acknowledgements are awaited.
     awaited: FxHashMap<ObjectId, usize>,
-    agenda: BinaryHeap<Reverse<(Time, Due)>>,
+    agenda: Queue<(Time, Due)>,
     /// When the last lease that was ever granted stops a copy being served. Kept stable.
     horizon: Time,
     /// The horizon as a crash left it. Until then, copies that nobody remembers may be served.
@@ -77,7 +76,7 @@ impl Lessor {
             holders: SmallMap::default(),
             object_leases: 0,
             awaited: FxHashMap::default(),
-            agenda: BinaryHeap::new(),
+            agenda: Queue::default(),
             horizon,
             amnesia: horizon,
             presumed: callers.map(|key| NodeId(key as u32)).collect(),
@@ -95,6 +94,12 @@ impl Lessor {
 
     pub fn children(&self) -> usize {
         self.children.len()
+    }
+
+    /// Hints that `child` is about to ask.
+    pub fn expect(&self, child: NodeId) {
+        let holding = self.holders.only().and_then(|holders| holders.get(&child));
+        black_box((holding.map(|held| held.until), self.children.get(&child).map(|it| it.last)));
     }
 
     /// Answers a request. `renew` gives the lease that a listed copy can have, if it is current.
@@ -198,13 +203,11 @@ impl Lessor {
     }
 
     pub fn deadline(&self) -> Option<Time> {
-        self.agenda.peek().map(|Reverse((at, _))| *at)
+        self.agenda.peek().map(|(at, _)| *at)
     }
 
     pub fn wake(&mut self, cx: &mut Context) {
-        while self.deadline().is_some_and(|at| at <= cx.now)
-            && let Some(Reverse((at, due))) = self.agenda.pop()
-        {
+        while let Some((at, due)) = self.agenda.pop_if(|(at, _)| *at <= cx.now) {
             match due {
                 Due::Acknowledgement(node, notice) => self.chase(cx, node, notice),
                 Due::Holding(node, object) => self.review(cx.now, at, node, object),
@@ -219,7 +222,7 @@ impl Lessor {
 
     fn admit(&mut self, cx: &Context, node: NodeId) -> &mut Child {
         self.children.entry(node).or_insert_with(|| {
-            self.agenda.push(Reverse((cx.now, Due::Child(node))));
+            self.agenda.push((cx.now, Due::Child(node)));
             Child { epoch: None, volume_until: Time::DAWN, last: Time::DAWN, owed: Vec::new() }
         })
     }
@@ -283,7 +286,7 @@ impl Lessor {
 
     fn file(&mut self, at: Time, due: Due) {
         if at < Time::NEVER {
-            self.agenda.push(Reverse((at, due)));
+            self.agenda.push((at, due));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A server whose writes commit only when no cache can serve the version before.
 
-use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time};
+use stalebed_types::{Destination, Nearness, NodeId, ObjectId, Observation, Span, Time};
 
 use super::Terms;
 use super::dynamic::Policy;
@@ -121,5 +121,11 @@ impl Machine for Server {
 
     fn deadline(&self) -> Option<Time> {
         self.lessor.deadline()
+    }
+
+    fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
+        if let (Some(peer), Nearness::Now) = (peer, nearness) {
+            self.lessor.expect(peer);
+        }
     }
 }

@@ -75,6 +75,11 @@ impl<E> Store<E> {
         self.pages.get(object).filter(|held| !held.is_restored).map(|held| &held.page)
     }
 
+    /// Hints that its page, if it has only one, is about to be used.
+    pub fn expect(&self) {
+        self.pages.only().inspect(|held| held.page.expect());
+    }
+
     /// The page to name in a conditional request. It may be from before a restart.
     pub fn base(&self, object: ObjectId) -> Option<&Page> {
         self.pages.get(object).map(|held| &held.page)

@@ -7,7 +7,7 @@ mod uplink;
 use copies::Lease;
 use requests::{Asker, Pending};
 use smallvec::SmallVec;
-use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, earliest};
+use stalebed_types::{Destination, Footprint, Nearness, NodeId, ObjectId, Span, Time, earliest};
 use uplink::Uplink;
 
 use super::Terms;
@@ -191,5 +191,19 @@ impl Machine for Cache {
 
     fn deadline(&self) -> Option<Time> {
         self.volumes.iter().filter_map(Volume::deadline).min()
+    }
+
+    fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
+        let [Volume { pending, below, .. }] = &self.volumes[..] else { return };
+        match (nearness, below, peer) {
+            (Nearness::Next, Some(below), _) => Footprint::of(&**below).prefetch(),
+            (Nearness::Next, None, _) => {
+                self.store.expect();
+                Footprint::of(&pending[..]).prefetch();
+            }
+            (Nearness::Now, Some(below), Some(peer)) => below.lessor.expect(peer),
+            (Nearness::Now, None, _) => pending.iter().for_each(Pending::expect),
+            _ => {}
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! Reads and children's requests: answered from the leases in hand, or after asking the parent.
 
-use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time};
+use stalebed_types::{Footprint, NodeId, ObjectId, ReadId, Span, Time};
 
 use super::{Desk, Lease, Volume};
 use crate::context::Context;
@@ -39,6 +39,13 @@ pub(super) struct Pending {
     /// The copy that it named, kept so that eviction cannot strand a renewal.
     held: Option<Page>,
     waiters: Vec<Waiter>,
+}
+
+impl Pending {
+    /// Hints that its answer has come.
+    pub fn expect(&self) {
+        Footprint::of(&self.waiters[..]).prefetch();
+    }
 }
 
 impl Desk<'_> {
