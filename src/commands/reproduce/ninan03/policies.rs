@@ -76,7 +76,13 @@ pub fn renewals(lab: &mut Lab) -> Outcome<Section> {
         longer("Longer eager leases take fewer messages", &eager),
         longer("So do longer lazy leases", &lazy),
         later("Terminating later keeps more state", "state", Census::state),
-        later("It takes more messages", "control", Census::control),
+        unless(
+            later("It takes more messages", "control", Census::control),
+            "Terminating later does take more renewals, as the next claim shows. But a lease that \
+             is kept need not be granted again, and each grant and expiry is a directory update to \
+             every proxy. In the stand-in those are most of the messages.",
+        ),
+        later("It does without directory updates", "the rest", Census::control_but_directory),
     ];
     let plot = |title, y, measure: Measure| {
         let series = [("eager", &eager), ("lazy", &lazy)]

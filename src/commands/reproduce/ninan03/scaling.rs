@@ -48,7 +48,9 @@ pub fn against_original(lab: &mut Lab) -> Outcome<Section> {
     Ok(Section {
         title: "§5.6.1: against the original leases".into(),
         method: "The reads and writes of `coop-leases`. The original leases are a region for each \
-                 proxy, with nothing else changed."
+                 proxy, with nothing else changed. Cooperation costs far more messages here than \
+                 in the paper: at a twentieth of the rate most leases serve one read, and each is \
+                 announced to every proxy and later withdrawn."
             .into(),
         seeds,
         claims,

@@ -6,7 +6,8 @@ use super::census::Census;
 use crate::commands::reproduce::lab::{Lab, Samples, ratios};
 use crate::exit::Outcome;
 
-const SEEDS: u64 = 4;
+/// Notifications vary widely with whether a seed makes a popular object very mutable.
+const SEEDS: u64 = 10;
 /// The stand-ins have one read for so many of the traces'.
 const SCALE: f64 = 20.0;
 
