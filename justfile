@@ -50,7 +50,7 @@ fuzz target seconds="60":
     cargo fuzz run --sanitizer none --debug-assertions "$1" "fuzz/corpus/$1" "fuzz/seeds/$1" -- -max_total_time="$2" -timeout=5
 
 # Measure speed and memory, for docs/performance.md. It needs Debian's ns2 and socat
-bench *names="speed relay logs":
+bench *names="speed relay relay_accuracy logs":
     for name in $*; do cargo bench --quiet --package stalebed --bench "$name" || exit; done
 
 # Run the tests that need nothing but Rust

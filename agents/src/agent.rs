@@ -35,6 +35,7 @@ pub enum AgentError {
 }
 
 /// What carries reliable messages.
+#[expect(clippy::large_enum_variant, reason = "a box would be one more wait for memory")]
 enum Carrier {
     Quic(Box<Quic>),
     Model(Model),

@@ -37,7 +37,6 @@ pub fn measure(command: &mut Command) -> Cost {
     command.stderr(std::fs::File::create(&errors).expect("a temporary file"));
 
     let began = Instant::now();
-    #[expect(clippy::zombie_processes, reason = "wait4 reaps it")]
     let mut child = command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     let mut output = String::new();
     child.stdout.take().expect("it is piped").read_to_string(&mut output).expect("text");
