@@ -1,14 +1,15 @@
 //! How fast logs are read, and how time and memory grow with their length.
 //!
-//! Each measurement is a process of its own, so that its peak memory is its own.
+//! Each measurement is a process of its own, so that its peak memory is its own. It has one thread,
+//! and its time is the processor's, which other work on the machine moves less than the clock's.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::process::Command;
-use std::time::Instant;
 
 use flate2::{Compression, write::GzEncoder};
+use rustix::time::{ClockId, clock_gettime};
 use stalebed_scenarios::Scenario;
 use stalebed_scenarios::logs::{Surveyor, Syntax};
 use stalebed_types::Seed;
@@ -107,14 +108,14 @@ fn best(path: &Path) -> [(f64, f64); 2] {
 }
 
 fn measure(work: &str, file: &str) {
-    let began = Instant::now();
     let objects = if work == "inspect" {
         let mut surveyor = Surveyor::new(Syntax::default());
         surveyor.open(file.as_ref()).and_then(|()| surveyor.finish()).unwrap().objects
     } else {
         Scenario::default_cdn(&[file.into()]).unwrap().plan().unwrap().world.objects.len()
     };
-    let seconds = began.elapsed().as_secs_f64();
+    let used = clock_gettime(ClockId::ProcessCPUTime);
+    let seconds = used.tv_sec as f64 + used.tv_nsec as f64 / 1e9;
     assert_eq!(objects as u64, OBJECTS);
     let status = fs::read_to_string("/proc/self/status").unwrap();
     let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
