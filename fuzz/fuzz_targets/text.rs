@@ -26,4 +26,4 @@ fn read(bytes: &[u8]) -> io::Result<()> {
     Ok(())
 }
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = read(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| drop(read(bytes)));
