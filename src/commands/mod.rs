@@ -3,8 +3,8 @@
 mod analyze;
 mod check;
 mod compare;
-mod doctor;
 mod completions;
+mod doctor;
 mod explain;
 mod init;
 mod inspect;

@@ -5,7 +5,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use stalebed_text::DayOrder;
 use stalebed_types::{Size, Span};
@@ -23,6 +23,7 @@ pub(crate) struct LogKeys {
     pub format: Option<Format>,
     /// A name, a path of JSON keys, or a position from 1.
     #[serde(default)]
+    #[schemars(schema_with = "columns_schema")]
     pub columns: BTreeMap<Column, String>,
     #[schemars(with = "Option<String>", extend("enum" = ["day-first", "month-first"]))]
     pub dates: Option<DayOrder>,
@@ -45,6 +46,12 @@ pub(crate) struct LogKeys {
     pub max_gap: Option<Span>,
     /// A larger object is replayed at this size.
     pub max_size: Option<Size>,
+}
+
+/// A derived schema would take any key.
+fn columns_schema(generator: &mut SchemaGenerator) -> Schema {
+    let keys = generator.subschema_for::<Column>();
+    json_schema!({"type": "object", "propertyNames": keys, "additionalProperties": {"type": "string"}})
 }
 
 /// A part of an object's name.
