@@ -1,4 +1,6 @@
 # A sweep in four shards on GitHub Actions. Copy this to .github/workflows/, and change SWEEP.
+# It builds the checkout, so outside Stalebed's own repository give the first checkout step a
+# `repository:` and a `ref:` that name Stalebed.
 name: sweep
 on: workflow_dispatch
 
@@ -13,9 +15,9 @@ jobs:
   build:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: rustup update stable && cargo build --release --locked
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with: {name: binary, path: target/release/stalebed}
 
   shard:
@@ -26,15 +28,15 @@ jobs:
       matrix:
         shard: [1, 2, 3, 4]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v6
+      - uses: actions/download-artifact@v7
         with: {name: binary}
       # -f keeps the shell from expanding the * in a key like protocols.*.interval.
       - run: |
           chmod +x stalebed
           set -f
           ./stalebed sweep $SWEEP --shard ${{ matrix.shard }}/${{ strategy.job-total }} --out part
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() }}
         with:
           name: part${{ matrix.shard }}
@@ -47,13 +49,13 @@ jobs:
     if: ${{ !cancelled() && needs.build.result == 'success' }}
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with: {path: artifacts}
       - run: |
           chmod +x artifacts/binary/stalebed
           artifacts/binary/stalebed merge artifacts/part* --out sweep
       - if: ${{ !cancelled() }}
         run: (echo '```text'; cat sweep/table.txt; echo '```') >> "$GITHUB_STEP_SUMMARY"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() }}
         with: {name: sweep, path: sweep, overwrite: true}

@@ -1,24 +1,22 @@
 //! One protocol's run, and how to run it.
 
-use std::io;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
-use stalebed_agents::{Reply, Setup, Step};
 use stalebed_linux::Core;
-use stalebed_outside::SiteError;
 use stalebed_protocols::Node;
-use stalebed_results::{Clock, EngineKind, Impossible, Outcome};
+use stalebed_results::{Clock, EngineKind, Outcome};
 use stalebed_scenarios::{Plan, Transport};
-use stalebed_types::{Nearness, NodeId, Time};
+use stalebed_types::Time;
 
+use crate::host::Control;
 use crate::memory::Memory;
 use crate::sockets::Processes;
 use crate::testbed::{Testbed, outside};
-use crate::{Tap, real_clock, virtual_clock};
+use crate::{RunError, Tap, real_clock, virtual_clock};
 
 pub const MAX_PROCESSES: usize = 4000;
-/// A QUIC connection takes about 100 KB.
+/// Each end of a QUIC connection takes over 100 KB.
 const MAX_QUIC_AGENTS: usize = 50_000;
 
 #[derive(Clone, Debug)]
@@ -69,86 +67,6 @@ pub fn check_size(
             )))
         }
         _ => Ok(()),
-    }
-}
-
-/// Why a run has no outcome.
-#[derive(Debug, thiserror::Error)]
-pub enum RunError {
-    #[error("interrupted")]
-    Stopped,
-    #[error("{0}")]
-    TooLarge(String),
-    #[error("{0}")]
-    Refused(String),
-    #[error(transparent)]
-    Site(SiteError),
-    #[error("agent `{name}` {what}")]
-    Agent { name: String, what: String },
-    #[error("cannot {doing}: {cause}")]
-    System { doing: String, cause: io::Error },
-    #[error("the run contradicts itself: {0}")]
-    Impossible(#[from] Impossible),
-    #[error("at {at_s} s: {what}")]
-    Inspection { at_s: f64, what: String },
-}
-
-impl RunError {
-    pub(crate) fn system(doing: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
-        |cause| Self::System { doing: doing.into(), cause }
-    }
-}
-
-impl From<SiteError> for RunError {
-    fn from(error: SiteError) -> Self {
-        if let SiteError::Stopped = error { Self::Stopped } else { Self::Site(error) }
-    }
-}
-
-/// Where the agents live.
-pub(crate) trait Host {
-    /// Whether an agent that would be idle until then may be started just before its first step.
-    const STARTS_LATE: bool = false;
-
-    /// Returns once the agent is ready for its first step.
-    fn start(&mut self, setup: Setup) -> Result<(), RunError>;
-
-    /// Ends the agent at once. It keeps nothing.
-    fn kill(&mut self, node: NodeId);
-
-    /// Hints that the agent is about to be stepped, with a packet from `peer` if one is named.
-    fn expect(&self, _node: NodeId, _peer: Option<NodeId>, _nearness: Nearness) {}
-
-    /// How many agents that are due at one moment are given their steps before any is awaited.
-    fn batch(&self) -> usize {
-        1
-    }
-
-    /// Hands over a step, and empties its inputs. A host may fill the empty reply at once.
-    fn begin_step(
-        &mut self,
-        node: NodeId,
-        step: &mut Step,
-        reply: &mut Reply,
-    ) -> Result<(), RunError>;
-
-    /// Fills the reply, unless that has been done.
-    fn finish_step(&mut self, _node: NodeId, _reply: &mut Reply) -> Result<(), RunError> {
-        Ok(())
-    }
-}
-
-/// Lets a caller follow a run, and end it.
-#[derive(Clone, Copy)]
-pub(crate) struct Control<'a> {
-    pub stop: &'a AtomicBool,
-    pub progress: &'a dyn Fn(Time),
-}
-
-impl Control<'_> {
-    pub fn report(self, now: Time) -> Result<(), RunError> {
-        (self.progress)(now);
-        if self.stop.load(Ordering::Relaxed) { Err(RunError::Stopped) } else { Ok(()) }
     }
 }
 
@@ -207,8 +125,8 @@ impl<'a> Job<'a> {
         else {
             return self.run_in_memory(|_, _, _| Ok(()));
         };
-        // On the virtual clock only one process runs at a time, and waking it is twice as fast
-        // on the same core.
+        // On the virtual clock the processes take turns, and waking one is twice as fast on the
+        // same core.
         let _core = (clock == Clock::Virtual).then(Core::claim);
         let mut host = Processes::new(self.plan, self.label, program, self.control.stop)?;
         let mut testbed = Testbed::start(self.plan, self.label, self.taps, &mut host)?;

@@ -16,6 +16,8 @@
 //! ```
 
 mod describe;
+mod error;
+mod host;
 mod job;
 mod memory;
 mod real_clock;
@@ -25,7 +27,8 @@ mod trace;
 mod virtual_clock;
 
 pub use describe::describe;
-pub use job::{Engine, Job, MAX_PROCESSES, RunError, check_size};
+pub use error::RunError;
+pub use job::{Engine, Job, MAX_PROCESSES, check_size};
 pub use real_clock::{MAX_LATENESS_S, MAX_MEAN_LATENESS_S};
 pub use sockets::serve_agent;
 pub use trace::{Capture, Event, EventLog, Poller, Tap, timeline};

@@ -5,7 +5,7 @@ use stalebed_scenarios::Plan;
 use stalebed_types::{Footprint, Nearness, NodeId};
 
 use crate::RunError;
-use crate::job::Host;
+use crate::host::Host;
 
 pub(crate) struct Memory<'a> {
     plan: &'a Plan,

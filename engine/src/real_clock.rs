@@ -11,7 +11,7 @@ use stalebed_results::format::seconds;
 use stalebed_types::{Span, Time};
 
 use crate::RunError;
-use crate::job::Control;
+use crate::host::Control;
 use crate::sockets::Processes;
 use crate::testbed::Testbed;
 

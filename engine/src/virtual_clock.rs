@@ -4,7 +4,7 @@ use stalebed_agents::{Reply, Step};
 use stalebed_types::{NodeId, Time};
 
 use crate::RunError;
-use crate::job::{Control, Host};
+use crate::host::{Control, Host};
 use crate::testbed::Testbed;
 
 const STEPS_PER_REPORT: u64 = 2048;

@@ -27,3 +27,22 @@ fn a_page_that_takes_longer_than_the_timeout_is_cached_all_the_same() {
         assert!(mean(&runs, |m| m.failed_reads as f64 / m.reads as f64) < 0.1, "{label}: {runs:?}");
     }
 }
+
+#[test]
+fn only_the_link_limits_a_large_page_on_a_long_fast_path() {
+    let text = "duration: 2min
+warmup: 1min
+network:
+  defaults: {rate: 10Gbit/s, queue: 100000 packets}
+  links: [{between: [origin, edge], delay: 100ms}]
+agents:
+  origin: {role: server}
+  edge: {role: cache, capacity: 1KB, reads: {at: [10s, 30s, 70s]}}
+workload: {size: 8MiB}
+protocols:
+  ttl: {kind: ttl, ttl: 0s}";
+    let plan = Scenario::parse("far", text).unwrap().plan().unwrap();
+    let response = Job::new(&plan, "ttl").run().unwrap().summary.metrics.response_mean_s;
+    // One round trip, and less than another for pacing.
+    assert!((0.2..0.4).contains(&response.unwrap()), "{response:?}");
+}

@@ -91,7 +91,8 @@ print(json.dumps([total.get_total_count()] + values))";
             assert_eq!(theirs, json!(fields.map(|field| &ours[field])), "{log}");
             let metrics = &summary["protocols"][label]["metrics"];
             assert_eq!(theirs[0], metrics["reads"]);
-            assert_eq!(theirs[3], metrics[format!("{name}_p99_s")]);
+            let max = metrics[format!("{name}_max_s")].as_f64().unwrap();
+            assert_eq!(theirs[3].as_f64().unwrap().min(max), metrics[format!("{name}_p99_s")]);
         }
     }
 }

@@ -188,3 +188,24 @@ fn a_users_text_stays_text_and_steers_no_file() {
     assert!(scripts.contains("--array=1-2") && !scripts.contains("touch"));
     assert!(!scripts.contains("-p x"));
 }
+
+#[test]
+fn shards_merge_wherever_their_files_lay_but_only_if_those_are_alike() {
+    let sandbox = Sandbox::new();
+    for (place, shard, log, trace) in
+        [("a", 1, "x", 1), ("b", 2, "x", 1), ("c", 2, "y", 1), ("d", 2, "x", 2)]
+    {
+        std::fs::create_dir(sandbox.path(place)).unwrap();
+        sandbox.write(&format!("{place}/log.csv"), format!("time,url\n1,/{log}\n60,/{log}\n"));
+        sandbox.write(&format!("{place}/link.up"), format!("{trace}\n"));
+        sandbox.ok(&format!(
+            "sweep rd-basic --engine memory --only pa --log {place}/log.csv --seeds 2 \
+             --set network.links.3.trace={place}/link.up --shard {shard}/2 --out {place}/part"
+        ));
+    }
+    sandbox.ok("merge a/part b/part --out whole");
+    for other in ["c", "d"] {
+        let merged = sandbox.run(&format!("merge a/part {other}/part --out mixed"));
+        assert!(merged.code == Some(2) && merged.stderr.contains("digest"), "{}", merged.stderr);
+    }
+}

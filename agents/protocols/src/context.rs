@@ -64,6 +64,11 @@ enum Serving {
         read: ReadId,
         page: Page,
     },
+    Hits {
+        client: NodeId,
+        read: ReadId,
+        pages: Vec<Page>,
+    },
     /// A message with pages that a server has to make.
     Made(Outgoing),
 }
@@ -177,6 +182,9 @@ impl Context {
         while let Some((_, ready)) = self.serving.pop_front_if(|(done, _)| *done <= self.now) {
             match ready {
                 Serving::Hit { client, read, page } => self.deliver(client, read, &page, true),
+                Serving::Hits { client, read, pages } => {
+                    self.deliver_all(client, read, pages, true)
+                }
                 Serving::Made(outgoing) => self.effects.outgoing.push(outgoing),
             }
         }
@@ -209,14 +217,20 @@ impl Context {
 
     /// Answers the reads from `read` on in one message, so that all are answered or none.
     pub fn answer_all(&mut self, client: NodeId, read: ReadId, pages: &[Page], hit: bool) {
+        let traits = self.world.traits.get(&self.me).filter(|_| hit);
+        let times = pages.iter().filter_map(|page| Some(traits?.time_to_serve(page.size())));
+        match times.max().unwrap_or(Span::ZERO) {
+            Span::ZERO => self.deliver_all(client, read, pages.to_vec(), hit),
+            takes => self.serve(takes, Serving::Hits { client, read, pages: pages.to_vec() }),
+        }
+    }
+
+    fn deliver_all(&mut self, client: NodeId, read: ReadId, pages: Vec<Page>, hit: bool) {
         if client != self.me {
-            return self.send_envelope(
-                client,
-                &Envelope::<Nothing>::Bundle { read, pages: pages.to_vec(), hit },
-            );
+            return self.send_envelope(client, &Envelope::<Nothing>::Bundle { read, pages, hit });
         }
         for (page, read) in pages.iter().zip(read.0..) {
-            self.answer(client, ReadId(read), page, hit);
+            self.deliver(client, ReadId(read), page, hit);
         }
     }
 

@@ -25,13 +25,14 @@ use super::{Credentials, QuicError};
 
 /// Messages that may be on their way over one connection at once.
 const STREAMS: u32 = 1024;
+/// Twice the largest page. quinn's own windows would hold a long, fast link to 40 Mbit/s or so.
+const WINDOW: u32 = 32 << 20;
 
 pub(super) fn endpoint(
     credentials: &Credentials,
     seed: Seed,
 ) -> Result<(Endpoint, ClientConfig), QuicError> {
-    let (client_tls, server_tls) =
-        tls(credentials).map_err(|error| QuicError::Setup(error.to_string()))?;
+    let (client_tls, server_tls) = tls(credentials)?;
     let transport = Arc::new(transport());
 
     let mut server = ServerConfig::with_crypto(Arc::new(server_tls));
@@ -49,8 +50,9 @@ pub(super) fn endpoint(
     let reset_key = ring::hmac::Key::new(ring::hmac::HMAC_SHA256, &credentials.key);
     let mut config = EndpointConfig::new(Arc::new(reset_key));
     config.cid_generator(move || Box::new(Ids(seed.named("ids").stream())));
-    let rng_seed = Some(seed.named("endpoint").stream().random());
-    Ok((Endpoint::new(Arc::new(config), Some(Arc::new(server)), false, rng_seed), client))
+    config.min_reset_interval(Duration::ZERO);
+    config.rng_seed(Some(seed.named("endpoint").stream().random()));
+    Ok((Endpoint::new(Arc::new(config), Some(Arc::new(server)), false, None), client))
 }
 
 fn transport() -> TransportConfig {
@@ -58,6 +60,8 @@ fn transport() -> TransportConfig {
     transport
         .max_concurrent_bidi_streams(0u8.into())
         .max_concurrent_uni_streams(STREAMS.into())
+        .stream_receive_window(WINDOW.into())
+        .send_window(8 * u64::from(WINDOW))
         .max_idle_timeout(None)
         .send_fairness(false)
         .mtu_discovery_config(None)
@@ -68,9 +72,7 @@ fn transport() -> TransportConfig {
 }
 
 /// TLS 1.3, with both ends showing a certificate from the run's authority.
-fn tls(
-    credentials: &Credentials,
-) -> Result<(QuicClientConfig, QuicServerConfig), Box<dyn std::error::Error>> {
+fn tls(credentials: &Credentials) -> Result<(QuicClientConfig, QuicServerConfig), QuicError> {
     #[allow(deprecated, reason = "ring lacks post-quantum ciphers, which loopback can do without")]
     let defaults = provider::default_provider();
     // Named here, so that a change of rustls's preferences does not change packet sizes.
@@ -89,13 +91,19 @@ fn tls(
         .with_client_auth_cert(chain.clone(), key.clone_key())?;
     client.resumption = Resumption::disabled();
 
-    let verifier = WebPkiClientVerifier::builder_with_provider(roots, provider.clone()).build()?;
+    let verifier = WebPkiClientVerifier::builder_with_provider(roots, provider.clone())
+        .build()
+        .map_err(unfit)?;
     let mut server = rustls::ServerConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .with_client_cert_verifier(verifier)
         .with_single_cert(chain, key)?;
     server.send_tls13_tickets = 0;
-    Ok((client.try_into()?, server.try_into()?))
+    Ok((client.try_into().map_err(unfit)?, server.try_into().map_err(unfit)?))
+}
+
+fn unfit(error: impl ToString) -> QuicError {
+    QuicError::Setup(error.to_string())
 }
 
 struct Ids(Random);

@@ -25,6 +25,8 @@ use stalebed_types::{Blob, Destination, NodeId, Seed, Span, Time, earliest};
 pub enum QuicError {
     #[error("cannot make a certificate: {0}")]
     Certificate(#[from] rcgen::Error),
+    #[error("cannot set up TLS: {0}")]
+    Tls(#[from] rustls::Error),
     #[error("cannot set up QUIC: {0}")]
     Setup(String),
     #[error("TLS with node {peer} failed: {why}")]

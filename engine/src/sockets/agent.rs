@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 use std::net::UdpSocket;
 use std::os::fd::AsFd;
 
+use serde::de::DeserializeOwned;
 use stalebed_agents::{Agent, Reply, Setup, Step};
 
 use super::frame::{BUFFER, CHUNK, Frame, Kind};
@@ -18,19 +19,25 @@ pub fn serve_agent(orchestrator: u32) -> io::Result<()> {
     let socket = UdpSocket::from(io::stdin().as_fd().try_clone_to_owned()?);
     let mut agent = None;
     answer_calls(&socket, |call, answer| {
-        let reply: Answer = handle(&mut agent, call).map_err(|error| error.to_string());
+        let reply = handle(&mut agent, call);
         *answer =
             postcard::to_extend(&reply, std::mem::take(answer)).expect("a reply always encodes");
     })
 }
 
-fn handle(agent: &mut Option<Agent>, call: &[u8]) -> Result<Reply, Box<dyn std::error::Error>> {
+fn handle(agent: &mut Option<Agent>, call: &[u8]) -> Answer {
     let mut reply = Reply::default();
     match agent {
-        None => *agent = Some(Agent::new(postcard::from_bytes::<Setup>(call)?)?),
-        Some(agent) => agent.step(&mut postcard::from_bytes::<Step>(call)?, &mut reply)?,
+        None => *agent = Some(Agent::new(open::<Setup>(call)?).map_err(|e| e.to_string())?),
+        Some(agent) => {
+            agent.step(&mut open::<Step>(call)?, &mut reply).map_err(|e| e.to_string())?
+        }
     }
     Ok(reply)
+}
+
+fn open<T: DeserializeOwned>(call: &[u8]) -> Result<T, String> {
+    postcard::from_bytes(call).map_err(|error| format!("a call cannot be understood: {error}"))
 }
 
 /// Passes each call to `respond` exactly once, however often its frames arrive.

@@ -15,7 +15,7 @@ use stalebed_types::NodeId;
 use super::agent::Answer;
 use super::relay::{HUNG_TICKS, Relay, TICK};
 use crate::RunError;
-use crate::job::Host;
+use crate::host::Host;
 
 const RELAY: &str = "use the relay's socket";
 

@@ -5,6 +5,7 @@
 //! that has anything to do, lowest id first. Faults therefore fall between steps.
 
 mod agenda;
+mod lives;
 pub(crate) mod outside;
 mod recorder;
 mod script;
@@ -16,17 +17,18 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use agenda::Agenda;
+use lives::issue_credentials;
 use recorder::Recorder;
 use script::{Cue, script};
 use seats::Seats;
-use stalebed_agents::{Authority, Credentials, Input, QuicError, Reply, Setup, Step};
+use stalebed_agents::{Credentials, Input, Reply, Step};
 use stalebed_emulator::Network;
-use stalebed_protocols::{Boot, Common, Promises, Protocol, Role};
+use stalebed_protocols::{Common, Promises, Protocol, Role};
 use stalebed_results::{Oracle, Outcome, PacketBooks};
-use stalebed_scenarios::{Demand, Effect, Fault, Plan, Transport};
+use stalebed_scenarios::{Demand, Plan, Transport};
 use stalebed_types::{Footprint, Guarantee, Nearness, NodeId, ObjectId, Observation, Skew, Time};
 
-use crate::job::Host;
+use crate::host::Host;
 use crate::{Event, RunError, Tap};
 
 pub(crate) struct Testbed<'a> {
@@ -273,92 +275,6 @@ impl<'a> Testbed<'a> {
                 .give(server, Input::Foresight { object, next: self.agenda.next_write(object) });
         }
     }
-
-    fn setup(&mut self, node: NodeId, clock: Time) -> Setup {
-        let (plan, seat) = (self.plan, self.seats.get(node));
-        seat.is_started = true;
-        let seed =
-            plan.seed.named("agent").named(plan.graph.name(node)).numbered(seat.incarnation.into());
-        let (stable, explains) = (seat.stable.clone(), self.recorder.wants_notes());
-        Setup {
-            protocol: self.protocol.clone(),
-            world: plan.world.clone(),
-            boot: Boot {
-                node,
-                common: self.common.clone(),
-                incarnation: seat.incarnation,
-                seed,
-                stable,
-                explains,
-            },
-            credentials: self.credentials.get(node.index()).cloned(),
-            clock,
-        }
-    }
-
-    fn boot(&mut self, now: Time, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
-        let (plan, clock) = (self.plan, now + self.seats.get(node).skew);
-        host.start(self.setup(node, clock))?;
-        if self.protocol.foresees() && plan.world.is_server(node) {
-            let objects = (0..).map(ObjectId).zip(&plan.world.objects);
-            for (object, _) in objects.filter(|(_, object)| object.server == node) {
-                self.seats
-                    .give(node, Input::Foresight { object, next: self.agenda.next_write(object) });
-            }
-        }
-        self.seats.rouse(node);
-        Ok(())
-    }
-
-    fn begin(&mut self, now: Time, fault: &Fault, host: &mut impl Host) -> Result<(), RunError> {
-        self.recorder.show(now, Event::Fault { fault, begins: true });
-        match fault.effect {
-            Effect::Crash(node) => {
-                self.seats.get(node).crashes += 1;
-                self.seats.wipe(node);
-                host.kill(node);
-                if self.plan.world.is_server(node) {
-                    self.observe(now, node, Observation::ServerState { entries: 0 })?;
-                }
-            }
-            Effect::Pause(node) => self.seats.get(node).pauses += 1,
-            Effect::Cut(ref links) => {
-                links.iter().for_each(|&link| self.network.link_mut(link).cut())
-            }
-            Effect::Skew(node, by) => self.shift_clock(node, by),
-        }
-        Ok(())
-    }
-
-    fn mend(&mut self, now: Time, fault: &Fault, host: &mut impl Host) -> Result<(), RunError> {
-        self.recorder.show(now, Event::Fault { fault, begins: false });
-        match fault.effect {
-            Effect::Crash(node) => {
-                let seat = self.seats.get(node);
-                seat.crashes -= 1;
-                if seat.crashes == 0 {
-                    seat.incarnation += 1;
-                    self.boot(now, node, host)?;
-                }
-            }
-            Effect::Pause(node) => {
-                self.seats.get(node).pauses -= 1;
-                self.seats.rouse(node);
-            }
-            Effect::Cut(ref links) => {
-                links.iter().for_each(|&link| self.network.link_mut(link).mend())
-            }
-            Effect::Skew(node, by) => self.shift_clock(node, Skew::ZERO - by),
-        }
-        Ok(())
-    }
-
-    /// The agent needs a step to work out its deadline again.
-    fn shift_clock(&mut self, node: NodeId, by: Skew) {
-        let seat = self.seats.get(node);
-        seat.skew = seat.skew + by;
-        self.seats.rouse(node);
-    }
 }
 
 /// A routed read may be answered by any edge, so it is promised what the worst of them promises.
@@ -374,12 +290,4 @@ fn promises(plan: &Plan, label: &str) -> Promises {
             .max_by_key(|guarantee| (guarantee.limit().is_none(), guarantee.limit()))
             .unwrap_or(Guarantee::None)
     })
-}
-
-fn issue_credentials(plan: &Plan) -> Result<Vec<Credentials>, QuicError> {
-    if plan.transport == Transport::Model {
-        return Ok(Vec::new());
-    }
-    let authority = Authority::new()?;
-    plan.world.nodes().map(|node| authority.issue(node)).collect()
 }

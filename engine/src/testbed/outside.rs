@@ -15,7 +15,7 @@ use stalebed_types::{Guarantee, ObjectId, Time};
 use super::recorder::Recorder;
 use super::script::{Cue, script};
 use super::traffic;
-use crate::job::Control;
+use crate::host::Control;
 use crate::real_clock::{Lag, complaint};
 use crate::{Event, RunError, Tap};
 

@@ -53,7 +53,8 @@ impl Tally {
         }
     }
 
-    /// Means and maxima are exact. Percentiles have the histogram's three digits.
+    /// Means and maxima are exact. Percentiles have the histogram's three digits, which round up, but
+    /// never past the maximum.
     pub fn fill(&self, metrics: &mut Metrics) {
         let count = |of: fn(&Interval) -> u64| self.series.iter().map(of).sum::<u64>();
         let reads = count(|part| part.reads);
@@ -69,12 +70,12 @@ impl Tally {
         metrics.stale_ratio = per_read(metrics.stale_reads as f64);
         metrics.hit_ratio = per_read(self.hits as f64);
         metrics.staleness_mean_s = mean(|part| part.staleness_sum_s);
-        metrics.staleness_p99_s = self.staleness.quantile(0.99);
         metrics.staleness_max_s = max(|part| part.staleness_max_s);
+        metrics.staleness_p99_s = quantile(&self.staleness, 0.99, metrics.staleness_max_s);
         metrics.response_mean_s = mean(|part| part.response_sum_s);
-        metrics.response_p50_s = self.response.quantile(0.5);
-        metrics.response_p99_s = self.response.quantile(0.99);
         metrics.response_max_s = max(|part| part.response_max_s);
+        metrics.response_p50_s = quantile(&self.response, 0.5, metrics.response_max_s);
+        metrics.response_p99_s = quantile(&self.response, 0.99, metrics.response_max_s);
     }
 
     fn index(&self, issued: Time) -> Option<usize> {
@@ -82,4 +83,8 @@ impl Tally {
         let index = || since_start(issued) * INTERVALS as u128 / since_start(self.window.end);
         self.window.contains(&issued).then(|| index() as usize)
     }
+}
+
+fn quantile(distribution: &Distribution, quantile: f64, max: Option<f64>) -> Option<f64> {
+    Some(distribution.quantile(quantile)?.min(max?))
 }

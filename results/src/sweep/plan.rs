@@ -1,5 +1,7 @@
 //! What a sweep runs, and how its runs are numbered.
 
+use std::collections::BTreeMap;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -95,8 +97,8 @@ impl SweepPlan {
                 "list for --only": plan.only,
                 "list for --vary": Vec::from_iter(plan.vary.iter().map(|(k, v)| format!("{k}={}", v.join(",")))),
                 "first seed": plan.seeds.first(),
-                "scenario's": plan.base,
-                "digest of": plan.inputs,
+                "scenario's": without_directories(&plan.base, false),
+                "digest of": plan.digests(),
             })
         });
         let (path, ours, theirs) = first_difference(&ours, &theirs)?;
@@ -111,9 +113,39 @@ impl SweepPlan {
 
     /// The same for plans that differ only in their seeds.
     pub(super) fn fingerprint(&self) -> String {
-        let facts = json!([self.only, self.vary, self.base]);
+        let facts = json!([self.only, self.vary, without_directories(&self.base, false)]);
         format!("{:016x}", xxh3_64(facts.to_string().as_bytes()))
     }
+
+    /// By each file's name. Files in several directories may share one.
+    fn digests(&self) -> BTreeMap<&str, Vec<&String>> {
+        let mut digests = BTreeMap::<_, Vec<_>>::new();
+        for (path, digest) in &self.inputs {
+            digests.entry(file_name(path)).or_default().push(digest);
+        }
+        digests
+    }
+}
+
+/// Each machine may keep a scenario's files somewhere else. Their digests show that they are alike.
+fn without_directories(value: &Value, is_path: bool) -> Value {
+    match value {
+        Value::String(path) if is_path => file_name(path).into(),
+        Value::Array(items) => {
+            items.iter().map(|item| without_directories(item, is_path)).collect()
+        }
+        Value::Object(members) => (members.iter())
+            .map(|(key, member)| {
+                let is_path = ["log", "file", "trace"].contains(&key.as_str());
+                (key.clone(), without_directories(member, is_path))
+            })
+            .collect(),
+        other => other.clone(),
+    }
+}
+
+fn file_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
 }
 
 /// The path to it, and the two values there. The order of keys counts: it gives nodes their ids.

@@ -127,7 +127,7 @@ impl Plan {
         agents::check_attachments(&cast, &world, &graph)?;
         check_protocols(&file.protocols, &common, root.key("protocols"), &world, duration)?;
 
-        warnings.extend(unused::keys(&file.protocols, &file.workload, &world, root));
+        warnings.extend(unused::keys(&file.protocols, &common, &file.workload, &world, root));
 
         let scope = faults::Scope { graph: &graph, agents: world.agents.len(), duration, seed };
         let faults = scope.schedule(&file.faults, root.key("faults"), warnings)?;

@@ -1,8 +1,10 @@
 //! Keys that are valid, but that none of a scenario's protocols would act on.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use stalebed_protocols::heartbeat::{Service, Settings};
-use stalebed_protocols::{Protocol, Role, World};
+use stalebed_protocols::{Common, Protocol, Role, World};
 
 use crate::error::Problem;
 use crate::schema::Workload;
@@ -10,6 +12,7 @@ use crate::yaml::Node;
 
 pub(super) fn keys(
     protocols: &IndexMap<String, Protocol>,
+    common: &IndexMap<String, Arc<Common>>,
     workload: &Workload,
     world: &World,
     root: &Node,
@@ -23,6 +26,10 @@ pub(super) fn keys(
         world.agents.iter().any(|role| matches!(role, Role::Client { demands: true, .. }));
     let is_offered = any(|settings| settings.service == Service::Requested);
     let is_marked = any(|settings| settings.service == Service::Marked);
+    let cooperates = protocols.values().any(|it| matches!(it, Protocol::CooperativeLease(_)));
+    let has_regions = world.traits.values().any(|it| it.region.is_some() || it.tolerates.is_some());
+    let is_routed = common.values().any(|common| common.routing.is_some());
+    let has_routers = world.agents.iter().any(|it| matches!(it, Role::Director | Role::Resolver));
     let at = root.key("workload");
     let cases = [
         (
@@ -44,6 +51,16 @@ pub(super) fn keys(
             is_offered && !is_demanded,
             root.key("protocols"),
             "`service: requested` is a plain TTL unless a client `demands`",
+        ),
+        (
+            has_regions && !cooperates,
+            root.key("agents"),
+            "`region` and `tolerates` have no effect without `kind: cooperative-lease`",
+        ),
+        (
+            has_routers && !is_routed,
+            root.key("agents"),
+            "a director or a resolver has no effect without a protocol's `routing`",
         ),
     ];
     cases.into_iter().filter(|case| case.0).map(|(_, at, message)| at.problem(message)).collect()

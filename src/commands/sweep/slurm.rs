@@ -57,6 +57,9 @@ fn sbatch_option(option: &str) -> Result<String, &'static str> {
     let name = if name.starts_with("--") { name } else { name.get(..2).unwrap_or(name) };
     match name.starts_with('-') {
         true if ours.contains(&name) => Err("the sweep sets this itself; see --tasks and --wait"),
+        true if ["--quiet", "-Q", "--test-only"].contains(&name) => {
+            Err("with this, sbatch would not say which job the merge is to follow")
+        }
         true => Ok(option.to_owned()),
         false => Err("write one whole option, like --sbatch=--partition=short"),
     }
