@@ -46,6 +46,21 @@ impl Story {
         self.answer(secs + 1, read, version).unwrap();
     }
 
+    /// Reads objects 0 and 1 as one page.
+    fn read_page(&mut self, versions: [u32; 2]) {
+        let reads = [0, 1].map(|n| {
+            (self.0.issue_read(at(40), NODE, ObjectId(n), SIZE, Guarantee::Mutual), ObjectId(n))
+        });
+        self.0.group_reads(2);
+        for ((read, object), version) in reads.into_iter().zip(versions.map(Version)) {
+            self.observe(
+                41,
+                Observation::Answered { read, object, version, size: SIZE, hit: true },
+            )
+            .unwrap();
+        }
+    }
+
     fn outcome(self) -> Outcome {
         self.0.finish(&["node".into()])
     }
@@ -148,17 +163,45 @@ fn a_compound_page_is_torn_if_its_parts_were_never_current_together() {
         story
             .observe(30, Observation::Committed { object: ObjectId(1), version: Version(1) })
             .unwrap();
-        let reads = [0, 1].map(|n| {
-            (story.0.issue_read(at(40), NODE, ObjectId(n), SIZE, Guarantee::Mutual), ObjectId(n))
-        });
-        story.0.group_reads(2);
-        for ((read, object), version) in reads.into_iter().zip(versions.map(Version)) {
-            story
-                .observe(41, Observation::Answered { read, object, version, size: SIZE, hit: true })
-                .unwrap();
-        }
+        story.read_page(versions);
         let summary = story.outcome().summary;
         assert_eq!(summary.metrics.torn_reads, u64::from(is_torn), "{versions:?}");
         assert_eq!(summary.verdict, if is_torn { Verdict::Violated } else { Verdict::Held });
     }
+}
+
+#[test]
+fn commits_at_one_moment_are_one_change_unless_a_server_answers_between_them() {
+    for (versions, answers_between, is_torn) in
+        [([1, 0], false, true), ([1, 0], true, false), ([0, 1], true, true), ([1, 1], false, false)]
+    {
+        let mut story = Story::new();
+        story.write(20, 1);
+        if answers_between {
+            story.observe(20, Observation::ServerHit).unwrap();
+        }
+        story.0.issue_write(at(20), ObjectId(1));
+        let second = Observation::Committed { object: ObjectId(1), version: Version(1) };
+        story.observe(20, second).unwrap();
+        story.read_page(versions);
+        assert_eq!(story.metrics().torn_reads, u64::from(is_torn), "{versions:?}");
+    }
+}
+
+#[test]
+fn a_replica_that_never_catches_up_lags_until_the_end() {
+    let mut story = Story::new();
+    story.observe(12, Observation::Installed { object: OBJECT, version: Version(0) }).unwrap();
+    story.write(20, 1);
+    story.write(40, 2);
+    assert_eq!(story.metrics().replica_lag_mean_s, Some(80.0));
+}
+
+#[test]
+fn no_percentile_passes_the_maximum() {
+    let mut story = Story::new();
+    story.write(20, 1);
+    story.read(27, 0, Guarantee::None);
+    let m = story.metrics();
+    assert_eq!([m.response_p50_s, m.response_p99_s, m.staleness_p99_s], [1.0, 1.0, 7.0].map(Some));
 }

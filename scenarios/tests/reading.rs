@@ -184,6 +184,9 @@ fn what_looks_like_a_slip_is_warned_of() {
         &["workload.perishable=5%", "workload.change=5%", "agents.user[0..3].demands=true"],
     );
     assert_eq!(idle.unwrap().warnings.len(), 3);
+    for idle in ["agents.top.region=east", "agents.top.tolerates=1s"] {
+        assert_eq!(self::plan(SMALL, &[idle]).unwrap().warnings.len(), 1);
+    }
     let stray =
         self::plan(&SMALL.replace("agents:", "    - {between: [top, laef0]}\nagents:"), &[]);
     assert!(stray.unwrap().warnings[0].contains("did you mean `leaf0`?"));

@@ -11,6 +11,7 @@ use stalebed_engine::{Capture, Engine, EventLog, Job, describe};
 use stalebed_results::format::seconds;
 use stalebed_results::{Clock, Run, Staging, Summary, Verdict, file_stem, summary_table};
 use stalebed_scenarios::Plan;
+use stalebed_types::Span;
 
 use super::explain;
 use crate::exit::{Failure, Outcome};
@@ -100,7 +101,9 @@ pub fn run(args: &Args) -> Outcome {
     for (label, result) in labels.iter().zip(results) {
         match result.unwrap_or(Err(Failure::Interrupted)) {
             Ok(outcome) => {
-                if !is_real && (args.explain || outcome.summary.verdict == Verdict::Violated) {
+                // A torn page breaks a guarantee too, but no one read tells its story.
+                let is_too_stale = outcome.stalest.is_some_and(|read| read.excess() > Span::ZERO);
+                if !is_real && (args.explain || is_too_stale) {
                     to_tell.push((*label, outcome.stalest));
                 }
                 run.add(label, outcome);

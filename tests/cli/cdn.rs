@@ -113,6 +113,11 @@ fn tune_finds_the_ttl_that_the_closed_form_gives_and_says_what_cannot_get_there(
         .unwrap();
     assert!((5.2..6.8).contains(&ttl), "{ttl}");
 
+    let by_default = sandbox.json(
+        "tune s.yaml --target max=1s --seeds 2 --set duration=10min --set 'protocols={beat: {kind: heartbeat, upward: heartbeat}}'",
+    );
+    assert!(by_default["schemes"][0]["settings"]["interval"].is_string(), "{by_default}");
+
     let finished =
         sandbox.run("tune s.yaml --target max=1ms --seeds 2 --only slow --set duration=10min");
     assert!(

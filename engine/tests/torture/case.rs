@@ -15,6 +15,8 @@ const LONGEST_FAULT_MS: u64 = 60_000;
 /// Recovery is judged from here to the end. The scenario calls this its warm-up.
 pub const SETTLED_S: u64 = 260;
 const DURATION_S: u64 = 320;
+/// Objects that are written more often may never be read twice in between.
+const SLOW_WRITES_S: u32 = 10;
 /// No clock is further than this from true time.
 pub const SKEW_MS: i64 = 400;
 /// Most caches have none, so that regions are large enough for trees.
@@ -98,7 +100,7 @@ pub fn cases(schemes: impl Strategy<Value = Scheme>) -> impl Strategy<Value = Ca
         vec(server, 1..3),
         1..5u32,
         1..5000u32,
-        10..60u32,
+        prop_oneof![1 => 1..3u32, 3 => SLOW_WRITES_S..60],
         vec(fault, 0..10),
     )
         .prop_map(
@@ -138,9 +140,10 @@ impl Case {
         self.caches.len()
     }
 
-    /// Whether every cache has room for every object.
-    pub fn is_roomy(&self) -> bool {
+    /// Whether every cache has room for every object, and copies last long enough to be read.
+    pub fn allows_hits(&self) -> bool {
         self.caches.iter().all(|cache| cache.capacity.is_none() && cache.metadata.is_none())
+            && self.write_gap_s >= SLOW_WRITES_S
     }
 
     fn parent(&self, cache: usize) -> Option<usize> {

@@ -74,7 +74,7 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
         "still stale: {:?}",
         summary.stalest_read
     );
-    if case.scheme.caches && case.is_roomy() {
+    if case.scheme.caches && case.allows_hits() {
         prop_assert!(hits.0.len() == case.caches(), "only {:?} get hits again", hits.0);
     }
     Ok(())

@@ -6,10 +6,6 @@ use proptest::sample::select;
 
 use crate::case::SKEW_MS;
 
-/// The kinds that can restart warm.
-const WARM: &[&str] =
-    &["heartbeat", "ttl", "adaptive-ttl", "replicate", "self-adapting", "two-phase"];
-
 #[derive(Clone, Debug)]
 pub struct Scheme {
     pub yaml: String,
@@ -59,7 +55,7 @@ impl Scheme {
         if let Some(routing) = routing.filter(|_| !self.has_groups()) {
             keys += &format!(", routing: {routing}");
         }
-        if is_warm && WARM.contains(&self.kind()) {
+        if is_warm {
             keys += ", restart: warm";
         }
         self.yaml.insert_str(self.yaml.len() - 1, &keys);

@@ -1,6 +1,7 @@
 //! When each write was issued and committed.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use stalebed_types::{ObjectId, Span, Time, Version};
@@ -9,7 +10,17 @@ use super::Impossible;
 
 /// Keeps eight bytes for every write, since a cache may serve a version of any age.
 #[derive(Default)]
-pub(super) struct History(FxHashMap<ObjectId, Writes>);
+pub(super) struct History {
+    objects: FxHashMap<ObjectId, Writes>,
+    /// The turn of the latest commit, and whether a server has answered since.
+    latest: (Turn, bool),
+    /// The few commits that do not have the first turn of their moment.
+    later_turns: FxHashMap<(ObjectId, Version), u32>,
+}
+
+/// Commits at one moment happen together, unless a server answers between them, as one does that
+/// works off its backlog after a pause.
+pub(super) type Turn = (Time, u32);
 
 #[derive(Default)]
 struct Writes {
@@ -21,7 +32,7 @@ struct Writes {
 
 impl History {
     pub fn issue(&mut self, now: Time, object: ObjectId) {
-        self.0.entry(object).or_default().pending.push_back(now);
+        self.objects.entry(object).or_default().pending.push_back(now);
     }
 
     /// Returns how long the write waited.
@@ -31,10 +42,14 @@ impl History {
         object: ObjectId,
         version: Version,
     ) -> Result<Span, Impossible> {
-        let writes = self.0.entry(object).or_default();
+        let writes = self.objects.entry(object).or_default();
         match writes.pending.pop_front() {
             Some(issued) if version.index() == writes.commits.len() + 1 => {
                 writes.commits.push(now);
+                let ((moment, turn), has_answered) = self.latest;
+                let turn = if moment == now { turn + u32::from(has_answered) } else { 0 };
+                self.later_turns.extend((turn > 0).then_some(((object, version), turn)));
+                self.latest = ((now, turn), false);
                 Ok(now.since(issued))
             }
             _ => Err(Impossible(format!(
@@ -52,17 +67,34 @@ impl History {
         Ok(self.commits(object, version)?.get(version.index()).copied().unwrap_or(Time::NEVER))
     }
 
+    pub fn note_server_hit(&mut self) {
+        self.latest.1 = true;
+    }
+
+    /// From when a version was current, until when.
+    pub fn reign(&self, object: ObjectId, version: Version) -> Result<Range<Turn>, Impossible> {
+        let turn = |version| self.later_turns.get(&(object, version)).copied().unwrap_or(0);
+        let start =
+            if version == Version(0) { Time::DAWN } else { self.committed(object, version)? };
+        Ok((start, turn(version))..(self.superseded(object, version)?, turn(version.next())))
+    }
+
+    /// When each version after this one was committed.
+    pub fn after(&self, object: ObjectId, version: Version) -> &[Time] {
+        self.commits(object, version).map_or(&[], |commits| &commits[version.index()..])
+    }
+
     pub fn is_written(&self, object: ObjectId) -> bool {
-        self.0.contains_key(&object)
+        self.objects.contains_key(&object)
     }
 
     pub fn oldest_pending(&self) -> Option<Time> {
-        self.0.values().filter_map(|writes| writes.pending.front().copied()).min()
+        self.objects.values().filter_map(|writes| writes.pending.front().copied()).min()
     }
 
     /// An object's commits, provided that `version` exists.
     fn commits(&self, object: ObjectId, version: Version) -> Result<&[Time], Impossible> {
-        let commits = self.0.get(&object).map_or(&[][..], |writes| &writes.commits);
+        let commits = self.objects.get(&object).map_or(&[][..], |writes| &writes.commits);
         if version.index() > commits.len() {
             return Err(Impossible(format!(
                 "version {version} of object {object} was seen before its commit"

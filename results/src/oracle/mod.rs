@@ -6,6 +6,7 @@
 
 mod groups;
 mod history;
+mod replicas;
 mod tally;
 
 use std::collections::VecDeque;
@@ -13,6 +14,7 @@ use std::ops::Range;
 
 use groups::Groups;
 use history::History;
+use replicas::Replicas;
 use rustc_hash::FxHashMap;
 use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Size, Span, Time, Version};
 use tally::Tally;
@@ -68,7 +70,7 @@ pub struct Oracle {
     /// The reads from `oldest` on. The first is always open.
     reads: VecDeque<Option<OpenRead>>,
     oldest: u64,
-    /// The newest version that each client has read, and each cache has installed.
+    /// The newest version that each client has read.
     newest: FxHashMap<(NodeId, ObjectId), Version>,
     groups: Groups,
     /// The cache that last answered each client, under request routing.
@@ -77,7 +79,7 @@ pub struct Oracle {
     metrics: Metrics,
     promise: Promise,
     stalest: Option<StaleRead>,
-    replica_lags: (f64, u64),
+    replicas: Replicas,
     /// Each server's entries, and when it last had another number.
     server_state: FxHashMap<NodeId, (u64, Time)>,
     entry_nanos: u128,
@@ -99,7 +101,7 @@ impl Oracle {
             metrics: Metrics::default(),
             promise: Promise::default(),
             stalest: None,
-            replica_lags: (0.0, 0),
+            replicas: Replicas::default(),
             server_state: FxHashMap::default(),
             entry_nanos: 0,
         }
@@ -187,21 +189,16 @@ impl Oracle {
                     counts * u64::from(before.is_some_and(|before| before != cache));
             }
             Observation::Installed { object, version } => {
-                self.history.committed(object, version)?;
-                let held = self.newest.entry((node, object)).or_insert(version);
-                // A version that was skipped lagged until a newer one came.
-                while *held < version {
-                    *held = held.next();
-                    self.replica_lags.0 +=
-                        now.since(self.history.committed(object, *held)?).secs() * counts as f64;
-                    self.replica_lags.1 += counts;
-                }
+                self.replicas.install(now, (node, object, version), &self.history, &self.window)?;
             }
             Observation::ServerState { entries } => {
                 let before = self.server_state.insert(node, (entries, now));
                 self.entry_nanos += before.map_or(0, |before| self.weigh(before, now));
             }
-            Observation::ServerHit => self.metrics.server_hits += counts,
+            Observation::ServerHit => {
+                self.history.note_server_hit();
+                self.metrics.server_hits += counts;
+            }
             Observation::Notified => self.metrics.server_notifications += counts,
             Observation::ControlMessage => self.metrics.control_messages += counts,
             Observation::LeaseLost { .. } => self.metrics.leases_lost += counts,
@@ -219,13 +216,12 @@ impl Oracle {
         let entry_nanos = self.entry_nanos + last_states.sum::<u128>();
         let never_committed =
             self.history.oldest_pending().map_or(Span::ZERO, |issued| end.since(issued));
-        let (lag_sum, lags) = self.replica_lags;
 
         let mut metrics = self.metrics;
         self.tally.fill(&mut metrics);
         metrics.server_state_mean = entry_nanos as f64 / end.since(start).nanos() as f64;
         metrics.write_delay_max_s = metrics.write_delay_max_s.max(never_committed.secs());
-        metrics.replica_lag_mean_s = (lags > 0).then(|| lag_sum / lags as f64);
+        metrics.replica_lag_mean_s = self.replicas.mean_lag_s(end, &self.history);
         let verdict = match (metrics.violations, self.promise.checked_reads) {
             (1.., _) => Verdict::Violated,
             (0, 1..) => Verdict::Held,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::schedule::gaps;
 use super::{Analysis, Audience, Poll, Polls, ServerFacts, Spread, StaleShare, mean_lag, split};
 
 const PARTS: usize = 60;
@@ -13,9 +14,9 @@ const CONVERGED: f64 = 0.01;
 struct Delay {
     /// The paper's α: when the version first showed anywhere.
     appeared: f64,
-    /// Its β: the server's last poll that showed anything older. Then the poll after that.
+    /// Its β: the server's last poll that showed anything older. Then the poll after that, if any.
     last_old: f64,
-    first_new: f64,
+    first_new: Option<f64>,
 }
 
 impl Delay {
@@ -25,8 +26,8 @@ impl Delay {
     }
 
     /// The change came somewhere between the two polls, so this has no bias.
-    fn likely_length(&self) -> f64 {
-        (self.last_old.midpoint(self.first_new) - self.appeared).max(0.0)
+    fn likely_length(&self) -> Option<f64> {
+        Some((self.last_old.midpoint(self.first_new?) - self.appeared).max(0.0))
     }
 }
 
@@ -40,7 +41,7 @@ fn appearances<'a>(polls: impl Iterator<Item = &'a Poll>, versions: usize) -> Ve
     first.into_iter().skip(1).collect()
 }
 
-/// A delay for each version that appeared while the server was being polled and that it took up.
+/// A delay for each version that appeared while the server was being polled.
 ///
 /// The paper counts only versions that follow one which the server showed. That leaves out most
 /// updates when the TTL is long, and its own argument for TTL/2 needs them all.
@@ -50,9 +51,9 @@ fn delays(polls: &[Poll], appeared: &[f64]) -> Vec<Delay> {
     let mut last_old = None;
     let delay = |(&appeared, seen): (&f64, Option<usize>)| {
         last_old = last_old.max(seen);
-        let (old, new) = (&polls[last_old?], polls.get(last_old? + 1)?);
-        let is_watched = appeared.is_finite() && polls[0].time <= appeared;
-        is_watched.then_some(Delay { appeared, last_old: old.time, first_new: new.time })
+        let (old, new) = (&polls[last_old?], polls.get(last_old? + 1));
+        let is_watched = (polls[0].time..=polls[polls.len() - 1].time).contains(&appeared);
+        is_watched.then(|| Delay { appeared, last_old: old.time, first_new: new.map(|it| it.time) })
     };
     appeared.iter().zip(last_seen).filter_map(delay).collect()
 }
@@ -63,13 +64,17 @@ fn delays(polls: &[Poll], appeared: &[f64]) -> Vec<Delay> {
 /// Every value below the TTL fits about as well as the TTL itself, so an estimate that is a little
 /// low would lead to ever lower ones. It is therefore trusted only to within a polling interval,
 /// and the steps end as soon as they stop shrinking.
-fn refine(delays: &[Delay]) -> Option<f64> {
-    let interval = Spread::of(delays.iter().map(|delay| delay.first_new - delay.last_old))?.p50_s;
+///
+/// The first of n servers to show a version is itself TTL / (n + 1) late, which shortens every delay.
+fn refine(delays: &[Delay], servers: usize) -> Option<f64> {
+    let allowance = (servers > 1).then(|| (servers + 1) as f64 / (servers - 1) as f64)?;
+    let gaps = delays.iter().filter_map(|delay| Some(delay.first_new? - delay.last_old));
+    let interval = Spread::of(gaps)?.p50_s;
     let doubled_mean = |limit: f64| {
         let kept = delays.iter().filter(|delay| delay.length() <= limit + interval);
-        let (sum, count) =
-            kept.fold((0.0, 0.0), |(sum, count), delay| (sum + delay.likely_length(), count + 1.0));
-        (count > 0.0).then(|| 2.0 * sum / count)
+        let lengths = kept.filter_map(Delay::likely_length);
+        let (sum, count) = lengths.fold((0.0, 0.0), |(sum, count), it| (sum + it, count + 1.0));
+        (count > 0.0).then(|| 2.0 * allowance * sum / count)
     };
     let (mut ttl, mut last) = (doubled_mean(f64::INFINITY)?, None::<(f64, f64)>);
     loop {
@@ -91,16 +96,10 @@ impl Polls {
         let all_delays: Vec<Vec<Delay>> =
             by_server.iter().map(|polls| delays(polls, &appeared)).collect();
 
-        // Each user polls on a schedule of its own, so a gap is between one user's polls.
         let by_user = split(&self.polls, self.users.len(), |poll| poll.user);
-        let pollers = if self.users.is_empty() { &by_server } else { &by_user };
-        let gaps = || {
-            pollers
-                .iter()
-                .flat_map(|polls| polls.windows(2).map(|pair| pair[1].time - pair[0].time))
-        };
-        let interval = Spread::of(gaps()).map(|gaps| gaps.p50_s);
-        let absences = gaps().filter_map(|gap| {
+        let gaps = gaps(&by_server, &by_user);
+        let interval = Spread::of(gaps.iter().copied()).map(|gaps| gaps.p50_s);
+        let absences = gaps.iter().filter_map(|&gap| {
             interval.filter(|interval| gap > 1.5 * interval).map(|interval| gap - interval)
         });
 
@@ -124,8 +123,10 @@ impl Polls {
             within_clusters,
             between_clusters,
             absences: Spread::of(absences),
-            inferred_ttl_s: refine(&all_delays.concat())
-                .filter(|_| by_server.iter().filter(|polls| !polls.is_empty()).count() > 1),
+            inferred_ttl_s: refine(
+                &all_delays.concat(),
+                by_server.iter().filter(|polls| !polls.is_empty()).count(),
+            ),
             stale_server_ratio: Spread::of(stale_servers.iter().map(|share| share.ratio))
                 .map(|all| all.mean_s),
             stale_servers,

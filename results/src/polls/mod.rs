@@ -4,6 +4,7 @@
 mod audience;
 mod lengths;
 mod read;
+mod schedule;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -87,3 +87,37 @@ fn a_bad_file_is_refused_with_its_line() {
         assert!(error.contains(words), "{error}");
     }
 }
+
+#[test]
+fn a_server_that_never_catches_up_is_the_least_consistent() {
+    let rows = (0..=10).map(|n| format!("{0},a,{n}\n{0},stuck,0\n", n * 10));
+    let analysis =
+        read(&format!("time,server,version\n{}", String::from_iter(rows))).unwrap().analyze();
+    let ratios: Vec<_> = analysis.servers.iter().map(|it| it.consistency_ratio.unwrap()).collect();
+    assert!(ratios[0] == 1.0 && (ratios[1] - 0.1).abs() < 1e-9, "{ratios:?}");
+}
+
+#[test]
+fn a_user_who_misses_no_poll_finds_no_absence_whether_it_tours_the_servers_or_is_sent_around() {
+    let tour = (0..300).map(|n| (f64::from(n / 3 * 10) + f64::from(n % 3) / 10.0, n % 3));
+    let sent_around = (0..300).map(|n| (f64::from(n * 10), n * n / 7 % 3));
+    for polls in [tour.collect::<Vec<_>>(), sent_around.collect()] {
+        let rows = polls.iter().map(|(time, server)| format!("{time},s{server},0,me\n"));
+        let csv = format!("time,server,version,user\n{}", String::from_iter(rows));
+        let analysis = read(&csv).unwrap().analyze();
+        assert_eq!((analysis.poll_interval_s.unwrap().round(), analysis.absences), (10.0, None));
+    }
+}
+
+#[test]
+fn the_ttl_is_inferred_from_few_servers_too() {
+    for servers in [2, 3, 5] {
+        let mut csv = String::from("time,server,version\n");
+        // Periods a second apart drift through all phases.
+        for (server, time) in (0..servers).flat_map(|n| (100..40_000).map(move |time| (n, time))) {
+            csv += &format!("{time},s{server},{}\n", (time - time % (58 + server)) / 97);
+        }
+        let inferred = read(&csv).unwrap().analyze().inferred_ttl_s.unwrap();
+        assert!((inferred / 60.0 - 1.0).abs() < 0.15, "{inferred} from {servers}");
+    }
+}

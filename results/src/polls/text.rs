@@ -46,8 +46,10 @@ impl Analysis {
         let ratios = || {
             self.servers.iter().filter_map(|server| Some((server.consistency_ratio?, &server.name)))
         };
+        let is_rough = self.inferred_ttl_s.is_some() && self.servers.len() < 20;
+        let caveat = if is_rough { ", roughly: there are few servers" } else { "" };
         let mut facts = vec![
-            format!("Inferred TTL       {}", show(self.inferred_ttl_s, seconds)),
+            format!("Inferred TTL       {}{caveat}", show(self.inferred_ttl_s, seconds)),
             format!("Stale servers      {} on average", show(self.stale_server_ratio, percent)),
         ];
         let peak = self.stale_servers.iter().map(|share| share.ratio).fold(0.0, f64::max);

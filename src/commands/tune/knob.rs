@@ -1,6 +1,7 @@
 //! The one key of each kind of protocol that trades staleness for cost.
 
 use serde_json::Value;
+use stalebed_protocols::Protocol;
 use stalebed_results::format::number;
 use stalebed_types::Span;
 
@@ -14,6 +15,7 @@ const KNOBS: &[(&str, &str, f64)] = &[
     ("mutual", "ttl", 1e-3),
     ("two-phase", "lease", 0.1),
     ("object-lease", "lease", 0.1),
+    ("adaptive-lease", "max", 0.1),
     ("volume-lease", "volume", 0.1),
     ("cooperative-lease", "delta", 0.1),
 ];
@@ -29,21 +31,19 @@ pub struct Knob {
 }
 
 fn seconds(value: &Value) -> Option<f64> {
-    Some(value.as_str()?.parse::<Span>().ok()?.secs())
+    Some(serde_json::from_value::<Span>(value.clone()).ok()?.secs())
 }
 
 impl Knob {
-    /// `None` if the protocol has no such key, leaves it out, or sets it to zero, which makes it
-    /// another scheme. Such a protocol is tried as it stands.
-    pub fn of(protocol: &Value) -> Option<Self> {
-        let &(kind, key, least) = KNOBS.iter().find(|(kind, ..)| protocol["kind"] == *kind)?;
-        let (span, value) = (seconds(&protocol[key]), &protocol[key]);
-        let start = span
-            .or(value.as_f64())
-            .or_else(|| value.as_str()?.parse().ok())
-            .filter(|&start| start > 0.0)?;
-        let lease = seconds(&protocol["lease"]).filter(|_| kind == "heartbeat");
-        Some(Self { key, start, least, is_span: span.is_some(), lease })
+    /// `None` if the protocol has no such key, or has it at zero, which makes it another scheme.
+    /// Such a protocol is tried as it stands.
+    pub fn of(protocol: &Protocol) -> Option<Self> {
+        let protocol = serde_json::to_value(protocol).ok()?;
+        let &(kind, key, least) = KNOBS.iter().find(|(kind, ..)| protocol.get(kind).is_some())?;
+        let (settings, is_span) = (&protocol[kind], key != "threshold");
+        let start = if is_span { seconds(&settings[key]) } else { settings[key].as_f64() };
+        let lease = seconds(&settings["lease"]).filter(|_| kind == "heartbeat");
+        Some(Self { key, start: start.filter(|&start| start > 0.0)?, least, is_span, lease })
     }
 
     /// The keys to set for `value`, rounded to three digits so that they can be typed.

@@ -22,6 +22,9 @@ use crate::options::{Only, ScenarioOptions};
 use crate::output::{note, print, print_json, progress_bar};
 use crate::workers;
 
+/// If the fresh seeds refute the value that was found, these shares of it are tried in turn.
+const RETREATS: [f64; 4] = [0.95, 0.85, 0.7, 0.5];
+
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -88,21 +91,26 @@ pub fn run(args: &Args) -> Outcome {
     for label in labels {
         bar.set_message(label.to_owned());
         let is_reference = args.target.limit == Limit::Like(label.to_owned());
-        let knob = Knob::of(&scenario.to_json()["protocols"][label]).filter(|_| !is_reference);
-        let settings = match knob {
-            Some(knob) => knob.settings(args.tune(&scenario, label, &knob, limit, &searching)?),
-            None => Vec::new(),
+        let confirm = |settings: Vec<(&'static str, String)>| -> Outcome<Entry> {
+            let scenario = with(&scenario, label, &settings)?;
+            let measured = args.measure(&scenario, label, confirming.clone())?;
+            let level = args.level(&measured);
+            Ok(Entry::new(label, settings, level, &measured, limit, args.target.statistic))
         };
-        let measured =
-            args.measure(&with(&scenario, label, &settings)?, label, confirming.clone())?;
-        entries.push(Entry::new(
-            label,
-            settings,
-            args.level(&measured),
-            &measured,
-            limit,
-            args.target.statistic,
-        ));
+        entries.push(match Knob::of(&plan.protocols[label]).filter(|_| !is_reference) {
+            None => confirm(Vec::new())?,
+            Some(knob) => {
+                let found = args.tune(&scenario, label, &knob, limit, &searching)?;
+                let mut entry = confirm(knob.settings(found.value))?;
+                for settings in RETREATS.map(|share| knob.settings(found.value * share)) {
+                    let may_help = !entry.qualifies() && found.staleness <= limit;
+                    if may_help && with(&scenario, label, &settings)?.plan().is_ok() {
+                        entry = confirm(settings)?;
+                    }
+                }
+                entry
+            }
+        });
         bar.inc(1);
     }
     drop(bar);
@@ -132,7 +140,7 @@ impl Args {
         knob: &Knob,
         limit: f64,
         seeds: &Range<u64>,
-    ) -> Outcome<f64> {
+    ) -> Outcome<Trial> {
         let try_value = |value| {
             let scenario = with(scenario, label, &knob.settings(value))?;
             if scenario.plan().is_err() {
@@ -142,8 +150,9 @@ impl Args {
             let cost = Estimate::of(&measured.cost).map_or(f64::INFINITY, |cost| cost.mean);
             Ok(Some(Trial { value, staleness: self.level(&measured), cost }))
         };
-        let Some(start) = try_value(knob.start)? else { return Ok(knob.start) };
-        Ok(search(start, knob.least, limit, try_value)?.value)
+        let untried = Trial { value: knob.start, staleness: f64::INFINITY, cost: f64::INFINITY };
+        try_value(knob.start)?
+            .map_or(Ok(untried), |start| search(start, knob.least, limit, try_value))
     }
 
     /// The one figure that is held against the limit: for a maximum the worst seed, and otherwise

@@ -72,7 +72,7 @@ impl Entry {
         }
     }
 
-    fn qualifies(&self) -> bool {
+    pub fn qualifies(&self) -> bool {
         matches!(self.verdict, Standing::Meets | Standing::WithinNoise)
     }
 }

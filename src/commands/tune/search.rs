@@ -5,9 +5,9 @@
 
 use crate::exit::Outcome;
 
-const MAX_DOUBLINGS: usize = 12;
-/// These narrow a factor of two down to about 4%.
-const BISECTIONS: usize = 4;
+const MAX_STEPS: usize = 24;
+/// The crossing is narrowed until its ends are this close.
+const NARROW: f64 = 1.045;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Trial {
@@ -29,23 +29,29 @@ pub fn search(
     let mut walk =
         |trials: &mut Vec<Trial>, factor: f64, goes_on: &dyn Fn(&[Trial]) -> bool| -> Outcome {
             let mut path = vec![start];
-            while path.len() <= MAX_DOUBLINGS
+            while path.len() <= MAX_STEPS
                 && goes_on(&path)
-                && let Some(value) =
-                    Some(path[path.len() - 1].value * factor).filter(|&value| value >= least)
-                && let Some(trial) = try_value(value)?
+                && let last = path[path.len() - 1].value
+                && (factor > 1.0 || last > least)
+                && let Some(trial) = try_value((last * factor).max(least))?
             {
                 path.push(trial);
             }
             trials.extend(&path[1..]);
             Ok(())
         };
+    // Far from the gaps between reads and between writes, neither curve moves. So a level stretch
+    // ends no walk.
+    let is_no_dearer = |path: &[Trial]| match path {
+        [.., before, last] => meets(last) && last.cost <= 1.01 * before.cost,
+        _ => true,
+    };
     let gets_cheaper = |path: &[Trial]| match path {
         [.., before, last] => meets(last) && last.cost < 0.99 * before.cost,
         _ => true,
     };
     if meets(&start) {
-        walk(&mut trials, 2.0, &gets_cheaper)?;
+        walk(&mut trials, 2.0, &is_no_dearer)?;
         // A shorter lease can cost less, as when the cost is the server's state.
         if trials.iter().all(|trial| trial.cost >= start.cost)
             && trials.iter().any(|trial| trial.cost > start.cost)
@@ -53,13 +59,7 @@ pub fn search(
             walk(&mut trials, 0.5, &gets_cheaper)?;
         }
     } else {
-        // Staleness that a quarter of the value hardly lowers has another cause.
-        let may_get_there = |path: &[Trial]| match path {
-            [.., last] if meets(last) => false,
-            [.., earlier, _, _, last] => last.staleness < 0.9 * earlier.staleness,
-            _ => true,
-        };
-        walk(&mut trials, 0.5, &may_get_there)?;
+        walk(&mut trials, 0.25, &|path| !path.iter().any(meets))?;
     }
 
     let cheapest = |trials: &[Trial]| {
@@ -71,10 +71,12 @@ pub fn search(
             .min_by(|a, b| a.staleness.total_cmp(&b.staleness))
             .unwrap_or(start));
     };
-    let (mut low, mut high) = (best.value, best.value * 2.0);
-    if trials.iter().any(|trial| trial.value == high && !meets(trial)) {
-        for _ in 0..BISECTIONS {
-            let Some(trial) = try_value((low * high).sqrt())? else { break };
+    let above = trials.iter().filter(|trial| trial.value > best.value);
+    if let Some(next) = above.min_by(|a, b| a.value.total_cmp(&b.value)).filter(|it| !meets(it)) {
+        let (mut low, mut high) = (best.value, next.value);
+        while high > low * NARROW
+            && let Some(trial) = try_value((low * high).sqrt())?
+        {
             *(if meets(&trial) { &mut low } else { &mut high }) = trial.value;
             trials.push(trial);
         }
@@ -100,9 +102,18 @@ mod tests {
     }
 
     #[test]
-    fn a_floor_above_the_limit_ends_the_search_and_a_cost_can_have_its_least_in_between() {
+    fn level_stretches_at_either_end_do_not_hide_it() {
+        for start in [0.002, 1e6] {
+            let curves = |value: f64| (value.clamp(5.0, 20.0), 1.0 / value.clamp(5.0, 20.0));
+            let value = found(start, 10.0, curves).value;
+            assert!((9.5..=10.0).contains(&value), "{value} from {start}");
+        }
+    }
+
+    #[test]
+    fn a_floor_above_the_limit_gives_the_freshest_and_a_cost_can_have_its_least_in_between() {
         let floored = found(8.0, 1.0, |value| (5.0 + value, 1.0 / value));
-        assert!(floored.staleness > 1.0 && floored.value > 0.01, "{floored:?}");
+        assert!(floored.staleness > 1.0 && floored.value == 1e-3, "{floored:?}");
         assert_eq!(found(64.0, 1.0, |value| (0.0, value + 16.0 / value)).value, 4.0);
     }
 }

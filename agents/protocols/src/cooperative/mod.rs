@@ -58,6 +58,10 @@ impl Scheme for Settings {
         })
     }
 
+    fn restarts_warm(&self) -> bool {
+        true
+    }
+
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
         Box::new(Server::new(cx, self.clone()))
     }

@@ -177,7 +177,10 @@ impl Lessor {
             child.owed.push((notice, wait));
             if let Some(end) = wait {
                 *self.awaited.entry(object).or_default() += 1;
-                self.file(end.min(cx.now + cx.world.timeout), Due::Acknowledgement(node, notice));
+                self.file(
+                    end.min(cx.now + cx.world.patience()),
+                    Due::Acknowledgement(node, notice),
+                );
             }
             if wait.is_some() || !self.delayed {
                 cx.send(node, Message::Invalidate(notice));
@@ -273,7 +276,7 @@ impl Lessor {
         if let Some(end) = wait.filter(|&end| end > cx.now) {
             cx.send(node, Message::Invalidate(notice));
             return self
-                .file(end.min(cx.now + cx.world.timeout), Due::Acknowledgement(node, notice));
+                .file(end.min(cx.now + cx.world.patience()), Due::Acknowledgement(node, notice));
         }
         if wait.take().is_some() {
             end_wait(&mut self.awaited, notice.object);

@@ -45,6 +45,10 @@ impl Scheme for Settings {
         true
     }
 
+    fn restarts_warm(&self) -> bool {
+        true
+    }
+
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
         Box::new(Server(Origin::recover(cx)))
     }
@@ -114,7 +118,7 @@ impl Cache {
         let group = cx.world.group(page);
         group.clone().for_each(|object| self.store.touch(object));
         let pages: Vec<Page> =
-            group.clone().filter_map(|object| self.store.page(object).cloned()).collect();
+            group.clone().filter_map(|object| self.store.base(object).cloned()).collect();
         let snapshot = self.store.entry(page).filter(|(_, expires)| cx.now < *expires);
         let is_whole = pages.len() == group.len()
             && group.clone().all(|object| self.store.entry(object) == snapshot);

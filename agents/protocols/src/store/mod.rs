@@ -93,7 +93,7 @@ impl<E> Store<E> {
         }
     }
 
-    /// Counts a use of the object.
+    /// Counts a use of the object. Renewing its entry or its page is none.
     pub fn touch(&mut self, object: ObjectId) {
         if let Some(room) = &mut self.room {
             room.entries.touch(object);
@@ -103,8 +103,9 @@ impl<E> Store<E> {
 
     /// Sets an object's entry, and returns the one that had to make room for it.
     pub fn put_entry(&mut self, object: ObjectId, entry: E) -> Option<(ObjectId, E)> {
+        let is_new = self.entries.get(object).is_none();
         self.entries.insert(object, entry);
-        let room = self.room.as_mut()?;
+        let room = self.room.as_mut().filter(|_| is_new)?;
         let limit = room.limits.metadata? as usize;
         room.entries.insert(object, 0.0);
         let evicted = (self.entries.count() > limit).then(|| room.entries.evict())??;
@@ -117,7 +118,7 @@ impl<E> Store<E> {
         let Page { object, version, .. } = *page;
         if let Some(held) = self.pages.get_mut(object).filter(|held| held.page.version == version) {
             held.is_restored = false;
-            return self.touch(object);
+            return;
         }
         let is_kept = self.hold(cx, Held { page: page.clone(), is_restored: false });
         let is_warm = cx.common.restart == Restart::Warm;

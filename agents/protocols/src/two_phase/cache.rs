@@ -13,8 +13,8 @@ use crate::store::Store;
 
 pub(super) struct Cache {
     trust: Span,
-    /// Each entry is the end of the lease.
-    store: Store<Time>,
+    /// Each entry is a version and the end of its lease. It may outlive the page.
+    store: Store<(Version, Time)>,
     fetches: Fetches<ObjectId, (NodeId, ReadId)>,
     /// The newest version that was acknowledged, which rules out all before it, and its page until
     /// the commit. It is apart from the store, since it must also stop a response still on its way.
@@ -38,9 +38,9 @@ impl Cache {
 
     fn install(&mut self, cx: &mut Context, page: &Page, until: Time) {
         if !self.is_ruled_out(page)
-            && self.store.page(page.object).is_none_or(|held| held.version <= page.version)
+            && self.store.entry(page.object).is_none_or(|&(leased, _)| leased <= page.version)
         {
-            self.store.put_entry(page.object, until);
+            self.store.put_entry(page.object, (page.version, until));
             self.store.put_page(cx, page);
         }
     }
@@ -51,7 +51,7 @@ impl Machine for Cache {
 
     fn get(&mut self, cx: &mut Context, client: NodeId, Get { read, object, .. }: Get) {
         self.store.touch(object);
-        let is_leased = self.store.entry(object).is_some_and(|&until| cx.now < until);
+        let is_leased = self.store.entry(object).is_some_and(|&(_, until)| cx.now < until);
         if let Some(page) =
             self.store.page(object).filter(|page| is_leased && !self.is_ruled_out(page))
         {
@@ -92,7 +92,7 @@ impl Machine for Cache {
             }
             Message::Commit(object, version) => {
                 let staged = self.prepared.get_mut(&object).filter(|staged| staged.0 == version);
-                if let (Some(page), Some(&until)) =
+                if let (Some(page), Some(&(_, until))) =
                     (staged.and_then(|staged| staged.1.take()), self.store.entry(object))
                 {
                     self.install(cx, &page, until);

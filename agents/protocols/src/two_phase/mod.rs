@@ -23,7 +23,7 @@ use crate::{Promises, Scheme, Unfit, World};
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    /// How long a cache is kept up to date after it asks, and so the longest that a write waits.
+    /// How long a cache is kept up to date after it asks. A write waits at most this and `skew`.
     pub lease: Span,
     /// The most that a clock is assumed to shift within a lease.
     #[serde(default)]

@@ -1,9 +1,9 @@
 //! The coordinator.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use rustc_hash::FxHashMap;
-use stalebed_types::{NodeId, ObjectId, Observation, Span, Time, Version};
+use stalebed_types::{NodeId, ObjectId, Observation, Span, Time, Version, earliest};
 
 use super::message::Message;
 use crate::context::Context;
@@ -24,6 +24,8 @@ pub(super) struct Server {
     origin: Origin,
     holders: FxHashMap<ObjectId, BTreeMap<NodeId, Time>>,
     entries: u64,
+    /// Every grant, in order of its end.
+    grants: VecDeque<(Time, ObjectId, NodeId)>,
     rounds: BTreeMap<ObjectId, Round>,
     /// After a restart, nothing commits until every forgotten lease has run out.
     clear: Time,
@@ -32,23 +34,42 @@ pub(super) struct Server {
 impl Server {
     pub fn new(cx: &mut Context, lease: Span) -> Self {
         let clear = if cx.incarnation == 0 { Time::DAWN } else { cx.now + lease };
-        let (holders, rounds) = Default::default();
+        let (holders, grants, rounds) = Default::default();
         let mut server =
-            Self { lease, origin: Origin::recover(cx), holders, entries: 0, rounds, clear };
+            Self { lease, origin: Origin::recover(cx), holders, entries: 0, grants, rounds, clear };
         server.origin.holding().into_iter().for_each(|object| server.begin(cx, object));
         server
     }
 
     fn begin(&mut self, cx: &mut Context, object: ObjectId) {
         let version = Version(self.origin.version(object).0 + self.origin.held(object));
+        self.expire(cx);
         let holders = self.holders.entry(object).or_default();
-        self.entries -= holders.extract_if(.., |_, until| *until <= cx.now).count() as u64;
-        cx.observe(Observation::ServerState { entries: self.entries });
         for &cache in holders.keys() {
             cx.observe(Observation::Notified);
             cx.send(cache, Message::Prepare(Page::new(&cx.world, object, version, cx.now)));
         }
         self.rounds.insert(object, Round { version, awaited: holders.clone() });
+    }
+
+    fn grant(&mut self, cx: &mut Context, object: ObjectId, cache: NodeId) {
+        let until = cx.now + self.lease;
+        self.grants.push_back((until, object, cache));
+        if self.holders.entry(object).or_default().insert(cache, until).is_none() {
+            self.entries += 1;
+            cx.observe(Observation::ServerState { entries: self.entries });
+        }
+    }
+
+    fn expire(&mut self, cx: &mut Context) {
+        while let Some((until, object, cache)) = self.grants.pop_front_if(|it| it.0 <= cx.now) {
+            let holders = self.holders.entry(object).or_default();
+            if holders.get(&cache) == Some(&until) {
+                holders.remove(&cache);
+                self.entries -= 1;
+                cx.observe(Observation::ServerState { entries: self.entries });
+            }
+        }
     }
 
     fn due(&self, round: &Round) -> Time {
@@ -80,16 +101,8 @@ impl Machine for Server {
                 cx.observe(Observation::ServerHit);
                 // A write that waits would starve if its object were leased again.
                 let is_leased = !self.rounds.contains_key(&object);
-                if is_leased
-                    && self
-                        .holders
-                        .entry(object)
-                        .or_default()
-                        .insert(from, cx.now + self.lease)
-                        .is_none()
-                {
-                    self.entries += 1;
-                    cx.observe(Observation::ServerState { entries: self.entries });
+                if is_leased {
+                    self.grant(cx, object, from);
                 }
                 let body = self.origin.body(cx, object, held);
                 cx.send(from, Message::Response { id, object, body, is_leased });
@@ -115,12 +128,14 @@ impl Machine for Server {
     }
 
     fn wake(&mut self, cx: &mut Context) {
+        self.expire(cx);
         for object in self.rounds.keys().copied().collect::<Vec<_>>() {
             self.finish_if_due(cx, object);
         }
     }
 
     fn deadline(&self) -> Option<Time> {
-        self.rounds.values().map(|round| self.due(round)).min()
+        let rounds = self.rounds.values().map(|round| self.due(round));
+        earliest(rounds.min(), self.grants.front().map(|&(until, ..)| until))
     }
 }

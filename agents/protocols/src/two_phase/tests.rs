@@ -1,8 +1,8 @@
-use stalebed_types::Observation;
+use stalebed_types::{Observation, Size};
 
 use super::*;
-use crate::Protocol;
 use crate::stage::{ANY, SERVER, Stage, cache, server, world};
+use crate::{Limits, Protocol, Role};
 
 /// Caches 1 and 2 read for themselves, and hold version 0.
 fn stage() -> Stage {
@@ -57,4 +57,23 @@ fn a_response_that_the_next_version_overtook_is_not_cached() {
     stage.write(1);
     stage.release(SERVER, 1, "page");
     assert_eq!(stage.read(1, 1), Some((1, false)));
+}
+
+#[test]
+fn a_late_commit_does_not_take_over_the_lease_of_a_newer_version_that_was_evicted() {
+    let limits = Limits { capacity: Some(Size::from_bytes(1024)), metadata: None };
+    let small = Role::Cache { parent: None, peers: Vec::new(), limits };
+    let protocol = Protocol::TwoPhase(Settings { lease: Span::from_secs(60), skew: Span::ZERO });
+    let mut stage = Stage::new(protocol, world(vec![server(&[1]), small]));
+    stage.read(1, 0);
+    stage.hold(SERVER, 1, "commit");
+    stage.write(0);
+    stage.wait(61);
+    stage.write(0);
+    assert_eq!(stage.read(1, 0), Some((2, false)));
+    stage.read(1, 1);
+    stage.release(SERVER, 1, "commit");
+    assert_eq!(stage.read(1, 0), Some((2, false)));
+    stage.wait(61);
+    assert_eq!(stage.times_seen(SERVER, |it| *it == Observation::ServerState { entries: 0 }), 2);
 }

@@ -126,7 +126,7 @@ impl Proxy {
         via: Option<NodeId>,
         leader: NodeId,
     ) {
-        let page = self.store.page(object).cloned();
+        let page = self.store.base(object).cloned();
         let held = page.as_ref().map(|page| page.version);
         let id = self.fetches.open(cx, object, page, readers);
         if via.is_some() {

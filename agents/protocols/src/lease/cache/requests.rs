@@ -94,12 +94,12 @@ impl Desk<'_> {
         if let Some(page) = copy.filter(|_| self.trusts(self.volume.until, waiter.asked)) {
             return self.volume.answer(cx, self.store, waiter.asker, page, hit);
         }
-        // Any request renews the volume lease. One that has used a quarter of a client's patience
+        // Any request renews the volume lease. One that has used a quarter of the world's patience
         // may be lost for good, and polling gives no lease that a later read could rely on.
         let (needs_only_volume, polls) = (copy.is_some(), self.terms.longest() == Some(Span::ZERO));
         let will_do = |pending: &&mut Pending| {
             (needs_only_volume || pending.object == object)
-                && cx.now.since(pending.sent) * 4 < cx.world.timeout
+                && cx.now.since(pending.sent) * 4 < cx.world.patience()
         };
         match self.volume.pending.iter_mut().rfind(will_do).filter(|_| !polls) {
             Some(pending) => pending.waiters.push(waiter),
@@ -129,13 +129,13 @@ impl Desk<'_> {
             patience: self.volume.uplink.patience(cx, self.fallback(cx)).map(|wait| cx.now + wait),
             reconnects: matches!(standing, Standing::Reconnecting(_)),
             overtaken: Vec::new(),
-            held: self.store.page(object).cloned(),
+            held: self.store.base(object).cloned(),
             waiters,
         };
         let held = pending.held.as_ref().map(|page| page.version);
         let report = self.volume.uplink.prepare(cx);
         cx.send(to, Message::Request(Request { id: pending.id, object, held, standing, report }));
-        self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.world.timeout * 2);
+        self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.world.patience() * 2);
         if self.volume.pending.is_empty() {
             self.volume.pending.reserve_exact(1);
         }

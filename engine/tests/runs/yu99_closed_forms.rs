@@ -1,8 +1,6 @@
 //! yu99 §4: one client, one cache and one server, with Poisson reads and writes.
 
-mod support;
-
-use support::{mean, over_seeds};
+use crate::support::{mean, over_seeds};
 
 /// Bytes on one link: a validation, a refetch, a push, a record, and a record's five repeats.
 const VALIDATION: f64 = 213.0;

@@ -1,12 +1,10 @@
 //! Means over 20 seeds, against the authors' own code in ns-2.35.
 
-mod support;
-
 use std::path::Path;
 
+use crate::support::{mean, over_seeds};
 use serde_json::Value;
 use stalebed_results::Metrics;
-use support::{mean, over_seeds};
 
 const LABELS: [&str; 7] = ["binv", "sinv", "pinv", "pa", "fttl", "attl", "ottl"];
 

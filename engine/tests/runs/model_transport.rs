@@ -1,9 +1,7 @@
 //! `transport: model` against QUIC, on scenarios small enough for both.
 
-mod support;
-
+use crate::support::{mean, over_seeds};
 use stalebed_results::Metrics;
-use support::{mean, over_seeds};
 
 /// The model's value as a share of QUIC's, for response time, server hits and nominal bytes.
 fn shares(label: &str, overrides: &[&str]) -> [f64; 3] {

@@ -1,9 +1,7 @@
 //! Volume leases against the closed forms of a renewal process, and their promises under faults.
 
-mod support;
-
+use crate::support::{mean, over_seeds};
 use stalebed_results::Metrics;
-use support::{mean, over_seeds};
 
 const LEASE_S: f64 = 10.0;
 

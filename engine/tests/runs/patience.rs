@@ -1,8 +1,9 @@
-//! A client's timeout fails its reads, and changes nothing else.
+//! Slow and distant pages. A client's timeout fails its reads, and changes nothing else.
 
-mod support;
+use stalebed_engine::Job;
+use stalebed_scenarios::Scenario;
 
-use support::{mean, over_seeds};
+use crate::support::{mean, over_seeds};
 
 const ONE_FETCH_WOULD_DO: [&str; 4] =
     ["workload.writes=never", "protocols.fttl.ttl=1d", "warmup=0s", "duration=20min"];

@@ -1,0 +1,10 @@
+//! Whole runs on the memory engine, against closed forms, ns-2 and each other.
+
+mod every_kind;
+mod model_transport;
+mod ninan03_closed_forms;
+mod ns2;
+mod patience;
+mod support;
+mod yin99_closed_forms;
+mod yu99_closed_forms;
