@@ -9,6 +9,10 @@ use crate::output::{note, print, print_json};
 use crate::outside::OutsideCache;
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  stalebed check my.yaml
+  stalebed check my.yaml --set network.defaults.loss=3%")]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioOptions,

@@ -14,6 +14,10 @@ use crate::stored::Stored;
 use crate::workers::stop_flag;
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  stalebed explain runs/monday
+  stalebed explain runs/monday --only binv")]
 pub struct Args {
     /// A run directory
     directory: PathBuf,

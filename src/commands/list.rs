@@ -8,6 +8,10 @@ use crate::exit::Outcome;
 use crate::output::{print, print_json};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  stalebed list
+  stalebed list --json")]
 pub struct Args {
     /// Print JSON
     #[arg(long)]

@@ -5,6 +5,10 @@ use crate::options::ScenarioOptions;
 use crate::output::{print, print_json};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  stalebed show rd-basic > my.yaml
+  stalebed show my.yaml --dot | dot -Tsvg > network.svg")]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioOptions,

@@ -57,7 +57,8 @@ fn protocols_and_logs_compare_like_runs() {
     assert_eq!(protocols["name"], "pa → fttl");
     expect(&sandbox, "a:pa a:fttl", 0, "protocol.ttl  0s    9.5s");
     let logs = &sandbox.json("compare a/pa.response.hlog a/fttl.response.hlog")["pairs"][0];
-    assert_eq!(logs["metrics"]["response_p99_s"], protocols["metrics"]["response_p99_s"]);
+    assert_eq!(logs["metrics"]["response_p90_s"], protocols["metrics"]["response_p90_s"]);
+    assert!(logs["metrics"]["response_p90_s"].is_object());
     assert_eq!(logs["distributions"]["response"], protocols["distributions"]["response"]);
     assert!(logs["distributions"]["response"]["ks_distance"].as_f64().unwrap() > 0.05);
     assert_eq!(sandbox.json("compare a:binv a")["pairs"].as_array().unwrap().len(), 3);

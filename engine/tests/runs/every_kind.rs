@@ -32,7 +32,7 @@ agents:
   origin: {{role: server}}
   edge: {{role: cache, {own}, {keys}}}
   user: {{role: client, cache: edge, {client}}}
-workload: {{size: 1KB}}
+workload: {{size: 1KB, objects: 2, embedded: 1}}
 protocols:
   tried: {{kind: {kind}}}"
             );
@@ -54,7 +54,7 @@ fn far_cache(kind: &str, overrides: &[&str]) -> Metrics {
 transport: model
 network: {{links: [{{between: [origin, edge], delay: 200ms}}]}}
 agents: {{origin: {{role: server}}, edge: {{role: cache, reads: {{poisson: 100ms}}}}}}
-workload: {{size: 10KB}}
+workload: {{size: 5KB, objects: 2, embedded: 1}}
 protocols: {{tried: {{kind: {kind}}}}}"
     );
     let mut scenario = Scenario::parse("far", &text).unwrap();
@@ -85,8 +85,12 @@ fn a_warm_cache_does_not_fetch_its_pages_again() {
 fn polls_and_validations_in_the_background_are_no_use_of_a_page() {
     for limit in ["capacity=100KB", "metadata=10"] {
         let limit = format!("agents.edge.{limit}");
-        let crowd =
-            ["workload.objects=100", "workload.popularity={zipf: 1}", "network.links.0.delay=1us"];
+        let crowd = [
+            "workload.objects=100",
+            "workload.embedded=0",
+            "workload.popularity={zipf: 1}",
+            "network.links.0.delay=1us",
+        ];
         let hits = |kind| far_cache(kind, &[&crowd[..], &[&limit]].concat()).hit_ratio.unwrap();
         let (polled, plain) = (hits("replicate, update: poll, period: 1s"), hits("ttl, ttl: 1h"));
         assert!((polled - plain).abs() < 0.01, "{limit}: {polled}, {plain}");

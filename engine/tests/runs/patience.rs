@@ -44,6 +44,6 @@ protocols:
   ttl: {kind: ttl, ttl: 0s}";
     let plan = Scenario::parse("far", text).unwrap().plan().unwrap();
     let response = Job::new(&plan, "ttl").run().unwrap().summary.metrics.response_mean_s;
-    // One round trip, and less than another for pacing.
-    assert!((0.2..0.4).contains(&response.unwrap()), "{response:?}");
+    // quinn's default window would take seven round trips.
+    assert!((0.2..0.6).contains(&response.unwrap()), "{response:?}");
 }

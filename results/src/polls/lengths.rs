@@ -27,7 +27,7 @@ impl Delay {
 
     /// The change came somewhere between the two polls, so this has no bias.
     fn likely_length(&self) -> Option<f64> {
-        Some((self.last_old.midpoint(self.first_new?) - self.appeared).max(0.0))
+        Some(self.last_old.midpoint(self.first_new?) - self.appeared)
     }
 }
 
@@ -58,23 +58,37 @@ fn delays(polls: &[Poll], appeared: &[f64]) -> Vec<Delay> {
     appeared.iter().zip(last_seen).filter_map(delay).collect()
 }
 
+/// How long after a write it is expected to show anywhere, which shortens every delay. Each server
+/// waits evenly for up to the TTL, and then evenly for up to an interval to be polled.
+fn first_sighting(ttl: f64, interval: f64, servers: usize) -> f64 {
+    const SLICES: u32 = 1000;
+    let slice = (ttl + interval) / f64::from(SLICES);
+    if slice == 0.0 {
+        return 0.0;
+    }
+    let (ttl, interval) = (ttl.max(slice), interval.max(slice));
+    let ramp = |time: f64| time.max(0.0).powi(2) / (2.0 * ttl * interval);
+    let shown = |by| ramp(by) - ramp(by - ttl) - ramp(by - interval) + ramp(by - ttl - interval);
+    let unseen = |index| (1.0 - shown((f64::from(index) + 0.5) * slice)).powi(servers as i32);
+    (0..SLICES).map(unseen).sum::<f64>() * slice
+}
+
 /// Delays that a TTL causes are spread evenly up to it, so it is twice their mean. Longer ones
 /// have other causes: each step leaves out those that surely exceed the last estimate.
 ///
 /// Every value below the TTL fits about as well as the TTL itself, so an estimate that is a little
 /// low would lead to ever lower ones. It is therefore trusted only to within a polling interval,
 /// and the steps end as soon as they stop shrinking.
-///
-/// The first of n servers to show a version is itself TTL / (n + 1) late, which shortens every delay.
 fn refine(delays: &[Delay], servers: usize) -> Option<f64> {
-    let allowance = (servers > 1).then(|| (servers + 1) as f64 / (servers - 1) as f64)?;
     let gaps = delays.iter().filter_map(|delay| Some(delay.first_new? - delay.last_old));
     let interval = Spread::of(gaps)?.p50_s;
     let doubled_mean = |limit: f64| {
         let kept = delays.iter().filter(|delay| delay.length() <= limit + interval);
         let lengths = kept.filter_map(Delay::likely_length);
         let (sum, count) = lengths.fold((0.0, 0.0), |(sum, count), it| (sum + it, count + 1.0));
-        (count > 0.0).then(|| 2.0 * allowance * sum / count)
+        // The first sighting's lateness depends on the TTL, but by at most a third of it.
+        let doubled = |ttl| 2.0 * (sum / count + first_sighting(ttl, interval, servers)).max(0.0);
+        (count > 0.0 && servers > 1).then(|| (0..30).fold(0.0, |ttl, _| doubled(ttl)))
     };
     let (mut ttl, mut last) = (doubled_mean(f64::INFINITY)?, None::<(f64, f64)>);
     loop {
