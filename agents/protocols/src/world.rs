@@ -37,6 +37,9 @@ pub struct World {
 #[derive(Clone, Debug)]
 struct Index {
     children: Vec<Vec<NodeId>>,
+    /// Listed, because each of a million agents may ask for them.
+    servers: Vec<NodeId>,
+    roots: Vec<NodeId>,
     /// For each top-level cache, the lowest one that it reaches through peers.
     mesh: Vec<Option<NodeId>>,
     regions: usize,
@@ -193,7 +196,7 @@ impl World {
     }
 
     pub fn servers(&self) -> impl Iterator<Item = NodeId> {
-        self.nodes().filter(|&node| self.is_server(node))
+        self.index().servers.iter().copied()
     }
 
     pub fn caches(&self) -> impl Iterator<Item = NodeId> {
@@ -248,7 +251,7 @@ impl World {
 
     /// The caches without a parent.
     pub fn roots(&self) -> impl Iterator<Item = NodeId> {
-        self.caches().filter(|&cache| self.parent(cache).is_none())
+        self.index().roots.iter().copied()
     }
 
     /// The lowest top-level cache of the hierarchy or mesh that `cache` is in.
@@ -276,7 +279,8 @@ impl World {
                 }
             }
             let (mut mesh, mut regions) = (vec![None; self.agents.len()], 0);
-            for first in self.roots() {
+            let roots: Vec<_> = self.caches().filter(|&it| self.parent(it).is_none()).collect();
+            for &first in &roots {
                 regions += usize::from(mesh[first.index()].is_none());
                 let mut frontier = vec![first];
                 while let Some(root) = frontier.pop() {
@@ -287,7 +291,8 @@ impl World {
                 }
             }
             let director = self.nodes().find(|&node| *self.role(node) == Role::Director);
-            Index { children, mesh, regions, director }
+            let servers = self.nodes().filter(|&node| self.is_server(node)).collect();
+            Index { children, servers, roots, mesh, regions, director }
         })
     }
 }
