@@ -58,7 +58,7 @@ fn bash_completes_the_commands_and_their_flags() {
     sandbox.write("script", sandbox.ok("completions bash"));
     let offered = |words: &str| {
         let script = format!(
-            r#"source script; COMP_WORDS=(stalebed {words}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
+            r#". ./script; COMP_WORDS=(stalebed {words}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
             _stalebed stalebed "${{COMP_WORDS[-1]}}" "${{COMP_WORDS[-2]}}"; echo "${{COMPREPLY[@]}}""#
         );
         let output =
