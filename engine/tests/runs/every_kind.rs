@@ -82,6 +82,15 @@ fn a_warm_cache_does_not_fetch_its_pages_again() {
 }
 
 #[test]
+fn a_warm_cache_hears_of_writes_again() {
+    for kind in KINDS.map(|kind| kind.replace("1h", "10s")) {
+        let story = ["faults=[{at: 1min, for: 1s, crash: edge}]", "workload.writes={at: [2min]}"];
+        let metrics = far_cache(&format!("{kind}, restart: warm"), &story);
+        assert!(metrics.staleness_max_s < Some(30.0), "{kind}: {metrics:?}");
+    }
+}
+
+#[test]
 fn polls_and_validations_in_the_background_are_no_use_of_a_page() {
     for limit in ["capacity=100KB", "metadata=10"] {
         let limit = format!("agents.edge.{limit}");

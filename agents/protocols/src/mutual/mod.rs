@@ -120,7 +120,8 @@ impl Cache {
         let pages: Vec<Page> =
             group.clone().filter_map(|object| self.store.base(object).cloned()).collect();
         let snapshot = self.store.entry(page).filter(|(_, expires)| cx.now < *expires);
-        let is_whole = pages.len() == group.len()
+        let is_whole = snapshot.is_some()
+            && pages.len() == group.len()
             && group.clone().all(|object| self.store.entry(object) == snapshot);
         if is_whole {
             return reply(cx, asker, &pages, true);
