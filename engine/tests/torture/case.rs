@@ -15,7 +15,8 @@ const LONGEST_FAULT_MS: u64 = 60_000;
 /// Recovery is judged from here to the end. The scenario calls this its warm-up.
 pub const SETTLED_S: u64 = 260;
 const DURATION_S: u64 = 320;
-/// Objects that are written more often may never be read twice in between.
+/// Faster writes provoke races, but recovery cannot be judged under them: an object may never be
+/// read twice in between, and pushes may outrun QUIC, which takes reordering for congestion.
 const SLOW_WRITES_S: u32 = 10;
 /// No clock is further than this from true time.
 pub const SKEW_MS: i64 = 400;
@@ -140,10 +141,13 @@ impl Case {
         self.caches.len()
     }
 
-    /// Whether every cache has room for every object, and copies last long enough to be read.
-    pub fn allows_hits(&self) -> bool {
+    pub fn is_calm(&self) -> bool {
+        self.write_gap_s >= SLOW_WRITES_S
+    }
+
+    /// Whether every cache has room for every object.
+    pub fn is_roomy(&self) -> bool {
         self.caches.iter().all(|cache| cache.capacity.is_none() && cache.metadata.is_none())
-            && self.write_gap_s >= SLOW_WRITES_S
     }
 
     fn parent(&self, cache: usize) -> Option<usize> {

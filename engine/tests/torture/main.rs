@@ -65,6 +65,9 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
     prop_assert!(summary.problems.is_empty(), "{:?}", summary.problems);
     prop_assert!(summary.verdict != Verdict::Violated, "{:?}", summary.stalest_read);
 
+    if !case.is_calm() {
+        return Ok(());
+    }
     // The other metrics cover only the time after the faults.
     let healthy = case.caches() as f64 * (case.scheme.lag_per_level_s + HOP_DELAY_S);
     prop_assert!(summary.metrics.failed_reads == 0, "reads still fail");
@@ -74,7 +77,7 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
         "still stale: {:?}",
         summary.stalest_read
     );
-    if case.scheme.caches && case.allows_hits() {
+    if case.scheme.caches && case.is_roomy() {
         prop_assert!(hits.0.len() == case.caches(), "only {:?} get hits again", hits.0);
     }
     Ok(())
