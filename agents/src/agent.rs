@@ -5,12 +5,12 @@ use std::mem;
 
 use stalebed_emulator::{Channel, Packet};
 use stalebed_protocols::{Corrupt, Effects, Event, Node, Outgoing};
-use stalebed_types::{Footprint, Nearness, NodeId, Skew, Time, earliest};
+use stalebed_types::{Footprint, Nearness, NodeId, ObjectId, Skew, Time, earliest};
 
 use crate::datagram::{Reassembly, split};
 use crate::model::{Model, TooLong};
 use crate::quic::{Quic, QuicError};
-use crate::{Input, Reply, Setup, Step};
+use crate::{Forecast, Input, Reply, Setup, Step};
 
 /// How often a node may ask to be woken for one moment.
 const MAX_WAKES: usize = 1000;
@@ -84,6 +84,17 @@ impl Agent {
             }
             result
         })
+    }
+
+    /// How it will answer reads of `object`, given the skew and the deadline of its last step.
+    pub fn forecast(
+        &self,
+        object: ObjectId,
+        skew: Skew,
+        deadline: Option<Time>,
+    ) -> Option<Forecast> {
+        let (version, size) = self.node.sure_hit(object)?;
+        Some(Forecast { object, version, size, skew, deadline })
     }
 
     /// The protocol's node, and what its clock would read at `now`.

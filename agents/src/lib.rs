@@ -6,10 +6,12 @@
 
 mod agent;
 mod datagram;
+mod forecast;
 mod model;
 mod quic;
 mod step;
 
 pub use agent::{Agent, AgentError};
+pub use forecast::Forecast;
 pub use quic::{Authority, Credentials, QuicError, address};
 pub use step::{Input, Reply, Setup, Step};

@@ -40,7 +40,7 @@ pub struct Step {
 }
 
 /// What an agent did in a step.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reply {
     /// The agent's own count of the packets that it took, for the run's books.
     pub received: u64,
@@ -50,4 +50,16 @@ pub struct Reply {
     pub stable: Vec<(StableKey, Option<Blob>)>,
     /// When it next needs a step even if nothing arrives, in true time.
     pub deadline: Option<Time>,
+}
+
+impl Reply {
+    /// Empties it, and keeps the room in its lists.
+    pub fn clear(&mut self) {
+        let Self { received, packets, observations, notes, stable, deadline } = self;
+        (*received, *deadline) = (0, None);
+        packets.clear();
+        observations.clear();
+        notes.clear();
+        stable.clear();
+    }
 }

@@ -16,7 +16,7 @@ pub(crate) trait Host {
     fn start(&mut self, setup: Setup) -> Result<(), RunError>;
 
     /// Ends the agent at once. It keeps nothing.
-    fn kill(&mut self, node: NodeId);
+    fn kill(&mut self, node: NodeId) -> Result<(), RunError>;
 
     /// Hints that the agent is about to be stepped, with a packet from `peer` if one is named.
     fn expect(&self, _node: NodeId, _peer: Option<NodeId>, _nearness: Nearness) {}

@@ -41,8 +41,9 @@ impl Host for Memory<'_> {
         Ok(())
     }
 
-    fn kill(&mut self, node: NodeId) {
+    fn kill(&mut self, node: NodeId) -> Result<(), RunError> {
         self.agents[node.index()] = None;
+        Ok(())
     }
 
     fn expect(&self, node: NodeId, peer: Option<NodeId>, nearness: Nearness) {

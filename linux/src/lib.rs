@@ -12,5 +12,5 @@ mod sockets;
 
 pub use family::{Family, remove_shared_memory};
 pub use limits::Limits;
-pub use scheduling::{Alarm, Core, die_with};
+pub use scheduling::{Alarm, Core, die_with, spawn_alike};
 pub use sockets::{allow_all_files, kernel_drops};

@@ -165,11 +165,16 @@ impl Context {
     /// Answers a client, which may be this cache itself. `hit` says that no other node was asked.
     /// A hit leaves after the cache's service time.
     pub fn answer(&mut self, client: NodeId, read: ReadId, page: &Page, hit: bool) {
-        let traits = self.world.traits.get(&self.me).filter(|_| hit);
-        match traits.map_or(Span::ZERO, |traits| traits.time_to_serve(page.size())) {
+        match if hit { self.time_to_serve(page) } else { Span::ZERO } {
             Span::ZERO => self.deliver(client, read, page, hit),
             takes => self.serve(takes, Serving::Hit { client, read, page: page.clone() }),
         }
+    }
+
+    /// How long a hit takes here.
+    pub fn time_to_serve(&self, page: &Page) -> Span {
+        let traits = self.world.traits.get(&self.me);
+        traits.map_or(Span::ZERO, |traits| traits.time_to_serve(page.size()))
     }
 
     /// When the next hit has been served, or the next page made.
@@ -217,8 +222,7 @@ impl Context {
 
     /// Answers the reads from `read` on in one message, so that all are answered or none.
     pub fn answer_all(&mut self, client: NodeId, read: ReadId, pages: &[Page], hit: bool) {
-        let traits = self.world.traits.get(&self.me).filter(|_| hit);
-        let times = pages.iter().filter_map(|page| Some(traits?.time_to_serve(page.size())));
+        let times = pages.iter().filter(|_| hit).map(|page| self.time_to_serve(page));
         match times.max().unwrap_or(Span::ZERO) {
             Span::ZERO => self.deliver_all(client, read, pages.to_vec(), hit),
             takes => self.serve(takes, Serving::Hits { client, read, pages: pages.to_vec() }),

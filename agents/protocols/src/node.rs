@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{
-    Blob, Footprint, Nearness, NodeId, ObjectId, Observation, ReadId, Seed, Span, Time, Version,
-    earliest,
+    Blob, Footprint, Nearness, NodeId, ObjectId, Observation, ReadId, Seed, Size, Span, Time,
+    Version, earliest,
 };
 
 use crate::client::Client;
@@ -15,6 +15,7 @@ use crate::context::Context;
 use crate::intake::Intake;
 use crate::message::{Envelope, Get, Message};
 use crate::origin::Origin;
+use crate::page::Page;
 use crate::routing::{Choice, Director, Edge, Resolver, Route};
 use crate::{Common, Effects, Protocol, Role, StableKey, World};
 
@@ -97,6 +98,12 @@ pub(crate) trait Machine: Any {
         None
     }
 
+    /// The page that would answer a read at once, and with no other effect, at any time until the
+    /// next event of another kind. Naming it spares the sockets engine a wait for each such read.
+    fn sure_hit(&self, _cx: &Context, _object: ObjectId) -> Option<&Page> {
+        None
+    }
+
     /// Fetches from memory what a read, or a message from `peer`, will need. It is worth writing
     /// only for a scheme that is run with a million agents.
     fn expect(&self, _peer: Option<NodeId>, _nearness: Nearness) {}
@@ -107,6 +114,10 @@ pub(crate) trait Running: Any {
     fn handle(&mut self, cx: &mut Context, event: Event<'_>) -> Result<(), Corrupt>;
 
     fn next_wake(&self) -> Option<Time>;
+
+    fn ready_page(&self, _cx: &Context, _object: ObjectId) -> Option<&Page> {
+        None
+    }
 
     fn prefetch(&self, _peer: Option<NodeId>, _nearness: Nearness) {}
 }
@@ -134,6 +145,10 @@ impl<M: Machine> Running for M {
 
     fn next_wake(&self) -> Option<Time> {
         self.deadline()
+    }
+
+    fn ready_page(&self, cx: &Context, object: ObjectId) -> Option<&Page> {
+        self.sure_hit(cx, object)
     }
 
     fn prefetch(&self, peer: Option<NodeId>, nearness: Nearness) {
@@ -213,6 +228,13 @@ impl Node {
     pub fn deadline(&self) -> Option<Time> {
         let next_turn = self.intake.as_ref().and_then(|intake| intake.next_turn());
         earliest(self.machine.next_wake(), earliest(next_turn, self.cx.next_served()))
+    }
+
+    /// The version and size with which it would answer its own read at once, and with no other
+    /// effect, at any time until the next event of another kind.
+    pub fn sure_hit(&self, object: ObjectId) -> Option<(Version, Size)> {
+        let page = self.machine.ready_page(&self.cx, object)?;
+        (self.cx.time_to_serve(page) == Span::ZERO).then(|| (page.version, page.size()))
     }
 
     /// Where its machine lies, which is apart from the node itself.

@@ -8,11 +8,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use serde::Serialize;
-use stalebed_agents::{Reply, Setup, Step};
+use smallvec::SmallVec;
+use stalebed_agents::{Forecast, Reply, Setup, Step};
 use stalebed_scenarios::Plan;
 use stalebed_types::NodeId;
 
 use super::agent::Answer;
+use super::backlog::Backlog;
 use super::relay::{HUNG_TICKS, Relay, TICK};
 use crate::RunError;
 use crate::host::Host;
@@ -36,6 +38,7 @@ pub(crate) struct Processes<'a> {
     program: PathBuf,
     stop: &'a AtomicBool,
     children: Vec<Option<Process>>,
+    backlogs: Vec<Backlog>,
     relay: Relay,
     started: u64,
     next_tick: Instant,
@@ -59,6 +62,7 @@ impl<'a> Processes<'a> {
             program,
             stop,
             children,
+            backlogs: plan.world.nodes().map(|_| Backlog::default()).collect(),
             relay,
             started: 0,
             next_tick: Instant::now() + TICK,
@@ -76,7 +80,8 @@ impl<'a> Processes<'a> {
 
     /// Hands an agent a step without waiting. Its reply comes from [`Self::next_reply`].
     pub fn hand_over(&mut self, node: NodeId, step: &mut Step) -> Result<(), RunError> {
-        self.call(node, step)?;
+        let earlier = self.backlogs[node.index()].take();
+        self.call(node, &earlier.iter().chain([&*step]).collect::<SmallVec<[&Step; 8]>>())?;
         step.inputs.clear();
         Ok(())
     }
@@ -84,7 +89,7 @@ impl<'a> Processes<'a> {
     pub fn next_reply(&mut self) -> Result<Option<(NodeId, Reply)>, RunError> {
         self.relay
             .answer(None)
-            .map(|(node, answer)| Ok((node, self.open(node, &answer)?)))
+            .map(|(node, answer)| Ok((node, self.open(node, &answer)?.0)))
             .transpose()
     }
 
@@ -94,9 +99,21 @@ impl<'a> Processes<'a> {
         self.supervise()
     }
 
-    /// Fails if any agent has exited.
+    /// Fails if any agent has exited, or does not take its last steps as it foresaw.
     pub fn roll_call(&mut self) -> Result<(), RunError> {
-        self.plan.world.nodes().try_for_each(|node| self.check(node))
+        self.plan.world.nodes().try_for_each(|node| {
+            self.check(node)?;
+            self.catch_up(node)
+        })
+    }
+
+    fn catch_up(&mut self, node: NodeId) -> Result<(), RunError> {
+        let steps = self.backlogs[node.index()].take();
+        if !steps.is_empty() {
+            self.call(node, &steps)?;
+            self.await_reply(node)?;
+        }
+        Ok(())
     }
 
     fn call(&mut self, node: NodeId, message: &impl Serialize) -> Result<(), RunError> {
@@ -105,7 +122,7 @@ impl<'a> Processes<'a> {
         self.relay.call(node, message).map_err(RunError::system(RELAY))
     }
 
-    fn await_reply(&mut self, node: NodeId) -> Result<Reply, RunError> {
+    fn await_reply(&mut self, node: NodeId) -> Result<(Reply, Option<Forecast>), RunError> {
         loop {
             if let Some((_, answer)) = self.relay.answer(Some(node)) {
                 return self.open(node, &answer);
@@ -115,9 +132,9 @@ impl<'a> Processes<'a> {
         }
     }
 
-    fn open(&self, node: NodeId, answer: &[u8]) -> Result<Reply, RunError> {
+    fn open(&self, node: NodeId, answer: &[u8]) -> Result<(Reply, Option<Forecast>), RunError> {
         match postcard::from_bytes::<Answer>(answer) {
-            Ok(Ok(reply)) => Ok(reply),
+            Ok(Ok(answer)) => Ok(answer),
             Ok(Err(why)) => Err(self.blame(node, format!("failed: {why}"))),
             Err(_) => Err(self.blame(
                 node,
@@ -168,15 +185,16 @@ impl Host for Processes<'_> {
         let node = setup.boot.node;
         let name = self.plan.graph.name(node);
         let child = self.relay.attach(node).and_then(|socket| {
-            Command::new(&self.program)
+            let mut command = Command::new(&self.program);
+            command
                 .args(["agent", "--", name, self.label, &std::process::id().to_string()])
                 // A huge page would be most of an agent's memory.
                 .env("MIMALLOC_ALLOW_THP", "0")
                 .stdin(OwnedFd::from(socket))
                 .stdout(Stdio::null())
                 // Ctrl-C is for the orchestrator alone, which then ends its children in order.
-                .process_group(0)
-                .spawn()
+                .process_group(0);
+            stalebed_linux::spawn_alike(&mut command)
         });
         let child = child.map_err(RunError::system(format!("start a process for `{name}`")))?;
         self.children[node.index()] = Some(Process(child));
@@ -185,9 +203,11 @@ impl Host for Processes<'_> {
         self.await_reply(node).map(drop)
     }
 
-    fn kill(&mut self, node: NodeId) {
+    fn kill(&mut self, node: NodeId) -> Result<(), RunError> {
+        self.catch_up(node)?;
         self.children[node.index()] = None;
         self.relay.detach(node);
+        Ok(())
     }
 
     /// Then the core goes from one agent to the next without coming back to the relay between.
@@ -195,12 +215,23 @@ impl Host for Processes<'_> {
         self.relay.room
     }
 
-    fn begin_step(&mut self, node: NodeId, step: &mut Step, _: &mut Reply) -> Result<(), RunError> {
-        self.hand_over(node, step)
+    fn begin_step(
+        &mut self,
+        node: NodeId,
+        step: &mut Step,
+        reply: &mut Reply,
+    ) -> Result<(), RunError> {
+        match self.backlogs[node.index()].put_off(step) {
+            Some(foreseen) => *reply = foreseen,
+            None => self.hand_over(node, step)?,
+        }
+        Ok(())
     }
 
     fn finish_step(&mut self, node: NodeId, reply: &mut Reply) -> Result<(), RunError> {
-        *reply = self.await_reply(node)?;
+        if self.backlogs[node.index()].is_empty() {
+            (*reply, self.backlogs[node.index()].forecast) = self.await_reply(node)?;
+        }
         Ok(())
     }
 }

@@ -62,7 +62,7 @@ impl Testbed<'_> {
             Effect::Crash(node) => {
                 self.seats.get(node).crashes += 1;
                 self.seats.wipe(node);
-                host.kill(node);
+                host.kill(node)?;
                 if self.plan.world.is_server(node) {
                     self.observe(now, node, Observation::ServerState { entries: 0 })?;
                 }

@@ -69,14 +69,14 @@ impl Cache {
             .expect("there is a branch for each server")
     }
 
-    fn known(&mut self, cx: &Context, object: ObjectId) -> Version {
-        self.branch(cx, object).known.get(&object).copied().unwrap_or_default()
+    fn known(&self, cx: &Context, object: ObjectId) -> Version {
+        let branch = &self.branches[&cx.world.object(object).server];
+        branch.known.get(&object).copied().unwrap_or_default()
     }
 
     fn ask(&mut self, cx: &mut Context, object: ObjectId, asker: Asker) {
         self.store.touch(object);
-        let known = self.known(cx, object);
-        if let Some(page) = self.store.page(object).filter(|page| page.version >= known) {
+        if let Some(page) = self.sure_hit(cx, object) {
             return reply(cx, asker, page, true);
         }
         if let Err(asker) = self.fetches.join(cx, object, Span::MAX, asker) {
@@ -243,6 +243,10 @@ impl Machine for Cache {
             self.next_check = Some(cx.now + repair);
             self.check(cx, repair);
         }
+    }
+
+    fn sure_hit(&self, cx: &Context, object: ObjectId) -> Option<&Page> {
+        self.store.page(object).filter(|page| page.version >= self.known(cx, object))
     }
 
     fn deadline(&self) -> Option<Time> {
