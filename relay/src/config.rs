@@ -7,7 +7,7 @@ use stalebed_emulator::{Link, LinkChange, LinkSettings, QueueLimit};
 use stalebed_types::{Rate, Ratio, Seed, Size, Span, Time};
 
 /// A rate at which a packet takes a nanosecond.
-pub const UNLIMITED: Rate = Rate::from_bit_per_s(10_000_000_000_000);
+pub(crate) const UNLIMITED: Rate = Rate::from_bit_per_s(10_000_000_000_000);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transport {

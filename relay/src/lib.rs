@@ -36,7 +36,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-pub use config::{Config, Cut, Shaping, Transport, UNLIMITED, unfit_for_tcp};
+pub use config::{Config, Cut, Shaping, Transport, unfit_for_tcp};
 pub use counters::{Counters, Packets, Traffic};
 pub use udp::SOCKET_BUFFER;
 

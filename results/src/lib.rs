@@ -8,6 +8,7 @@ mod curves;
 mod document;
 pub mod format;
 pub mod hlog;
+mod load;
 mod metrics;
 mod oracle;
 mod outcome;

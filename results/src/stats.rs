@@ -41,7 +41,7 @@ impl fmt::Display for Estimate {
 }
 
 /// The 2.5th and the 97.5th percentile of the samples.
-pub fn middle_95(samples: &[f64]) -> [f64; 2] {
+pub(crate) fn middle_95(samples: &[f64]) -> [f64; 2] {
     let mut data = Data::new(samples.to_vec());
     [0.025, 0.975].map(|quantile| data.quantile(quantile))
 }

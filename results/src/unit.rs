@@ -33,7 +33,7 @@ impl Unit {
     }
 
     /// Without trailing zeros, for round numbers such as those on an axis.
-    pub fn terse(self, value: f64) -> String {
+    pub(crate) fn terse(self, value: f64) -> String {
         let text = self.show(value);
         let (digits, unit) = text.split_at(text.find([' ', '%', 'e']).unwrap_or(text.len()));
         match digits.contains('.') {

@@ -55,7 +55,7 @@ pub enum Command {
     Reproduce(reproduce::Args),
     /// What `sweep --slurm` has each task of its array do
     #[command(hide = true)]
-    Task(sweep::slurm::TaskArgs),
+    Task(sweep::task::Args),
     /// Find each scheme's cheapest setting that is fresh enough, and rank the schemes
     Tune(tune::Args),
     /// Measure a CDN's inconsistency and infer its TTL, from a run or from your own polls
@@ -86,7 +86,7 @@ impl Command {
             Self::Run(args) => run::run(&args),
             Self::Sweep(args) => sweep::run(&args),
             Self::Merge(args) => sweep::merge::run(&args),
-            Self::Task(args) => sweep::slurm::task(&args),
+            Self::Task(args) => sweep::task::run(&args),
             Self::List(args) => list::run(&args),
             Self::Show(args) => show::run(&args),
             Self::Init(args) => init::run(&args),

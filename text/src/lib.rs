@@ -28,7 +28,7 @@ mod unpack;
 
 pub use dates::{DateError, Dates, DayOrder};
 pub use fields::Fields;
-pub use lines::{Line, Lines, MAX_LINE, read_text};
+pub use lines::{Line, Lines, read_text};
 pub use numbers::{NumberError, number, whole};
 pub use table::{Header, MAX_PREAMBLE, Row, Table, column_key};
 

@@ -10,7 +10,7 @@ use crate::encoding::{decode, narrow};
 use crate::unpack::{Bytes, unpack};
 
 /// The longest line of a file that is streamed, in bytes.
-pub const MAX_LINE: usize = 1 << 20;
+pub(crate) const MAX_LINE: usize = 1 << 20;
 /// So many blank lines in a row are no padding.
 const MAX_BLANK: u64 = 2_000_000;
 const CHUNK: usize = 64 << 10;

@@ -3,20 +3,20 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Protocol, Role, Routing, Unfit, World};
+use crate::{Protocol, Role, Routing, Unfit, World, unfit};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Common {
-    pub replacement: Replacement,
-    pub restart: Restart,
+    pub(crate) replacement: Replacement,
+    pub(crate) restart: Restart,
     pub routing: Option<Routing>,
 }
 
 /// Which page leaves a full cache (iyengar03 §1.2).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Replacement {
+pub(crate) enum Replacement {
     #[default]
     Lru,
     /// GreedyDual-Size with one cost for every page, which aims at the hit ratio.
@@ -30,7 +30,7 @@ pub enum Replacement {
 /// What a cache has after a crash.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Restart {
+pub(crate) enum Restart {
     #[default]
     Cold,
     /// Its pages, from disk. Leases and contracts are lost all the same.
@@ -40,13 +40,12 @@ pub enum Restart {
 impl Common {
     pub const KEYS: [&str; 3] = ["replacement", "restart", "routing"];
 
-    /// Whether [`World::way`] must work.
+    /// Whether the ways between agents must be measured.
     pub fn needs_ways(&self) -> bool {
         self.replacement == Replacement::GdsLatency || self.routing.is_some()
     }
 
     pub fn check(&self, protocol: &Protocol, world: &World) -> Result<(), Unfit> {
-        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
         let is_finite =
             |role: &Role| matches!(role, Role::Cache { limits, .. } if limits.capacity.is_some());
         if self.replacement != Replacement::Lru && !world.agents.iter().any(is_finite) {
@@ -60,9 +59,6 @@ impl Common {
                 "replacement",
                 "`gds-cpu` needs `workload.cost`, the time to make a page",
             );
-        }
-        if self.restart == Restart::Warm && !protocol.scheme().restarts_warm() {
-            return unfit("restart", "this kind of protocol can only restart cold");
         }
         if self.routing.is_some() && protocol.scheme().bundles() {
             return unfit(

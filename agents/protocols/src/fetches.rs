@@ -5,20 +5,15 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{NodeId, ReadId, Span, Time, Version};
+use stalebed_types::{ObjectId, Span, Time, Version};
 
 use crate::context::Context;
 use crate::page::Page;
+use crate::store::Store;
 
 /// Pairs a response with its request. A response from before a crash matches nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct FetchId(u64);
-
-/// Who waits for a page, in a scheme that needs to know no more.
-pub(crate) enum Asker {
-    Client { client: NodeId, read: ReadId },
-    Cache { cache: NodeId, id: FetchId, held: Option<Version> },
-}
 
 /// One request. Requests with equal keys `K` can stand for each other.
 pub(crate) struct Fetch<K, W> {
@@ -30,6 +25,15 @@ pub(crate) struct Fetch<K, W> {
     pub waiters: Vec<W>,
     /// Those who asked afterwards, with when. The response may be older than their reads.
     pub latecomers: Vec<(Time, W)>,
+}
+
+impl<K, W> Fetch<K, W> {
+    /// Takes away all who wait for it, early or late.
+    pub fn take_waiters(&mut self) -> Vec<W> {
+        let mut waiters = std::mem::take(&mut self.waiters);
+        waiters.extend(self.latecomers.drain(..).map(|(_, waiter)| waiter));
+        waiters
+    }
 }
 
 pub(crate) struct Fetches<K, W> {
@@ -83,12 +87,7 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
 
     /// Takes away all who wait for a request, which stays open.
     pub fn take_waiters(&mut self, id: FetchId) -> Vec<W> {
-        let Some(fetch) = self.open.get_mut(&id) else { return Vec::new() };
-        fetch
-            .waiters
-            .drain(..)
-            .chain(fetch.latecomers.drain(..).map(|(_, waiter)| waiter))
-            .collect()
+        self.open.get_mut(&id).map(Fetch::take_waiters).unwrap_or_default()
     }
 
     /// The request, unless it was already answered or given up.
@@ -98,5 +97,19 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
             self.latest.remove(&fetch.key);
         }
         Some(fetch)
+    }
+}
+
+impl<W> Fetches<ObjectId, W> {
+    /// Opens a request that is conditional on the copy in `store`, and gives that copy's version.
+    pub fn revalidate<E>(
+        &mut self,
+        cx: &mut Context,
+        store: &Store<E>,
+        object: ObjectId,
+        waiters: Vec<W>,
+    ) -> (FetchId, Option<Version>) {
+        let held = store.base(object);
+        (self.open(cx, object, held.cloned(), waiters), held.map(|page| page.version))
     }
 }

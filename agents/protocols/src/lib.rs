@@ -5,19 +5,19 @@
 //!
 //! docs/adding-a-protocol.md shows how to add a scheme.
 
-pub mod adapting;
+mod adapting;
 mod client;
 mod common;
 mod context;
-pub mod cooperative;
+mod cooperative;
 #[cfg(test)]
 pub mod example;
 mod fetches;
 pub mod heartbeat;
 mod intake;
-pub mod lease;
+mod lease;
 mod message;
-pub mod mutual;
+mod mutual;
 mod node;
 mod origin;
 pub mod outside;
@@ -27,13 +27,14 @@ mod routing;
 #[cfg(test)]
 mod stage;
 mod store;
-pub mod ttl;
-pub mod two_phase;
+mod ttl;
+mod two_phase;
 mod world;
 
 use std::sync::Arc;
 
-pub use common::{Common, Replacement, Restart};
+pub use common::Common;
+use common::{Replacement, Restart};
 pub use context::{Effects, Outgoing, StableKey};
 use node::Running;
 pub use node::{Boot, Corrupt, Event, Node};
@@ -115,7 +116,7 @@ impl Protocol {
         self.scheme().is_lazy()
     }
 
-    /// Whether [`World::way`] must work.
+    /// Whether the ways between agents must be measured.
     pub fn needs_ways(&self) -> bool {
         self.scheme().needs_ways()
     }
@@ -140,6 +141,14 @@ pub struct Unfit {
     /// The protocol's key to point at.
     pub key: &'static str,
     pub why: String,
+}
+
+fn unfit(key: &'static str, why: &str) -> Result<(), Unfit> {
+    Err(Unfit { key, why: why.to_owned() })
+}
+
+fn require(holds: bool, key: &'static str, why: &str) -> Result<(), Unfit> {
+    if holds { Ok(()) } else { unfit(key, why) }
 }
 
 /// What a scheme's settings must provide. [`Protocol`] documents the methods.
@@ -167,11 +176,6 @@ trait Scheme {
     }
 
     fn needs_ways(&self) -> bool {
-        false
-    }
-
-    /// Whether its caches name [`store::Store::base`] in their requests.
-    fn restarts_warm(&self) -> bool {
         false
     }
 

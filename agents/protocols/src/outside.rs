@@ -13,7 +13,7 @@ use crate::context::Context;
 use crate::message::{GET, IMS, RECORD, Summary};
 use crate::node::Running;
 pub use crate::page::content;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Promises, Scheme, Unfit, World, unfit};
 
 /// Every cache is a real HTTP cache, on the real clock.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -55,7 +55,6 @@ impl Settings {
     }
 
     fn check_command(&self, words: &[String], world: &World) -> Result<(), Unfit> {
-        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
         if words.first().is_none_or(String::is_empty) || words.iter().any(|w| w.contains('\0')) {
             return unfit("command", "a command is a program and then its arguments, all text");
         }
@@ -86,7 +85,6 @@ impl Settings {
 
 impl Scheme for Settings {
     fn check(&self, world: &World) -> Result<(), Unfit> {
-        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
         let times = [
             ("max_age", Some(self.max_age)),
             ("stale_while_revalidate", self.stale_while_revalidate),

@@ -152,12 +152,15 @@ impl World {
     }
 
     /// The page that an object is, or is embedded in.
-    pub fn page_of(&self, object: ObjectId) -> ObjectId {
+    pub(crate) fn page_of(&self, object: ObjectId) -> ObjectId {
         ObjectId(object.0 - object.0 % self.per_page)
     }
 
     /// A page and its embedded objects.
-    pub fn group(&self, page: ObjectId) -> impl ExactSizeIterator<Item = ObjectId> + Clone + use<> {
+    pub(crate) fn group(
+        &self,
+        page: ObjectId,
+    ) -> impl ExactSizeIterator<Item = ObjectId> + Clone + use<> {
         (page.0..page.0 + self.per_page).map(ObjectId)
     }
 
@@ -171,18 +174,18 @@ impl World {
     }
 
     /// The way from an agent to a server or a cache. Only a protocol that needs ways may ask.
-    pub fn way(&self, from: NodeId, to: NodeId) -> Way {
+    pub(crate) fn way(&self, from: NodeId, to: NodeId) -> Way {
         let column = self.ways.0.binary_search(&to).expect("the ways were measured");
         self.ways.1[from.index()][column]
     }
 
     /// How long caches and transports keep trying. It does not shrink with a short `timeout`, so
-    /// that an impatient client changes nothing but its own failures.
+    /// that an impatient client does not cut fetches short.
     pub fn patience(&self) -> Span {
         self.timeout.max(Span::from_secs(30))
     }
 
-    pub fn director(&self) -> Option<NodeId> {
+    pub(crate) fn director(&self) -> Option<NodeId> {
         self.index().director
     }
 
@@ -241,7 +244,7 @@ impl World {
     }
 
     /// The top-level cache above `cache`, which may be `cache` itself.
-    pub fn root(&self, cache: NodeId) -> NodeId {
+    pub(crate) fn root(&self, cache: NodeId) -> NodeId {
         self.lineage(cache).last().unwrap_or(cache)
     }
 
@@ -261,7 +264,7 @@ impl World {
     }
 
     /// Whether `other` is a cache in another hierarchy or mesh than `cache`.
-    pub fn is_abroad(&self, cache: NodeId, other: NodeId) -> bool {
+    pub(crate) fn is_abroad(&self, cache: NodeId, other: NodeId) -> bool {
         !self.is_server(other) && self.region(other) != self.region(cache)
     }
 

@@ -17,13 +17,15 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub use self::gate::{Breach, Gate, GateResult};
-pub use self::noise::{ERROR_RATE, NoiseTest};
+pub(crate) use self::noise::ERROR_RATE;
+pub use self::noise::NoiseTest;
 pub use self::settings::Difference;
 pub use self::shape::{Bin, Shapes};
 use self::side::Case;
 pub use self::side::{Side, Source};
+use crate::load::read_versioned;
 use crate::stats::Estimate;
-use crate::store::{DISTRIBUTIONS, read_versioned};
+use crate::store::DISTRIBUTIONS;
 use crate::{FORMAT, Staging, StoreError};
 
 const FILE: &str = "comparison.json";
@@ -143,7 +145,7 @@ impl Comparison {
     }
 
     /// Whether `directory` claims to hold a comparison.
-    pub fn is_at(directory: &Path) -> bool {
+    pub(crate) fn is_at(directory: &Path) -> bool {
         directory.join(FILE).exists()
     }
 

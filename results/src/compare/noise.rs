@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// The chance that anything in a comparison of one scenario with itself is called beyond noise.
-pub const ERROR_RATE: f64 = 0.05;
+pub(crate) const ERROR_RATE: f64 = 0.05;
 const DEALS: u64 = 1999;
 /// With fewer, the seeds can be swapped in too few ways to single one out from many metrics.
 const SEEDS_TO_PAIR: usize = 8;

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::CompareError;
 use super::settings::Settings;
 use crate::hlog::{Counts, Log, PERCENTILES, Reading};
-use crate::store::{DISTRIBUTIONS, load_counts, load_scenario};
+use crate::load::{load_counts, load_scenario};
+use crate::store::DISTRIBUTIONS;
 use crate::sweep::{RunState, Sweep};
 use crate::{StoreError, Summary, Verdict};
 

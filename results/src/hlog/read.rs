@@ -42,7 +42,7 @@ pub struct Tagged {
 }
 
 impl Log {
-    pub fn load(path: &Path, reading: &Reading) -> Result<Self, StoreError> {
+    pub(crate) fn load(path: &Path, reading: &Reading) -> Result<Self, StoreError> {
         let failed =
             |cause: io::Error| StoreError::Read { path: path.into(), cause: cause.to_string() };
         Self::read(Lines::open(path).map_err(failed)?, path, reading)

@@ -14,8 +14,8 @@ use self::plot::Figure;
 use crate::StoreError;
 use crate::compare::Comparison;
 use crate::document::Block;
+use crate::load::read_versioned;
 use crate::reproduction::Reproduction;
-use crate::store::read_versioned;
 use crate::sweep::Sweep;
 
 pub struct Report {

@@ -10,7 +10,7 @@ use super::{Page, Part};
 use crate::document::{Block, Cell, Tone, counted, first_few};
 use crate::format::{MISSING, bytes, seconds};
 use crate::hlog::{Counts, PERCENTILES};
-use crate::store::{load_counts, load_scenario, read_json};
+use crate::load::{load_counts, load_scenario, read_json};
 use crate::table::summary_rows;
 use crate::unit::Unit;
 use crate::{

@@ -119,7 +119,7 @@ impl Sweep {
 
 impl Point {
     /// The summaries of the runs that ended, by seed.
-    pub fn summaries(&self) -> impl Iterator<Item = &Summary> {
+    pub(crate) fn summaries(&self) -> impl Iterator<Item = &Summary> {
         self.runs.iter().filter_map(SweepRun::summary)
     }
 

@@ -84,7 +84,7 @@ fn has_header(head: &str, syntax: &Syntax) -> bool {
 }
 
 /// The format of the log that begins with `head`, if it is one.
-pub fn detect(head: &str, syntax: &Syntax) -> Option<Format> {
+pub(crate) fn detect(head: &str, syntax: &Syntax) -> Option<Format> {
     if syntax.format.is_some() {
         return syntax.format;
     }

@@ -5,7 +5,8 @@ mod execute;
 pub mod merge;
 mod progress;
 mod shard;
-pub mod slurm;
+mod slurm;
+pub mod task;
 mod verdict;
 
 use std::num::NonZeroUsize;

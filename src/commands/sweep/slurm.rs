@@ -13,19 +13,15 @@ use std::thread;
 use std::time::Duration;
 
 use serde_json::json;
-use stalebed_engine::Engine;
-use stalebed_results::sweep::{PlannedRun, SweepDirectory, SweepPlan};
-use stalebed_results::{EngineKind, file_stem};
-use stalebed_scenarios::Scenario;
+use stalebed_results::file_stem;
+use stalebed_results::sweep::{SweepDirectory, SweepPlan};
 
-use super::design::{labels_of, scenario_of};
-use super::execute::{Pending, execute};
 use super::shard::Shard;
 use super::verdict::{ShowOptions, judge};
 use crate::exit::{Failure, Outcome};
 use crate::options::this_program;
 use crate::output::{note, print, print_json, shell_line};
-use crate::{BUILD, workers};
+use crate::workers;
 
 /// The largest index that Slurm allows unless `MaxArraySize` is raised.
 const MAX_TASKS: usize = 1000;
@@ -219,43 +215,4 @@ fn ranges(numbers: &BTreeSet<usize>) -> String {
         one => one[0].to_string(),
     });
     ranges.collect::<Vec<_>>().join(",")
-}
-
-#[derive(clap::Args)]
-pub struct TaskArgs {
-    directory: PathBuf,
-    shard: Shard,
-    jobs: NonZeroUsize,
-}
-
-/// One task of the array. It reads and writes only its own runs, however large the sweep.
-pub fn task(args: &TaskArgs) -> Outcome {
-    let directory = SweepDirectory::open(&args.directory)?;
-    let plan = directory.plan();
-    if plan.build != BUILD {
-        return Err(Failure::Input(format!(
-            "the sweep was submitted by build {}, and this is {BUILD}",
-            plan.build
-        )));
-    }
-    let base = Scenario::parse(&plan.scenario, &plan.base.to_string())?;
-    let engine = match plan.engine {
-        EngineKind::Memory => Engine::Memory,
-        EngineKind::Sockets => Engine::Sockets { program: this_program()?, clock: plan.clock },
-    };
-    let runs = plan.runs().filter(|&run| args.shard.has(run) && !directory.has(run));
-    let pending = runs.map(|run| {
-        let first = PlannedRun { seed: plan.seeds[0], ..run };
-        Ok(Pending { run, labels: labels_of(plan, &scenario_of(&base, plan, first)?.plan()?)? })
-    });
-    let pending = pending.collect::<Outcome<Vec<_>>>()?;
-    let read = base.digests_of_files();
-    if let Some((path, _)) = read.iter().find(|&(path, now)| plan.inputs.get(path) != Some(now)) {
-        return Err(Failure::Input(format!("{path} has changed since the sweep was submitted")));
-    }
-    execute(&directory, &base, &engine, &pending, args.jobs.get())?;
-    match pending.iter().filter(|pending| !directory.has(pending.run)).count() {
-        0 => print(format!("Shard {} is done.", args.shard)),
-        failed => Err(Failure::Failed(format!("{failed} of {} runs failed", pending.len()))),
-    }
 }

@@ -41,7 +41,7 @@ pub(super) struct Cache {
 
 impl Cache {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
-        cx.world.clone().servers().for_each(|server| cx.connect(server));
+        cx.connect_servers();
         Self {
             settings,
             store: Store::new(cx),
@@ -106,7 +106,8 @@ impl Cache {
 
     fn on_response(&mut self, cx: &mut Context, server: NodeId, response: Response) {
         let Response { id, object, body, is_subscribed, mark, missed } = response;
-        let Some(fetch) = self.fetches.close(id) else { return };
+        let Some(mut fetch) = self.fetches.close(id) else { return };
+        let waiters = fetch.take_waiters();
         let Some(page) = body.resolve(fetch.held) else { return };
         missed.into_iter().for_each(|(object, version)| self.learn(cx, object, version));
         let feed = self.feed(server);
@@ -137,9 +138,7 @@ impl Cache {
             (entry.vouched, entry.subscribed) = (entry.vouched.max(fetch.sent), subscribed);
             self.store.put_page(cx, &page);
         }
-        for (client, read) in
-            fetch.waiters.into_iter().chain(fetch.latecomers.into_iter().map(|late| late.1))
-        {
+        for (client, read) in waiters {
             cx.answer(client, read, &page, false);
         }
     }
@@ -169,9 +168,8 @@ impl Machine for Cache {
             }
         }
         if let Err(waiter) = self.fetches.join(cx, object, trust, (client, read)) {
-            let page = self.store.base(object).cloned();
-            let (held, mode) = (page.as_ref().map(|page| page.version), self.mode(cx, object));
-            let id = self.fetches.open(cx, object, page, vec![waiter]);
+            let mode = self.mode(cx, object);
+            let (id, held) = self.fetches.revalidate(cx, &self.store, object, vec![waiter]);
             cx.send(server, Message::Request { id, object, held, mode, applied });
         }
     }

@@ -22,7 +22,7 @@ use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Promises, Scheme, Unfit, World, unfit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -58,7 +58,6 @@ impl Settings {
 
 impl Scheme for Settings {
     fn check(&self, _: &World) -> Result<(), Unfit> {
-        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
         match (self.mode, self.memory) {
             _ if self.trust() == Span::ZERO => {
                 unfit("bound", "the bound must be more than the skew; for 0s use `kind: ttl`")
@@ -75,10 +74,6 @@ impl Scheme for Settings {
     }
 
     fn is_lazy(&self) -> bool {
-        true
-    }
-
-    fn restarts_warm(&self) -> bool {
         true
     }
 

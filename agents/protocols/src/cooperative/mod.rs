@@ -39,13 +39,13 @@ impl Scheme for Settings {
         Groups::new(self, world).all.into_iter().map(|group| group.proxies).collect()
     }
 
-    /// Terms leave out only the writes of the Δ before they were stated, and are trusted for one
-    /// lease or one silence. This rests on the scheme's own ε, so a greater skew shows as
-    /// violations.
     fn shortest_timer(&self) -> Option<(&'static str, Span)> {
         self.heartbeat.map(|interval| ("heartbeat", interval))
     }
 
+    /// Terms leave out only the writes of the Δ before they were stated, and are trusted for one
+    /// lease or one silence. This rests on the scheme's own ε, so a greater skew shows as
+    /// violations.
     fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
         let (world, groups, settings) = (world.clone(), Groups::new(self, world), self.clone());
         Box::new(move |client, object| {
@@ -56,10 +56,6 @@ impl Scheme for Settings {
             let delta = settings.fixed_delta(group, object).unwrap_or(group.lease);
             Guarantee::Bounded(delta + settings.silence().min(group.lease) + settings.skew)
         })
-    }
-
-    fn restarts_warm(&self) -> bool {
-        true
     }
 
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Size, Span};
 
 use super::groups::{Group, Groups, region_names};
-use crate::{Unfit, World};
+use crate::{Unfit, World, require};
 
 /// Cooperative leases. The defaults are those of the paper's experiments (§5.1.1).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -170,13 +170,10 @@ impl Settings {
     }
 
     pub(super) fn validate(&self, world: &World) -> Result<(), Unfit> {
-        let need = |holds: bool, key, why: &str| {
-            if holds { Ok(()) } else { Err(Unfit { key, why: why.into() }) }
-        };
         if let Regions::Split(count) = self.regions {
             let caches = world.caches().count();
             let why = format!("{caches} caches make from 1 to {caches} regions");
-            need((1..=caches).contains(&(count as usize)), "regions", &why)?;
+            require((1..=caches).contains(&(count as usize)), "regions", &why)?;
         }
         let names = region_names(self.regions, world);
         for name in self.leases.keys() {
@@ -184,45 +181,53 @@ impl Settings {
                 "there is no region `{name}`; a region is named by its caches' `region`, or \
                  numbered from 0 under `split` and `each`"
             );
-            need(names.iter().any(|(_, region)| region.as_ref() == Some(name)), "leases", &why)?;
+            require(names.iter().any(|(_, region)| region.as_ref() == Some(name)), "leases", &why)?;
         }
         let own = self.leases.values().map(|&lease| ("leases", lease));
         for (key, lease) in own.chain([("lease", self.lease)]) {
-            need(lease >= Span::from_secs(1), key, "a lease must last at least 1s")?;
-            need(self.skew * 4 <= lease, "skew", "the skew can be at most a quarter of a lease")?;
+            require(lease >= Span::from_secs(1), key, "a lease must last at least 1s")?;
+            require(
+                self.skew * 4 <= lease,
+                "skew",
+                "the skew can be at most a quarter of a lease",
+            )?;
         }
         for rule in &self.deltas {
             let ((first, last), count) = (rule.objects, world.objects.len());
             let why = format!("[{first}, {last}] is not a range of the objects 0 to {}", count - 1);
-            need(first <= last && (last as usize) < count, "deltas", &why)?;
+            require(first <= last && (last as usize) < count, "deltas", &why)?;
         }
         if let Some(load) = self.load {
-            need(load.low <= load.high, "load", "`low` cannot be above `high`")?;
-            need(self.delta == Span::ZERO, "delta", "`load` decides Δ, so leave `delta` out")?;
+            require(load.low <= load.high, "load", "`low` cannot be above `high`")?;
+            require(self.delta == Span::ZERO, "delta", "`load` decides Δ, so leave `delta` out")?;
         }
-        need(self.fanout != Some(0), "fanout", "a tree needs a fanout of at least 1")?;
+        require(self.fanout != Some(0), "fanout", "a tree needs a fanout of at least 1")?;
         let is_findable = self.directory != Directory::None || self.leader == Leader::Hash;
-        need(is_findable, "directory", "without a directory, only `leader: hash` can be found")?;
+        require(is_findable, "directory", "without a directory, only `leader: hash` can be found")?;
         if self.renewal == Renewal::Lazy {
-            need(self.idle.is_none(), "idle", "`idle` has no effect with `renewal: lazy`")?;
+            require(self.idle.is_none(), "idle", "`idle` has no effect with `renewal: lazy`")?;
             let why = "a lazy lease ends instead of being renewed, so this can only be 0";
-            need(self.update_after.unwrap_or(0) == 0, "update_after", why)?;
+            require(self.update_after.unwrap_or(0) == 0, "update_after", why)?;
         }
         if let Some(size) = self.update_size {
-            need(size > Size::ZERO, "update_size", "the size cannot be zero")?;
+            require(size > Size::ZERO, "update_size", "the size cannot be zero")?;
             let why = "`update_size` scales `update_after`, which must then be at least 1";
-            need(self.update_after >= Some(1), "update_size", why)?;
+            require(self.update_after >= Some(1), "update_size", why)?;
         }
         let Some(interval) = self.heartbeat else {
-            return need(self.silence.is_none(), "silence", "`silence` needs `heartbeat`");
+            return require(self.silence.is_none(), "silence", "`silence` needs `heartbeat`");
         };
-        need(interval >= Span::from_millis(1), "heartbeat", "the interval must be at least 1ms")?;
+        require(
+            interval >= Span::from_millis(1),
+            "heartbeat",
+            "the interval must be at least 1ms",
+        )?;
         let why = "the silence must be longer than the heartbeat's interval and the skew together";
-        need(self.silence() > interval + self.skew, "silence", why)?;
+        require(self.silence() > interval + self.skew, "silence", why)?;
         let objects = || (0..world.objects.len() as u32).map(ObjectId);
         let is_heard = |group: &Group| objects().any(|object| !self.is_strong(group, object));
         let why = "every lease has Δ = 0 and acknowledged writes, which need no heartbeats; set \
                    `delta`, or `acknowledged: false`";
-        need(Groups::new(self, world).all.iter().any(is_heard), "heartbeat", why)
+        require(Groups::new(self, world).all.iter().any(is_heard), "heartbeat", why)
     }
 }

@@ -58,11 +58,11 @@ impl Scheme for Settings {
         children.chain([world.roots().collect()]).collect()
     }
 
-    /// Property 3. It rests on the scheme's own ε, so a greater skew shows as violations.
     fn shortest_timer(&self) -> Option<(&'static str, Span)> {
         Some(("interval", self.interval))
     }
 
+    /// Property 3. It rests on the scheme's own ε, so a greater skew shows as violations.
     fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
         let (world, settings) = (world.clone(), self.clone());
         let mut hops = FxHashMap::default();
@@ -77,10 +77,6 @@ impl Scheme for Settings {
             let hops = *hops.or_insert_with(|| bound::hops(&world, object.server, cache));
             Guarantee::Bounded(settings.lease() * hops)
         })
-    }
-
-    fn restarts_warm(&self) -> bool {
-        true
     }
 
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::Unfit;
+use crate::{Unfit, unfit};
 
 /// Heartbeat multicast invalidation.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -160,7 +160,6 @@ impl Settings {
     }
 
     pub(super) fn validate(&self) -> Result<(), Unfit> {
-        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
         if self.interval < Span::from_millis(1) {
             return unfit("interval", "the heartbeat interval must be at least 1ms");
         }

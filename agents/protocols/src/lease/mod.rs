@@ -44,10 +44,6 @@ impl<K: Kind> Scheme for K {
         true
     }
 
-    fn restarts_warm(&self) -> bool {
-        true
-    }
-
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {
         Box::new(Server::new(cx, self.terms()))
     }

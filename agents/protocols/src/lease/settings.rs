@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Ratio, Span};
 
-use crate::Unfit;
+use crate::{Unfit, require};
 
 /// Invalidation with acknowledged writes, and no expiry.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -125,10 +125,6 @@ pub(crate) trait Kind {
     fn check_keys(&self) -> Result<(), Unfit> {
         Ok(())
     }
-}
-
-fn require(holds: bool, key: &'static str, why: &str) -> Result<(), Unfit> {
-    if holds { Ok(()) } else { Err(Unfit { key, why: why.into() }) }
 }
 
 impl Terms {

@@ -19,7 +19,7 @@ use crate::node::{Machine, Running};
 use crate::origin::Origin;
 use crate::page::Page;
 use crate::store::Store;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Promises, Scheme, Unfit, World, require};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -30,7 +30,7 @@ pub struct Settings {
 impl Scheme for Settings {
     fn check(&self, world: &World) -> Result<(), Unfit> {
         let why = "there are no groups to keep consistent; set `workload.embedded`";
-        if world.per_page == 1 { Err(Unfit { key: "kind", why: why.into() }) } else { Ok(()) }
+        require(world.per_page > 1, "kind", why)
     }
 
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
@@ -42,10 +42,6 @@ impl Scheme for Settings {
     }
 
     fn bundles(&self) -> bool {
-        true
-    }
-
-    fn restarts_warm(&self) -> bool {
         true
     }
 
@@ -134,7 +130,8 @@ impl Cache {
     }
 
     fn accept(&mut self, cx: &mut Context, id: FetchId, mut pages: Vec<Page>) {
-        let Some(fetch) = self.fetches.close(id) else { return };
+        let Some(mut fetch) = self.fetches.close(id) else { return };
+        let waiters = fetch.take_waiters();
         if let Some(Asker::Named(named)) = fetch.waiters.first() {
             pages.extend(named.iter().cloned());
         }
@@ -149,9 +146,7 @@ impl Cache {
                 self.store.put_page(cx, page);
             }
         }
-        for asker in
-            fetch.waiters.into_iter().chain(fetch.latecomers.into_iter().map(|(_, asker)| asker))
-        {
+        for asker in waiters {
             reply(cx, asker, &pages, false);
         }
     }

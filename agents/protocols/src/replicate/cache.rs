@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 
 use rand::RngExt;
-use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time, Version, earliest};
+use stalebed_types::{
+    Destination, NodeId, ObjectId, Observation, ReadId, Span, Time, Version, earliest,
+};
 
 use super::family::{Family, PATIENCE, sum_of};
 use super::message::{Message, Ping};
 use super::{Settings, Update, tree};
 use crate::context::Context;
-use crate::fetches::{Asker, FetchId, Fetches};
+use crate::fetches::{FetchId, Fetches};
 use crate::message::{Body, Get};
 use crate::node::Machine;
 use crate::page::Page;
@@ -25,6 +27,11 @@ struct Branch {
     family: Family,
     /// The newest version that it has heard of, for each object that has been written.
     known: BTreeMap<ObjectId, Version>,
+}
+
+enum Asker {
+    Client { client: NodeId, read: ReadId },
+    Cache { cache: NodeId, id: FetchId, held: Option<Version> },
 }
 
 pub(super) struct Cache {
@@ -85,20 +92,17 @@ impl Cache {
     }
 
     fn fetch(&mut self, cx: &mut Context, object: ObjectId, askers: Vec<Asker>) {
-        let page = self.store.base(object).cloned();
-        let held = page.as_ref().map(|page| page.version);
-        let id = self.fetches.open(cx, object, page, askers);
+        let (id, held) = self.fetches.revalidate(cx, &self.store, object, askers);
         let branch = self.branch(cx, object);
         cx.send(branch.ancestors[branch.current], Message::Request { id, object, held });
     }
 
     fn accept(&mut self, cx: &mut Context, id: FetchId, body: Body) {
-        let Some(fetch) = self.fetches.close(id) else { return };
+        let Some(mut fetch) = self.fetches.close(id) else { return };
+        let waiters = fetch.take_waiters();
         let Some(page) = body.resolve(fetch.held) else { return };
         let page = self.keep(cx, page);
-        for asker in
-            fetch.waiters.into_iter().chain(fetch.latecomers.into_iter().map(|(_, asker)| asker))
-        {
+        for asker in waiters {
             reply(cx, asker, &page, false);
         }
     }

@@ -21,23 +21,23 @@ pub use tree::depths;
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Promises, Scheme, Unfit, World, unfit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    pub update: Update,
+    update: Update,
     /// The time between polls: the paper's TTL.
-    pub period: Option<Span>,
+    period: Option<Span>,
     #[serde(default)]
     pub tree: Tree,
     /// How often a cache checks that its parent is alive and that it has missed nothing.
-    pub repair: Option<Span>,
+    repair: Option<Span>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Update {
+enum Update {
     Push,
     /// A replica is told of each write, and fetches when it is next read.
     Invalidate,
@@ -54,7 +54,6 @@ pub enum Tree {
 
 impl Scheme for Settings {
     fn check(&self, _: &World) -> Result<(), Unfit> {
-        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
         let least = Some(Span::from_millis(1));
         match (self.update, self.period) {
             (Update::Poll, period) if period < least => {
@@ -84,10 +83,6 @@ impl Scheme for Settings {
 
     fn needs_ways(&self) -> bool {
         self.tree == Tree::Binary
-    }
-
-    fn restarts_warm(&self) -> bool {
-        true
     }
 
     fn server(&self, cx: &mut Context) -> Box<dyn Running> {

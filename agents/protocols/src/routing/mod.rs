@@ -19,26 +19,26 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{Role, Unfit, World};
+use crate::{Role, Unfit, World, unfit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Routing {
-    pub by: Mechanism,
-    pub choose: Choice,
+    pub(crate) by: Mechanism,
+    pub(crate) choose: Choice,
     /// How long a resolver keeps an answer.
-    pub ttl: Option<Span>,
+    pub(crate) ttl: Option<Span>,
     /// How many of the nearest edges share the load.
-    pub among: Option<u32>,
+    pub(crate) among: Option<u32>,
     /// The time between health checks.
-    pub health: Option<Span>,
+    pub(crate) health: Option<Span>,
     #[serde(default)]
-    pub delivery: Delivery,
+    pub(crate) delivery: Delivery,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Mechanism {
+pub(crate) enum Mechanism {
     /// The client asks its resolver, which asks the director when its answer has expired.
     Dns,
     /// The client asks the director, and then the cache that it names.
@@ -49,7 +49,7 @@ pub enum Mechanism {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Choice {
+pub(crate) enum Choice {
     /// The least round trip, which the edges measure when asked.
     Probed,
     /// Every edge answers at the same moment, and the first to be heard wins.
@@ -64,7 +64,7 @@ pub enum Choice {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Delivery {
+pub(crate) enum Delivery {
     #[default]
     Full,
     /// A page comes from its server, and only its embedded objects from the caches.
@@ -107,6 +107,6 @@ impl Routing {
         } else {
             return Ok(());
         };
-        Err(Unfit { key: "routing", why: why.into() })
+        unfit("routing", why)
     }
 }

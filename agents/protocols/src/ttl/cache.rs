@@ -106,9 +106,7 @@ impl Cache {
     }
 
     fn fetch(&mut self, cx: &mut Context, object: ObjectId, askers: Vec<Asker>) {
-        let page = self.store.base(object).cloned();
-        let held = page.as_ref().map(|page| page.version);
-        let id = self.fetches.open(cx, object, page, askers);
+        let (id, held) = self.fetches.revalidate(cx, &self.store, object, askers);
         if self.options.stale_if_error.is_some() {
             self.failures.push_back((cx.now + self.options.error_after.unwrap_or(ERROR_AFTER), id));
         }

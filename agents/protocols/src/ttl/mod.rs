@@ -21,7 +21,7 @@ use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Promises, Scheme, Unfit, World, require, unfit};
 
 /// How long a copy is served without asking.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +37,6 @@ enum Lifetime {
 
 impl Scheme for Fixed {
     fn check(&self, _: &World) -> Result<(), Unfit> {
-        let unfit = |key, why: &str| Err(Unfit { key, why: why.to_owned() });
         let unused = [
             ("age", self.age),
             ("purge", self.purge.is_some()),
@@ -60,10 +59,6 @@ impl Scheme for Fixed {
         Box::new(move |_, _| guarantee)
     }
 
-    fn restarts_warm(&self) -> bool {
-        true
-    }
-
     fn is_lazy(&self) -> bool {
         true
     }
@@ -79,19 +74,12 @@ impl Scheme for Fixed {
 
 impl Scheme for Adaptive {
     fn check(&self, _: &World) -> Result<(), Unfit> {
-        if !(self.threshold.is_finite() && self.threshold >= 0.0) {
-            let why = "the threshold is a share of a page's age, like 0.1, and cannot be negative";
-            return Err(Unfit { key: "threshold", why: why.into() });
-        }
-        Ok(())
+        let why = "the threshold is a share of a page's age, like 0.1, and cannot be negative";
+        require(self.threshold.is_finite() && self.threshold >= 0.0, "threshold", why)
     }
 
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::None)
-    }
-
-    fn restarts_warm(&self) -> bool {
-        true
     }
 
     fn is_lazy(&self) -> bool {
@@ -121,10 +109,6 @@ impl Scheme for Omniscient {
     }
 
     fn foresees(&self) -> bool {
-        true
-    }
-
-    fn restarts_warm(&self) -> bool {
         true
     }
 

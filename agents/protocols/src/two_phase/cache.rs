@@ -23,7 +23,7 @@ pub(super) struct Cache {
 
 impl Cache {
     pub fn new(cx: &mut Context, trust: Span) -> Self {
-        cx.world.clone().servers().for_each(|server| cx.connect(server));
+        cx.connect_servers();
         Self {
             trust,
             store: Store::new(cx),
@@ -57,9 +57,7 @@ impl Machine for Cache {
         {
             return cx.answer(client, read, page, true);
         }
-        let page = self.store.base(object).cloned();
-        let held = page.as_ref().map(|page| page.version);
-        let id = self.fetches.open(cx, object, page, vec![(client, read)]);
+        let (id, held) = self.fetches.revalidate(cx, &self.store, object, vec![(client, read)]);
         cx.send(cx.world.object(object).server, Message::Request { id, object, held });
     }
 

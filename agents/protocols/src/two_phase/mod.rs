@@ -18,7 +18,7 @@ use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Promises, Scheme, Unfit, World, require};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -33,7 +33,7 @@ pub struct Settings {
 impl Scheme for Settings {
     fn check(&self, _: &World) -> Result<(), Unfit> {
         let why = "the lease must be longer than the skew; for polling use `{kind: ttl, ttl: 0s}`";
-        if self.lease <= self.skew { Err(Unfit { key: "lease", why: why.into() }) } else { Ok(()) }
+        require(self.lease > self.skew, "lease", why)
     }
 
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
@@ -41,10 +41,6 @@ impl Scheme for Settings {
     }
 
     fn is_lazy(&self) -> bool {
-        true
-    }
-
-    fn restarts_warm(&self) -> bool {
         true
     }
 

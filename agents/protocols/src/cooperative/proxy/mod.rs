@@ -49,12 +49,11 @@ struct Restart {
 
 impl Proxy {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
-        let world = cx.world.clone();
-        world.servers().for_each(|server| cx.connect(server));
+        cx.connect_servers();
         let restart = (cx.incarnation > 0)
             .then(|| Restart { at: cx.now + settings.skew, first_ticket: Ticket(cx.number()) });
         Self {
-            group: Groups::new(&settings, &world).of(cx.me).clone(),
+            group: Groups::new(&settings, &cx.world).of(cx.me).clone(),
             store: Store::new(cx),
             fetches: Fetches::new(),
             patience: BTreeMap::new(),

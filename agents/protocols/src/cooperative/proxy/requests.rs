@@ -77,9 +77,8 @@ impl Proxy {
 
     /// Asks the server what a leader has left unanswered, and offers to lead in its place.
     pub(super) fn bypass_leader(&mut self, cx: &mut Context, id: FetchId) {
-        let Some(fetch) = self.fetches.close(id) else { return };
-        let mut readers = fetch.waiters;
-        readers.extend(fetch.latecomers.into_iter().map(|(_, reader)| reader));
+        let Some(mut fetch) = self.fetches.close(id) else { return };
+        let readers = fetch.take_waiters();
         self.leaders.forget(fetch.key);
         self.request(cx, fetch.key, readers, None, cx.me);
     }
@@ -126,9 +125,7 @@ impl Proxy {
         via: Option<NodeId>,
         leader: NodeId,
     ) {
-        let page = self.store.base(object).cloned();
-        let held = page.as_ref().map(|page| page.version);
-        let id = self.fetches.open(cx, object, page, readers);
+        let (id, held) = self.fetches.revalidate(cx, &self.store, object, readers);
         if via.is_some() {
             self.patience.insert(id, cx.now + cx.world.timeout.scaled(0.25));
         }

@@ -61,7 +61,7 @@ impl Cache {
         let is_flat = terms.hierarchy == Hierarchy::Flat;
         match world.parent(cx.me).filter(|_| !is_flat) {
             Some(parent) => cx.connect(parent),
-            None => world.servers().for_each(|server| cx.connect(server)),
+            None => cx.connect_servers(),
         }
         if cx.incarnation > 0 && !is_flat {
             for &child in world.children(cx.me) {
