@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use stalebed_types::Span;
 
 use crate::{Protocol, Role, Routing, Unfit, World, unfit};
 
@@ -43,6 +44,11 @@ impl Common {
     /// Whether the ways between agents must be measured.
     pub fn needs_ways(&self) -> bool {
         self.replacement == Replacement::GdsLatency || self.routing.is_some()
+    }
+
+    /// The time between events that each cache has whatever the workload, with its key.
+    pub fn timer(&self) -> Option<(&'static str, Span)> {
+        self.routing.map(|routing| ("routing", routing.health()))
     }
 
     pub fn check(&self, protocol: &Protocol, world: &World) -> Result<(), Unfit> {

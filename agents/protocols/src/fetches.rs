@@ -47,18 +47,17 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
     }
 
     /// Adds `waiter` to a like request that is younger than `within`, or gives it back.
-    ///
-    /// A request that has used a quarter of [`crate::World::patience`] may be lost for good, so it is
-    /// never joined.
     pub fn join(&mut self, cx: &Context, key: K, within: Span, waiter: W) -> Result<(), W> {
+        let Some(fetch) = self.young(cx, key, within) else { return Err(waiter) };
+        fetch.latecomers.push((cx.now, waiter));
+        Ok(())
+    }
+
+    /// The last request with this key, if it is younger than `within`. One that has used a quarter
+    /// of [`crate::World::patience`] may be lost for good, and does not count.
+    pub fn young(&mut self, cx: &Context, key: K, within: Span) -> Option<&mut Fetch<K, W>> {
         let within = within.min(Span::from_nanos(cx.world.patience().nanos() / 4));
-        match self.latest.get(&key).and_then(|id| self.open.get_mut(id)) {
-            Some(fetch) if cx.now.since(fetch.sent) < within => {
-                fetch.latecomers.push((cx.now, waiter));
-                Ok(())
-            }
-            _ => Err(waiter),
-        }
+        self.open.get_mut(self.latest.get(&key)?).filter(|fetch| cx.now.since(fetch.sent) < within)
     }
 
     pub fn open(

@@ -100,6 +100,11 @@ impl Protocol {
         self.scheme().check(world)
     }
 
+    /// A key that is allowed, but that the other settings leave nothing to do.
+    pub fn idle_key(&self) -> Option<Unfit> {
+        self.scheme().check_use().err()
+    }
+
     /// The members of each multicast group, by group id.
     pub fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
         self.scheme().groups(world)
@@ -132,8 +137,15 @@ impl Protocol {
     }
 }
 
-/// The guarantee for a client's reads of an object.
-pub type Promises = Box<dyn FnMut(NodeId, ObjectId) -> Guarantee>;
+/// The guarantee for such reads of an object.
+pub type Promises = Box<dyn FnMut(Reading, ObjectId) -> Guarantee>;
+
+/// Who reads, and from which cache.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    pub reader: NodeId,
+    pub cache: NodeId,
+}
 
 /// Why settings cannot be run.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -154,6 +166,10 @@ fn require(holds: bool, key: &'static str, why: &str) -> Result<(), Unfit> {
 /// What a scheme's settings must provide. [`Protocol`] documents the methods.
 trait Scheme {
     fn check(&self, _world: &World) -> Result<(), Unfit> {
+        Ok(())
+    }
+
+    fn check_use(&self) -> Result<(), Unfit> {
         Ok(())
     }
 

@@ -31,6 +31,11 @@ pub(crate) trait Message: Serialize + DeserializeOwned {
         &[]
     }
 
+    /// The object whose changes it carries, which a server can know only by making the page.
+    fn changes(&self) -> Option<ObjectId> {
+        None
+    }
+
     /// Called only when a run is being explained.
     fn subjects(&self) -> Subjects;
 }
@@ -165,6 +170,10 @@ impl<M: Message> Message for Envelope<M> {
             Self::Peer(message) => message.pages(),
             _ => &[],
         }
+    }
+
+    fn changes(&self) -> Option<ObjectId> {
+        if let Self::Peer(message) = self { message.changes() } else { None }
     }
 
     fn subjects(&self) -> Subjects {

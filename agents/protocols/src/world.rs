@@ -8,6 +8,8 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{NodeId, ObjectId, Rate, Ratio, Size, Span};
 
+use crate::Reading;
+
 /// The agents and objects of a scenario.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct World {
@@ -212,6 +214,11 @@ impl World {
             Role::Client { cache, .. } => *cache,
             _ => reader,
         }
+    }
+
+    /// A reader with the cache that it reads from unless it is routed.
+    pub fn reading(&self, reader: NodeId) -> Reading {
+        Reading { reader, cache: self.cache_of(reader) }
     }
 
     /// A cache's parent.

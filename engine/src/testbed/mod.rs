@@ -23,7 +23,7 @@ use script::{Cue, script};
 use seats::Seats;
 use stalebed_agents::{Credentials, Input, Reply, Step};
 use stalebed_emulator::Network;
-use stalebed_protocols::{Common, Promises, Protocol, Role};
+use stalebed_protocols::{Common, Promises, Protocol, Reading, Role};
 use stalebed_results::{Oracle, Outcome, PacketBooks};
 use stalebed_scenarios::{Demand, Plan, Transport};
 use stalebed_types::{Footprint, Guarantee, Nearness, NodeId, ObjectId, Observation, Skew, Time};
@@ -253,9 +253,10 @@ impl<'a> Testbed<'a> {
     }
 
     fn read(&mut self, now: Time, client: NodeId, user: u32, objects: Range<u32>) {
+        let reading = self.plan.world.reading(client);
         for object in objects.clone().map(ObjectId) {
             let (size, guarantee) =
-                (self.plan.world.object(object).size, (self.promises)(client, object));
+                (self.plan.world.object(object).size, (self.promises)(reading, object));
             let read = self.oracle.issue_read(now, client, object, size, guarantee);
             self.recorder.show(now, Event::Read { client, user, read, object });
             self.seats.give(client, Input::Read { read, object });
@@ -284,8 +285,9 @@ fn promises(plan: &Plan, label: &str) -> Promises {
         return direct;
     }
     let edges: Vec<NodeId> = plan.world.edges().collect();
-    Box::new(move |reader, object| {
-        let promised = edges.iter().chain([&reader]).map(|&node| direct(node, object));
+    Box::new(move |reading, object| {
+        let caches = edges.iter().chain([&reading.cache]);
+        let promised = caches.map(|&cache| direct(Reading { cache, ..reading }, object));
         promised
             .max_by_key(|guarantee| (guarantee.limit().is_none(), guarantee.limit()))
             .unwrap_or(Guarantee::None)

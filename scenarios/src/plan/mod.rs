@@ -127,6 +127,12 @@ impl Plan {
         agents::check_attachments(&cast, &world, &graph)?;
         check_protocols(&file.protocols, &common, root.key("protocols"), &world, duration)?;
 
+        let has_own = |reader: &Reader| cast.reads[reader.client.index()].is_some();
+        let is_overridden = recipe.log.is_none() && recipe.readers.iter().all(has_own);
+        if is_overridden && file.workload.reads.is_some() && !is_generated {
+            let message = "`workload.reads` has no effect, since every reader has its own `reads`";
+            warnings.push(workload.key("reads").problem(message));
+        }
         warnings.extend(unused::keys(&file.protocols, &common, &file.workload, &world, root));
 
         let scope = faults::Scope { graph: &graph, agents: world.agents.len(), duration, seed };
@@ -213,7 +219,7 @@ fn check_protocols(
             .check(world)
             .and_then(|()| common[&member.key].check(protocol, world))
             .map_err(|unfit| member.node.key(unfit.key).problem(unfit.why))?;
-        if let Some((key, gap)) = protocol.shortest_timer() {
+        for (key, gap) in protocol.shortest_timer().into_iter().chain(common[&member.key].timer()) {
             let timers = world.caches().count() as f64 * duration.secs() / gap.secs();
             if timers > objects::MAX_EVENTS {
                 return member.node.key(key).fail(objects::too_many(timers, "timers"));

@@ -36,6 +36,7 @@ pub(super) fn wire(
         duration,
         warnings,
         inputs,
+        has_wide_jitter: false,
         traces: Default::default(),
     };
     builder.check(&network.defaults, at.key("defaults"))?;

@@ -63,5 +63,10 @@ pub(super) fn keys(
             "a director or a resolver has no effect without a protocol's `routing`",
         ),
     ];
-    cases.into_iter().filter(|case| case.0).map(|(_, at, message)| at.problem(message)).collect()
+    let own = protocols.iter().filter_map(|(label, protocol)| {
+        let idle = protocol.idle_key()?;
+        Some(root.key("protocols").key(label).key(idle.key).problem(idle.why))
+    });
+    let cases = cases.into_iter().filter(|case| case.0);
+    cases.map(|(_, at, message)| at.problem(message)).chain(own).collect()
 }

@@ -47,6 +47,8 @@ pub(super) struct Builder<'a> {
     pub duration: Span,
     pub warnings: &'a mut Vec<Problem>,
     pub inputs: &'a mut Inputs,
+    /// Whether that has been warned of.
+    pub has_wide_jitter: bool,
     /// By path.
     pub traces: HashMap<String, Arc<Trace>>,
 }
@@ -71,6 +73,13 @@ impl Builder<'_> {
         for (link, way) in [forward, forward.reverse()].into_iter().zip(ways) {
             self.wiring.links.push(way.settings.clone());
             self.wiring.changes.extend(way.changes.iter().map(|&change| (link, change)));
+        }
+        if ways.iter().any(|way| way.settings.jitter > way.settings.delay)
+            && !std::mem::replace(&mut self.has_wide_jitter, true)
+        {
+            let message = "the jitter exceeds the delay; no packet can arrive early, so the mean \
+                           delay will be longer than `delay`";
+            self.warnings.push(at.problem(message));
         }
         if self.wiring.changes.len() > MAX_CHANGES {
             return at.fail(format!("all links together can have at most {MAX_CHANGES} changes"));

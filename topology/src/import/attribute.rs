@@ -74,6 +74,11 @@ impl Attribute {
             "losspercent" | "losspct" | "packetlosspercent" => Self::Loss { is_percent: true },
             "jitter" | "jitterms" => Self::Jitter,
             "dist" | "km" | "distkm" | "distancekm" | "lengthkm" => Self::Km,
+            // A plural is no unit: `pings` is a count, and `delays` need not be in seconds.
+            "pings" if is_one_word(name) => return None,
+            "delays" | "rtts" | "roundtrips" | "owds" if is_one_word(name) => {
+                return Self::delay(&key[..key.len() - 1]);
+            }
             key => return Self::rate(key).or_else(|| Self::delay(key)),
         })
     }
@@ -99,6 +104,15 @@ impl Attribute {
             })
         })
     }
+}
+
+/// Whether the last letter belongs to the word before it, as it does not in `rtt_s` or `rttS`.
+fn is_one_word(name: &str) -> bool {
+    let mut last = name.trim().chars().rev();
+    matches!(
+        (last.next(), last.next()),
+        (Some('s'), Some('a'..='z')) | (Some('S'), Some('A'..='Z'))
+    )
 }
 
 fn lookup(table: &[(&str, f64)], name: &str) -> Option<f64> {

@@ -65,7 +65,8 @@ impl Context {
     /// Hands a message to the transport, once a server has made the pages in it.
     pub(super) fn emit(&mut self, envelope: &impl Message, outgoing: Outgoing) {
         let pages = envelope.page().into_iter().chain(envelope.pages());
-        match pages.map(|page| self.world.cost(page.object)).max() {
+        let made = pages.map(|page| page.object).chain(envelope.changes());
+        match made.map(|object| self.world.cost(object)).max() {
             Some(takes) if takes > Span::ZERO && self.world.is_server(self.me) => {
                 self.serve(takes, Serving::Made(outgoing));
             }

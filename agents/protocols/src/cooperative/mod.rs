@@ -23,16 +23,30 @@ use std::sync::Arc;
 use groups::Groups;
 use proxy::Proxy;
 use server::Server;
+use settings::Regions;
 pub use settings::Settings;
 use stalebed_types::{Guarantee, NodeId, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Promises, Scheme, Unfit, World, require};
 
 impl Scheme for Settings {
     fn check(&self, world: &World) -> Result<(), Unfit> {
         self.validate(world)
+    }
+
+    fn check_use(&self) -> Result<(), Unfit> {
+        let usual = Self::default();
+        let keys = [
+            ("leader", self.leader == usual.leader),
+            ("directory", self.directory == usual.directory),
+            ("fanout", self.fanout == usual.fanout),
+        ];
+        keys.into_iter().try_for_each(|(key, is_usual)| {
+            let why = format!("`{key}` has no effect with `regions: each`");
+            require(is_usual || self.regions != Regions::Each, key, &why)
+        })
     }
 
     fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
@@ -47,9 +61,9 @@ impl Scheme for Settings {
     /// lease or one silence. This rests on the scheme's own ε, so a greater skew shows as
     /// violations.
     fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
-        let (world, groups, settings) = (world.clone(), Groups::new(self, world), self.clone());
-        Box::new(move |client, object| {
-            let group = groups.of(world.cache_of(client));
+        let (groups, settings) = (Groups::new(self, world), self.clone());
+        Box::new(move |reading, object| {
+            let group = groups.of(reading.cache);
             if settings.is_strong(group, object) {
                 return Guarantee::Strong;
             }

@@ -175,6 +175,10 @@ impl message::Message for Message {
         }
     }
 
+    fn changes(&self) -> Option<ObjectId> {
+        if let Self::Push(update) = self { Some(update.content.subject().0) } else { None }
+    }
+
     fn subjects(&self) -> Subjects {
         let mut subjects = Subjects::default();
         let mut add = |record: &Record| match *record {

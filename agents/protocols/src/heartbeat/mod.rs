@@ -36,7 +36,7 @@ use stalebed_types::{GroupId, Guarantee, NodeId, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Role, Scheme, Unfit, World};
+use crate::{Promises, Reading, Role, Scheme, Unfit, World};
 
 /// The group that a parent owns.
 fn children_group(parent: NodeId) -> GroupId {
@@ -66,9 +66,8 @@ impl Scheme for Settings {
     fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
         let (world, settings) = (world.clone(), self.clone());
         let mut hops = FxHashMap::default();
-        Box::new(move |client, object| {
-            let demands = matches!(world.role(client), Role::Client { demands: true, .. });
-            let cache = world.cache_of(client);
+        Box::new(move |Reading { reader, cache }, object| {
+            let demands = matches!(world.role(reader), Role::Client { demands: true, .. });
             let object = world.object(object);
             if !settings.serves(object.perishable, demands) {
                 return Guarantee::None;

@@ -21,6 +21,9 @@ use crate::page::Page;
 use crate::store::Store;
 use crate::{Promises, Scheme, Unfit, World, require};
 
+/// In bytes. Both transports can carry a message of this size.
+const MAX_GROUP: u64 = 64 << 20;
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
@@ -30,7 +33,11 @@ pub struct Settings {
 impl Scheme for Settings {
     fn check(&self, world: &World) -> Result<(), Unfit> {
         let why = "there are no groups to keep consistent; set `workload.embedded`";
-        require(world.per_page > 1, "kind", why)
+        require(world.per_page > 1, "kind", why)?;
+        let groups = world.objects.chunks(world.per_page as usize);
+        let sizes = groups.map(|group| group.iter().map(|it| it.size.bytes()).sum::<u64>());
+        let why = "a page and its embedded objects travel together, and can be at most 64MiB";
+        require(sizes.max() <= Some(MAX_GROUP), "kind", why)
     }
 
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {

@@ -9,7 +9,7 @@ use stalebed_types::{
 
 use super::family::{Family, PATIENCE, sum_of};
 use super::message::{Message, Ping};
-use super::{Settings, Update, tree};
+use super::{Settings, Tree, Update, tree};
 use crate::context::Context;
 use crate::fetches::{FetchId, Fetches};
 use crate::message::{Body, Get};
@@ -47,7 +47,11 @@ impl Cache {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
         let world = cx.world.clone();
         let branch = |server| {
-            let parents = tree::parents(&world, server, settings.tree);
+            let parents = match settings.tree {
+                // It has no children, and a list of all the others would grow as their square.
+                Tree::Unicast => [(cx.me, server)].into(),
+                Tree::Binary => tree::parents(&world, server, Tree::Binary),
+            };
             let (ancestors, family) =
                 (tree::ancestors(&parents, cx.me), Family::new(cx.me, &parents));
             cx.connect(ancestors[0]);
@@ -95,6 +99,13 @@ impl Cache {
         let (id, held) = self.fetches.revalidate(cx, &self.store, object, askers);
         let branch = self.branch(cx, object);
         cx.send(branch.ancestors[branch.current], Message::Request { id, object, held });
+    }
+
+    /// Fetches for no reader. A page that is slow to arrive is not asked for again meanwhile.
+    fn refresh(&mut self, cx: &mut Context, object: ObjectId) {
+        if self.fetches.young(cx, object, Span::MAX).is_none() {
+            self.fetch(cx, object, Vec::new());
+        }
     }
 
     fn accept(&mut self, cx: &mut Context, id: FetchId, body: Body) {
@@ -158,7 +169,7 @@ impl Cache {
         for (object, version) in versions {
             let is_news = version > self.known(cx, object);
             match self.settings.update {
-                Update::Push if is_news => self.fetch(cx, object, Vec::new()),
+                Update::Push if is_news => self.refresh(cx, object),
                 Update::Invalidate => self.invalidate(cx, object, version),
                 Update::Push | Update::Poll => {}
             }
@@ -240,7 +251,7 @@ impl Machine for Cache {
                 .map(|(object, ())| object)
                 .filter(|&object| self.store.page(object).is_some());
             for object in held.collect::<Vec<_>>() {
-                self.fetch(cx, object, Vec::new());
+                self.refresh(cx, object);
             }
         }
         if let Some(repair) = self.settings.repair.filter(|_| checks) {

@@ -76,7 +76,7 @@ impl Routing {
         self.ttl.unwrap_or(Span::from_secs(20))
     }
 
-    fn health(&self) -> Span {
+    pub(crate) fn health(&self) -> Span {
         self.health.unwrap_or(Span::from_secs(5))
     }
 

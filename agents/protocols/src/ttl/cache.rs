@@ -58,13 +58,22 @@ impl Cache {
     pub fn new(cx: &mut Context, lifetime: Lifetime, options: Fixed) -> Self {
         cx.connect_upward();
         let mut store = Store::new(cx);
-        for (object, (version, freshness)) in cx.recall::<(Version, Freshness)>(Shelf::Freshness) {
+        let mut expiring = FxHashMap::<_, VecDeque<_>>::default();
+        let mut stored = Vec::from_iter(cx.recall::<(Version, Freshness)>(Shelf::Freshness));
+        if options.piggybacks() {
+            stored.sort_by_key(|(_, (_, freshness))| freshness.expires);
+        }
+        for (object, (version, freshness)) in stored {
             let object = ObjectId(object as u32);
             if store.base(object).is_some_and(|page| page.version == version) {
                 store.restore(object, freshness);
+                if options.piggybacks() {
+                    let queue = expiring.entry(cx.upward(object)).or_default();
+                    queue.push_back((freshness.expires, object));
+                }
             }
         }
-        let (purged, failures, unreachable, expiring) = Default::default();
+        let (purged, failures, unreachable) = Default::default();
         Self {
             lifetime,
             options,
@@ -192,7 +201,7 @@ impl Cache {
 
     fn set_freshness(&mut self, cx: &mut Context, page: &Page, freshness: Freshness) {
         self.store.put_entry(page.object, freshness);
-        if self.options.piggyback.is_some() {
+        if self.options.piggybacks() {
             let expiring = self.expiring.entry(cx.upward(page.object)).or_default();
             expiring.push_back((freshness.expires, page.object));
         }

@@ -54,6 +54,10 @@ impl Scheme for Fixed {
         Ok(())
     }
 
+    fn check_use(&self) -> Result<(), Unfit> {
+        require(self.piggyback != Some(0), "piggyback", "`piggyback: 0` has no effect")
+    }
+
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
         let guarantee = if self.always_asks() { Guarantee::Strong } else { Guarantee::None };
         Box::new(move |_, _| guarantee)

@@ -51,6 +51,10 @@ impl Rounding {
 }
 
 impl Fixed {
+    pub(super) fn piggybacks(&self) -> bool {
+        self.piggyback > Some(0)
+    }
+
     /// Whether every answer follows a validation.
     pub(super) fn always_asks(&self) -> bool {
         self.ttl == Span::ZERO

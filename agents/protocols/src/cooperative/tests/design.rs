@@ -92,9 +92,10 @@ fn objects_and_proxies_have_their_own_delta_and_regions_their_own_lease() {
         s.renewal = Renewal::Lazy;
     };
     let mut promises = settings(change).promises(&Arc::new(world.clone()), Span::ZERO);
-    let bounds = [1, 2, 3].map(|proxy| promises(NodeId(proxy + PROXIES), ObjectId(0)));
+    let bounds =
+        [1, 2, 3].map(|proxy| promises(world.reading(NodeId(proxy + PROXIES)), ObjectId(0)));
     assert_eq!(bounds, [120, 105, 60].map(|bound| Guarantee::Bounded(secs(bound))));
-    assert_eq!(promises(NodeId(2 + PROXIES), ObjectId(2)), Guarantee::Strong);
+    assert_eq!(promises(world.reading(NodeId(2 + PROXIES)), ObjectId(2)), Guarantee::Strong);
 
     let mut stage = stage_in(world, change);
     read_at(&mut stage, 1..=3);

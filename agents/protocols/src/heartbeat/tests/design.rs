@@ -57,7 +57,8 @@ fn an_invalidation_survives_three_lost_heartbeats() {
 fn the_bound_counts_every_hop_from_the_server() {
     let protocol = Protocol::Heartbeat(Settings::default());
     for (world, client, hops) in [(chain(1), 2, 1), (chain(3), 4, 3), (fork(), CLIENT, 3)] {
-        let guarantee = protocol.promises(&world.into(), Span::ZERO)(NodeId(client), ObjectId(0));
+        let reading = world.reading(NodeId(client));
+        let guarantee = protocol.promises(&world.into(), Span::ZERO)(reading, ObjectId(0));
         assert_eq!(guarantee, Guarantee::Bounded(Span::from_secs(30) * hops));
     }
 }

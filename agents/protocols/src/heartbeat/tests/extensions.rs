@@ -129,7 +129,7 @@ fn a_multi_homed_server_is_reached_within_each_hierarchy() {
 fn a_mesh_takes_the_shortest_way_and_routes_round_a_failure() {
     let world = world(vec![server(&[1]), peer(&[2, 3]), peer(&[1, 3]), peer(&[1, 2]), client(3)]);
     let promise = Protocol::Heartbeat(immediate()).promises(&world.clone().into(), Span::ZERO)(
-        NodeId(4),
+        world.reading(NodeId(4)),
         ObjectId(0),
     );
     assert_eq!(promise, Guarantee::Bounded(Span::from_secs(90)));
