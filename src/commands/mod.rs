@@ -49,7 +49,7 @@ pub enum Command {
     Compare(compare::Args),
     /// Write one HTML page, with plots, for a run, a sweep, a comparison or a reproduction
     Report(report::Args),
-    /// Say what an access log or a histogram log holds
+    /// Say what an access log, a topology, a link's trace or a histogram log holds
     Inspect(inspect::Args),
     /// Run a paper's experiments, and set our figures beside its own
     Reproduce(reproduce::Args),

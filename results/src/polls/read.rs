@@ -25,6 +25,10 @@ const COLUMNS: [&[&str]; 5] = [
 fn time(row: &Row<'_>, column: usize, dates: &mut Dates) -> io::Result<(f64, bool)> {
     let text = row.require(column)?;
     match (row.number(column), dates.date(text)) {
+        // As seconds this would be after the year 5000, so it is in a smaller unit, or a date.
+        (Ok(1e11..), _) if let Ok(nanos) = dates.moment(text, None) => {
+            Ok((nanos as f64 / 1e9, false))
+        }
         (Ok(seconds), _) => Ok((seconds, false)),
         (_, Ok(nanos)) => Ok((nanos as f64 / 1e9, true)),
         (Err(error), _) if number(text, true).is_ok() => Err(error),

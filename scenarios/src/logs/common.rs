@@ -109,7 +109,9 @@ fn exchange(mut rest: &str) -> Result<Entry<'_>, Skip> {
         let status = words.by_ref().take(3).find(|word| is_status(word));
         let size = status.and(words.next()).and_then(|size| size.parse().ok());
         let status = status.and_then(|status| status.parse().ok());
-        return Ok(Entry { method, path, status, size, ..Entry::default() });
+        // A 304 has no body, so this is Apache's `%O`, which Debian's formats have.
+        let size_has_headers = status == Some(304) && size > Some(0);
+        return Ok(Entry { method, path, status, size, size_has_headers, ..Entry::default() });
     }
     Err(skip)
 }

@@ -125,7 +125,16 @@ impl Walk<'_> {
             (start, values.len())
         };
         match purpose {
-            Use::Field(meaning) => choice.offer(meaning, store()),
+            Use::Field(meaning) => {
+                let (start, end) = store();
+                // Caddy has an empty `user_id` beside each address.
+                let is_nobody = meaning.column == Column::Client
+                    && meaning.rank != Meaning::GIVEN
+                    && matches!(&values[start..end], "" | "-");
+                if !is_nobody {
+                    choice.offer(meaning, (start, end));
+                }
+            }
             Use::Wrapped => *wrapped = Some(store()),
             Use::Nothing => {}
         }

@@ -109,10 +109,12 @@ impl Reader {
 
         // A look ahead shows whether the lines have times, and whether days come before months.
         let (mut scout, mut clock) = (new_parser(), Clock::new(syntax));
-        let times =
-            lines_of(&head).filter_map(|line| scout.parse(line, &mut clock, |it| it.at).ok()?);
-        let times = Vec::from_iter(times);
-        let is_timed = !times.is_empty();
+        let seen =
+            lines_of(&head).filter_map(|line| scout.parse(line, &mut clock, |it| it.at).ok());
+        let seen = Vec::from_iter(seen);
+        let times = Vec::from_iter(seen.iter().flatten().copied());
+        // If it has shown no request, the first one decides.
+        let mut is_timed = (!seen.is_empty()).then_some(!times.is_empty());
         if format == Some(Format::Table) && syntax.time_unit.is_none() && may_be_days(&times) {
             return Err(io::Error::other(format!(
                 "its times, like {}, may be seconds or a spreadsheet's days; say which with \
@@ -135,6 +137,7 @@ impl Reader {
                 )));
             }
             let taken = parser.parse(line, &mut clock, |entry| {
+                let is_timed = *is_timed.get_or_insert(entry.at.is_some());
                 if entry.at.is_some() == is_timed { Ok(take(entry)) } else { Err(Skip::BadTime) }
             });
             match taken.and_then(|taken| taken) {

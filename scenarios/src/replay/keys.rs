@@ -117,7 +117,11 @@ impl LogKeys {
 
     /// In a log of reads.
     pub(super) fn is_logged_write(&self, entry: &Entry<'_>) -> bool {
-        has_method(entry, &self.write_methods, is_write) && has_status(entry, &ACCEPTED)
+        let is_named_a_read =
+            self.write_methods.is_none() && has_method(entry, &self.methods, |_| false);
+        !is_named_a_read
+            && has_method(entry, &self.write_methods, is_write)
+            && has_status(entry, &ACCEPTED)
     }
 
     /// In a log of writes.

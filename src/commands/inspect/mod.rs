@@ -46,7 +46,7 @@ pub struct Args {
     hgrm: bool,
 
     /// Print a topology in Graphviz's DOT
-    #[arg(long, conflicts_with_all = ["json", "hgrm", "tag"])]
+    #[arg(long, conflicts_with_all = ["json", "hgrm", "tag", "unit", "from", "until"])]
     dot: bool,
 
     /// Take only the intervals with this tag, or with none if it is `untagged`
