@@ -35,6 +35,8 @@ pub struct Axis {
     pub key: String,
     /// Each as `--set` takes it.
     pub values: Vec<String>,
+    /// For those that name files, the same with the names made absolute.
+    pub anchored: IndexMap<String, String>,
     pub(crate) place: Place,
 }
 
@@ -55,14 +57,22 @@ impl Grid {
 }
 
 impl Axis {
-    /// With the names of files among the values made absolute.
-    fn anchored(mut self, directory: &Path) -> Self {
-        for value in &mut self.values {
+    /// Works out [`Self::anchored`].
+    fn anchor(mut self, directory: &Path) -> Self {
+        // Tried on an empty scenario, where any position or name will do for the real ones.
+        let (key, mut in_range) = (self.key.replace("links[", "links.["), false);
+        let keys = key.split(|c| {
+            in_range = (in_range || c == '[') && c != ']';
+            c == '.' && !in_range
+        });
+        let keys = Vec::from_iter(keys.map(|key| if key.contains(['[', '*']) { "0" } else { key }));
+        for value in &self.values {
             let mut root = Node { place: self.place.clone(), value: Value::Null };
-            if yaml::set(&mut root, &self.key, value, &self.place).is_ok()
+            if yaml::set(&mut root, &keys.join("."), value, &self.place).is_ok()
                 && paths::anchor(&mut root, directory)
             {
-                *value = as_typed(self.key.split('.').fold(&root, Node::key));
+                let anchored = as_typed(keys.iter().copied().fold(&root, Node::key));
+                self.anchored.insert(value.clone(), anchored);
             }
         }
         self
@@ -94,7 +104,9 @@ impl Axis {
             _ if values.is_empty() => format!("`{key}` needs a list of values"),
             _ if sorted[0].is_empty() => "a value is missing; write `null` to remove a key".into(),
             (_, Some(two)) => format!("the value `{}` is there twice", two[0]),
-            (_, None) => return Ok(Self { key, values, place }.anchored(directory)),
+            (_, None) => {
+                return Ok(Self { key, values, anchored: IndexMap::new(), place }.anchor(directory));
+            }
         };
         Err(Problem::new(&place, message))
     }

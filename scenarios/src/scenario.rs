@@ -204,6 +204,7 @@ impl Scenario {
 
     /// Gives an axis's key one of its values. Errors are blamed on where the axis was written.
     pub fn vary(&mut self, axis: &Axis, value: &str) -> Result<(), ScenarioError> {
+        let value = axis.anchored.get(value).map_or(value, String::as_str);
         yaml::set(&mut self.root, &axis.key, value, &axis.place).map_err(|p| self.error(&p))
     }
 

@@ -168,12 +168,17 @@ impl Side {
         }
         for (label, protocol) in &summary.protocols {
             let counts = directory.map(|directory| load_counts(directory, label, protocol));
-            let counts = counts.transpose()?.map_or([None, None], |both| both.map(Some));
+            let mut counts = counts.transpose()?.map_or([None, None], |both| both.map(Some));
             let mut values: IndexMap<_, _> = protocol.metrics.values().into_iter().collect();
             for (name, counts) in DISTRIBUTIONS.iter().zip(&counts) {
                 for (metric, value) in counts.iter().flat_map(|counts| percentiles(name, counts)) {
                     values.entry(metric).or_insert(value);
                 }
+            }
+            // As in a sweep's own table of means.
+            if self.source.kind == "sweep" && !protocol.problems.is_empty() {
+                values.values_mut().for_each(|value| *value = None);
+                counts.iter_mut().flatten().for_each(Counts::clear);
             }
             let sample = Sample { digest: Some(protocol.digest.clone()), values };
             let is_violated = protocol.verdict == Verdict::Violated;

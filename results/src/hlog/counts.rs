@@ -32,6 +32,10 @@ impl Counts {
         Self { buckets: BTreeMap::new(), count: 0, sums: [0.0; 2], per_second }
     }
 
+    pub(crate) fn clear(&mut self) {
+        *self = Self::new(self.per_second);
+    }
+
     /// `None` if the count overflows.
     pub(crate) fn record(&mut self, bucket: RangeInclusive<u64>, count: u64) -> Option<()> {
         self.count = self.count.checked_add(count)?;

@@ -65,13 +65,15 @@ impl Stored {
         Ok(Self { scenario: load_scenario(directory, &summary)?.0, summary, detail, counts })
     }
 
-    pub fn network(&self) -> Option<Part> {
-        let topology = Topology::new(&self.detail)?;
+    /// A run does not list the nodes of a very large network, so that has only its busiest links.
+    pub fn network(&self) -> Part {
+        let topology = Topology::new(&self.detail);
         let tab = |(label, protocol): (&String, &ProtocolDetail)| {
-            let parts = vec![Part::Figure(topology.figure(protocol)), busiest_links(protocol)];
+            let figure = topology.iter().map(|topology| Part::Figure(topology.figure(protocol)));
+            let parts = figure.chain([busiest_links(protocol)]).collect();
             (label.clone(), vec![Part::Grid(parts)])
         };
-        Some(Part::Tabs(self.detail.protocols.iter().map(tab).collect()))
+        Part::Tabs(self.detail.protocols.iter().map(tab).collect())
     }
 
     pub fn over_time(&self) -> Vec<Part> {
@@ -98,7 +100,7 @@ pub(super) fn page(run: &Stored) -> Page {
     parts.extend(replay.map(|replay| Part::Block(Block::Fixed(replay.text.join("\n")))));
 
     parts.push(Part::heading("Topology and link load"));
-    parts.extend(run.network());
+    parts.push(run.network());
 
     parts.push(Part::heading("Distributions and tails"));
     let counts = run.counts.iter().map(<[Counts; 2]>::each_ref);
@@ -122,11 +124,14 @@ pub(super) fn page(run: &Stored) -> Page {
     let scenario_text = vec![Block::Fixed(run.scenario.clone())];
     parts.push(Part::folded("scenario.yaml, which repeats this run", scenario_text));
 
+    let nodes = match run.detail.nodes.len() {
+        0 => String::new(),
+        count => counted(count, "node") + " · ",
+    };
     let facts = format!(
-        "{} with a warm-up of {} · {} · seed {seed} · {engine} engine, {clock} clock · build {build}",
+        "{} with a warm-up of {} · {nodes}seed {seed} · {engine} engine, {clock} clock · build {build}",
         Span::from_secs_f64(run.summary.duration_s),
         Span::from_secs_f64(run.summary.warmup_s),
-        counted(run.detail.nodes.len(), "node"),
     );
     Page { kind: "run", title: scenario.clone(), about: vec![description.clone(), facts], parts }
 }

@@ -25,10 +25,14 @@ pub struct SweepPlan {
     /// Each varied key with its values. The points are all their combinations, and the last key
     /// changes fastest.
     pub vary: IndexMap<String, Vec<String>>,
+    /// By key and value: those that name files, with the names made absolute.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub anchored: IndexMap<String, IndexMap<String, String>>,
     pub seeds: Vec<u64>,
     /// The scenario with the overrides in it, before any key is varied.
     pub base: Value,
-    /// The digest of each topology and trace that any point reads, by its path.
+    /// The digest of each topology and trace that any point reads, by its path. Where points
+    /// differ, also that of each log, by the first point that reads it.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub inputs: IndexMap<String, String>,
 }

@@ -33,7 +33,7 @@ pub struct Account {
 
 impl Account {
     /// Each key of `workload` that names a log, with that log's digest.
-    pub(crate) fn digests(&self) -> impl Iterator<Item = (&'static str, &str)> {
+    pub fn digests(&self) -> impl Iterator<Item = (&'static str, &str)> {
         let second = self.writes_digest.as_deref().map(|digest| ("writes", digest));
         [("reads", &*self.digest)].into_iter().chain(second)
     }

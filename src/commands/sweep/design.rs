@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroU32;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use stalebed_engine::{Engine, check_size};
 use stalebed_results::FORMAT;
 use stalebed_results::sweep::{PlannedRun, SweepPlan};
@@ -57,6 +57,9 @@ impl Design {
             clock: engine.clock(),
             only: Vec::new(),
             vary: axes.iter().map(|axis| (axis.key.clone(), axis.values.clone())).collect(),
+            anchored: (axes.iter().filter(|axis| !axis.anchored.is_empty()))
+                .map(|axis| (axis.key.clone(), axis.anchored.clone()))
+                .collect(),
             seeds: Vec::new(),
             base: base.to_json(),
             inputs: Default::default(),
@@ -86,8 +89,10 @@ impl Design {
         if !plan.vary.contains_key("description") {
             plan.description = first.description;
         }
-        let (labels, outside) = check_all(&base, &axes, &plan)?;
+        let Checked { labels, outside, logs } = check_all(&base, &axes, &plan)?;
         plan.inputs = base.digests_of_files();
+        let logs = logs.into_iter().filter(|_| !axes.is_empty());
+        plan.inputs.extend(logs.map(|(digest, name)| (name, digest)));
         Ok(Self { plan, base, is_piped, outside, labels })
     }
 
@@ -123,7 +128,8 @@ impl GridOptions {
 pub fn scenario_of(base: &Scenario, plan: &SweepPlan, run: PlannedRun) -> Outcome<Scenario> {
     let mut scenario = base.clone();
     for (key, value) in plan.settings(run.point) {
-        scenario.assign(&format!("--vary {key}={value}"), &key, &value)?;
+        let anchored = plan.anchored.get(&key).and_then(|values| values.get(&value));
+        scenario.assign(&format!("--vary {key}={value}"), &key, anchored.unwrap_or(&value))?;
     }
     scenario.assign("--seeds", "seed", &run.seed.to_string())?;
     Ok(scenario)
@@ -153,13 +159,18 @@ fn check(
     }
 }
 
-/// Checks every point, and returns each one's labels, and the outside caches among them. It prints
-/// each warning once, and what is taken from a log.
-fn check_all(
-    base: &Scenario,
-    axes: &[Axis],
-    plan: &SweepPlan,
-) -> Outcome<(Vec<Vec<String>>, Vec<OutsideCache>)> {
+/// What the points have between them.
+#[derive(Default)]
+struct Checked {
+    /// By point.
+    labels: Vec<Vec<String>>,
+    outside: Vec<OutsideCache>,
+    /// What to call each log, by its digest.
+    logs: IndexMap<String, String>,
+}
+
+/// Checks every point. It prints each warning once, and what is taken from a log.
+fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Checked> {
     let (points, hasher) = (Vec::from_iter(1..=plan.point_count()), RandomState::new());
     let checked = workers::for_each(&points, workers::cores(), |&point| -> Outcome<_> {
         let (scenario, checked) = check(base, axes, plan, point)?;
@@ -167,17 +178,19 @@ fn check_all(
             labels_of(plan, &checked).map_err(|f| f.during(&plan.describe_point(point)))?;
         let outside = OutsideCache::among(&checked, &labels)
             .map_err(|f| f.during(&plan.describe_point(point)))?;
+        let logs = checked.replay.iter().flat_map(|replay| replay.digests());
+        let logs =
+            logs.map(|(key, digest)| (digest.into(), format!("point {point}'s log of {key}")));
+        let found = Checked { labels: vec![labels], outside, logs: logs.collect() };
         let warnings = checked.warnings.iter().map(|warning| format!("warning: {warning}"));
         let remarks = warnings
             .chain(checked.notes)
             .chain(checked.replay.into_iter().flat_map(|replay| replay.text));
-        Ok((hasher.hash_one(scenario.resolved()), labels, outside, Vec::from_iter(remarks)))
+        Ok((hasher.hash_one(scenario.resolved()), found, Vec::from_iter(remarks)))
     });
-    let (mut seen, mut labels, mut remarks) = (HashMap::new(), Vec::new(), IndexSet::new());
-    let mut outside = Vec::new();
+    let (mut seen, mut all, mut remarks) = (HashMap::new(), Checked::default(), IndexSet::new());
     for (point, checked) in points.into_iter().zip(checked) {
-        let (hash, its_labels, its_outside, its_remarks) =
-            checked.ok_or(Failure::Interrupted)??;
+        let (hash, found, its_remarks) = checked.ok_or(Failure::Interrupted)??;
         if let Some(twin) = seen.insert(hash, point) {
             return Err(Failure::Input(format!(
                 "{} and {} are the same scenario; does a later key overwrite an earlier one?",
@@ -185,10 +198,14 @@ fn check_all(
                 plan.describe_point(point)
             )));
         }
-        labels.push(its_labels);
-        outside.extend(its_outside);
+        all.labels.extend(found.labels);
+        all.outside.extend(found.outside);
+        found
+            .logs
+            .into_iter()
+            .for_each(|(digest, name)| _ = all.logs.entry(digest).or_insert(name));
         remarks.extend(its_remarks);
     }
     remarks.iter().for_each(note);
-    Ok((labels, outside))
+    Ok(all)
 }

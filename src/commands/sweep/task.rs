@@ -41,7 +41,13 @@ pub fn run(args: &Args) -> Outcome {
     let runs = plan.runs().filter(|&run| args.shard.has(run) && !directory.has(run));
     let pending = runs.map(|run| {
         let first = PlannedRun { seed: plan.seeds[0], ..run };
-        Ok(Pending { run, labels: labels_of(plan, &scenario_of(&base, plan, first)?.plan()?)? })
+        let point = scenario_of(&base, plan, first)?.plan()?;
+        let mut logs = point.replay.iter().flat_map(|replay| replay.digests());
+        // Where nothing is varied, the scenario itself has the digests.
+        if !plan.vary.is_empty() && logs.any(|(_, now)| !plan.inputs.values().any(|it| it == now)) {
+            return Err(Failure::Input("a log has changed since the sweep was submitted".into()));
+        }
+        Ok(Pending { run, labels: labels_of(plan, &point)? })
     });
     let pending = pending.collect::<Outcome<Vec<_>>>()?;
     let read = base.digests_of_files();

@@ -14,10 +14,12 @@ const MAX_NODES: usize = 1200;
 const MAX_NAMED: usize = 12;
 const WIDTH: f64 = 540.0;
 /// Each role with its shape, colour and size.
-const ROLES: [(&str, usize, &str, f64); 4] = [
+const ROLES: [(&str, usize, &str, f64); 6] = [
     ("server", 1, "#d55e00", 7.0),
     ("cache", 0, "#009e73", 6.5),
     ("client", 2, "#e69f00", 5.0),
+    ("director", 4, "#cc79a7", 6.5),
+    ("resolver", 4, "#0072b2", 5.0),
     ("router", 3, "#667085", 4.5),
 ];
 
