@@ -2,7 +2,8 @@
 
 use std::io;
 
-use crate::{Fields, Lines, MAX_LINE, excerpt, number};
+use crate::lines::MAX_LINE;
+use crate::{Fields, Lines, excerpt, number};
 
 /// How many lines with anything on them may stand above the header.
 pub const MAX_PREAMBLE: usize = 50;

@@ -61,7 +61,7 @@ pub(super) fn page(sweep: &Sweep) -> Result<Page, StoreError> {
             "This is runs/{name}{}. Give any run's directory to stalebed report for a page of its own.",
             if point.is_empty() { point } else { format!(", at {point}") }
         )));
-        parts.extend(stored.network());
+        parts.push(stored.network());
         parts.extend(stored.over_time());
     }
     let scenario = serde_yaml::to_string(&plan.base).expect("JSON is always YAML");

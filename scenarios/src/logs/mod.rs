@@ -28,7 +28,6 @@ use std::fmt;
 
 pub use columns::Column;
 pub(crate) use entry::{Entry, is_read, is_write};
-use parser::detect;
 pub(crate) use reader::Reader;
 pub use reader::{Skipped, Tally};
 use schemars::JsonSchema;

@@ -32,7 +32,7 @@ use crate::inputs::{Input, Inputs};
 use crate::names::check_name;
 use crate::replay::{Account, Shelf};
 use crate::schema::{File, OWN_KEYS, Transport};
-use crate::workload::Recipe;
+use crate::workload::{Reader, Recipe};
 use crate::yaml::{Node, Value};
 
 #[derive(Clone, Debug)]
@@ -129,7 +129,7 @@ impl Plan {
 
         let has_own = |reader: &Reader| cast.reads[reader.client.index()].is_some();
         let is_overridden = recipe.log.is_none() && recipe.readers.iter().all(has_own);
-        if is_overridden && file.workload.reads.is_some() && !is_generated {
+        if is_overridden && file.workload.reads.is_some() && expanded.is_none() {
             let message = "`workload.reads` has no effect, since every reader has its own `reads`";
             warnings.push(workload.key("reads").problem(message));
         }

@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use serde_json::json;
 use stalebed_results::file_stem;
-use stalebed_results::sweep::{SweepDirectory, SweepPlan};
+use stalebed_results::sweep::{PlannedRun, SweepDirectory, SweepPlan};
 
 use super::shard::Shard;
 use super::verdict::{ShowOptions, judge};

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use cache::Cache;
 use server::Server;
-pub use settings::{Adaptive, Fixed, Omniscient, Rounding};
+pub use settings::{Adaptive, Fixed, Omniscient};
 use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
