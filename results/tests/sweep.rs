@@ -3,11 +3,14 @@
 use std::fs;
 
 use serde_json::{Value, json};
+use stalebed_results::compare::{Comparison, Side};
+use stalebed_results::hlog::Reading;
 use stalebed_results::sweep::Sweep;
 use stalebed_results::{Metrics, ProtocolSummary, Verdict};
+use tempfile::TempDir;
 
 /// A sweep that has only its plan and its summaries, with a seed for each of `protocols`.
-fn sweep(protocols: &[ProtocolSummary]) -> Sweep {
+fn store(protocols: &[ProtocolSummary]) -> TempDir {
     let seeds = Vec::from_iter(1..=protocols.len());
     let mut facts = json!({
         "format": 1, "scenario": "s", "description": "", "build": "b", "engine": "memory",
@@ -21,7 +24,7 @@ fn sweep(protocols: &[ProtocolSummary]) -> Sweep {
         json!({"point": 1, "summary": facts}).to_string() + "\n"
     });
     fs::write(directory.path().join("summaries.jsonl"), lines.collect::<String>()).unwrap();
-    Sweep::load(directory.path()).unwrap()
+    directory
 }
 
 fn protocol(reads: u64, stale_ratio: Option<f64>) -> ProtocolSummary {
@@ -37,12 +40,16 @@ fn seeds_and_mean(sweep: &Sweep, metric: &str) -> Value {
 
 #[test]
 fn a_violation_counts_but_an_invalid_run_and_a_mean_of_nothing_do_not() {
-    let sweep = sweep(&[
+    let stored = store(&[
         protocol(0, None),
         protocol(10, Some(0.25)),
         ProtocolSummary { verdict: Verdict::Violated, ..protocol(20, Some(0.75)) },
         ProtocolSummary { problems: vec!["it lagged".into()], ..protocol(1000, Some(1.0)) },
     ]);
+    let sweep = Sweep::load(stored.path()).unwrap();
+    let side = Side::open(stored.path().to_str().unwrap(), &[], &Reading::default()).unwrap();
+    let compared = json!(Comparison::new(&side, &side, &[]).unwrap());
+    assert_eq!(compared["pairs"][0]["metrics"]["reads"]["base"]["mean"], 10.0);
     assert_eq!(seeds_and_mean(&sweep, "reads"), json!([3, 10.0]));
     assert_eq!(seeds_and_mean(&sweep, "stale_ratio"), json!([2, 0.5]));
     assert_eq!(seeds_and_mean(&sweep, "hit_ratio"), json!([0, null]));

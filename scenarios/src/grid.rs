@@ -184,6 +184,13 @@ mod tests {
     }
 
     #[test]
+    fn a_file_is_anchored_under_a_key_with_a_range_in_it() {
+        let axis = Axis::parse("network.import.place.user[0..19].down.trace=a,/b").unwrap();
+        let whole = std::path::absolute("a").unwrap();
+        assert_eq!(Vec::from_iter(axis.anchored), [("a".into(), scalar(whole.to_str().unwrap()))]);
+    }
+
+    #[test]
     fn a_value_from_the_block_reads_back_as_it_was() {
         let values = r#"[3%, -2s, null, "null", "", " a", "a, b", "[x", "a: b #c", "-", "line\nbreak",
             {"leaf[0..4]": {at: [1min, "%"]}, "=1+1": "it's", b: null}, [], {}, µs]"#;

@@ -184,8 +184,15 @@ fn what_looks_like_a_slip_is_warned_of() {
         &["workload.perishable=5%", "workload.change=5%", "agents.user[0..3].demands=true"],
     );
     assert_eq!(idle.unwrap().warnings.len(), 3);
-    for idle in ["agents.top.region=east", "agents.top.tolerates=1s"] {
-        assert_eq!(self::plan(SMALL, &[idle]).unwrap().warnings.len(), 1);
+    for idle in [
+        "agents.top.region=east",
+        "agents.top.tolerates=1s",
+        "agents.user[0..3].reads={fixed: 1s}",
+        "network.defaults.jitter=6ms",
+        "protocols.hb={kind: ttl, ttl: 1s, piggyback: 0}",
+        "protocols.hb={kind: cooperative-lease, regions: each, fanout: 2}",
+    ] {
+        assert_eq!(self::plan(SMALL, &[idle]).unwrap().warnings.len(), 1, "{idle}");
     }
     let stray =
         self::plan(&SMALL.replace("agents:", "    - {between: [top, laef0]}\nagents:"), &[]);

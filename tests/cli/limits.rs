@@ -78,6 +78,20 @@ fn a_scenario_beyond_a_limit_is_refused() {
     let changes = each(3000, |n| format!("{{at: {n}s, loss: 1%}},"));
     let years = |text: String| text.replace("1h", "3650d");
     for (text, words) in [
+        (
+            workload("  objects: 7\n  embedded: 6\n  size: 16MiB\n")
+                .replace("heartbeat", "mutual, ttl: 1s"),
+            "at most 64MiB",
+        ),
+        (
+            years(agents("  d: {role: director}\n"))
+                .replace("'user[0..3]']}", "'user[0..3]']}\n    - {between: [top, d]}")
+                .replace(
+                    "heartbeat",
+                    "callback, routing: {by: redirect, choose: hops, health: 10ms}",
+                ),
+            "timers",
+        ),
         (users("user[0..999999999]"), "more than the 4000000 nodes"),
         (users("user[0..99999999999999999999999]"), "more than the 4000000 nodes"),
         (users(&format!("{}[1..3000000]", "u".repeat(150))), "bytes in the names"),

@@ -22,5 +22,6 @@ mod slurm;
 mod stored;
 mod supervision;
 mod sweep_faults;
+mod sweep_files;
 mod sweeps;
 mod traces;

@@ -164,3 +164,19 @@ fn chromium_shows_each_page_switches_its_tabs_and_parses_its_saved_plots() {
         }
     }
 }
+
+#[test]
+fn every_role_is_drawn_and_a_network_too_large_to_draw_has_its_busiest_links() {
+    let sandbox = Sandbox::new();
+    let large = "volume-million --set 'hierarchy.tree.degrees=[30, 1000]' --set duration=2s";
+    let routed = "cdn-redirect --only dns-load --set duration=3min --set faults=null";
+    for (name, run, words) in [
+        ("routed", routed, ["(director)", "(resolver)"]),
+        ("large", large, ["Busiest", "0s · seed"]),
+    ] {
+        sandbox.ok(&format!("run {run} --engine memory --out {name}"));
+        sandbox.ok(&format!("report {name}"));
+        let html = sandbox.read(&format!("{name}/report.html"));
+        assert!(words.iter().all(|word| html.contains(word)), "{name}");
+    }
+}

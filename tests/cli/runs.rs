@@ -32,6 +32,32 @@ fn a_seed_gives_the_same_digests_on_both_engines_and_another_seed_gives_others()
 }
 
 #[test]
+fn the_engines_agree_where_caches_foresee_their_hits() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "live.yaml",
+        "duration: 4min
+network: {links: [{between: [origin, 'site[0..3]'], delay: 40ms, loss: 2%}]}
+agents:
+  origin: {role: server}
+  'site[0..1]': {role: cache, users: 3, reads: {poisson: 1s}}
+  site2: {role: cache, reads: {poisson: 1s}, service_time: 3ms}
+  site3: {role: cache, reads: {fixed: 50ms}}
+workload: {objects: 2, popularity: {zipf: 9}, writes: {poisson: 40s}}
+faults:
+  - {every: 1min, for: 5s, crash: [site0, site3]}
+  - {every: 1min, for: 10s, pause: site1}
+  - {at: 1min, for: 1min, skew: site0, by: -7s}
+  - {at: 1min, for: 1min, skew: site1, by: 7s}
+protocols:
+  push: {kind: replicate, update: push}
+  invalidation: {kind: replicate, update: invalidate, tree: binary, repair: 5s, restart: warm}
+  poll: {kind: replicate, update: poll, period: 10s}",
+    );
+    on_both_engines(&sandbox, "run live.yaml");
+}
+
+#[test]
 fn the_engines_agree_through_crashes_cuts_and_impairments() {
     let faults = "[{every: 2min, for: 40s, crash: [top, origin, leaf0]}, {every: 3min, for: 20s, pause: leaf1}, \
                   {every: 3min, for: 50s, cut: [router, leaf2]}, {at: 6min, for: 2min, skew: leaf3, by: 1s}]";

@@ -1,5 +1,6 @@
 //! Whole runs on the memory engine, against closed forms, ns-2 and each other.
 
+mod combinations;
 mod every_kind;
 mod model_transport;
 mod ninan03_closed_forms;

@@ -149,7 +149,7 @@ impl Comparison {
         directory.join(FILE).exists()
     }
 
-    pub fn load(directory: &Path) -> Result<Self, StoreError> {
+    pub(crate) fn load(directory: &Path) -> Result<Self, StoreError> {
         read_versioned(&directory.join(FILE), "a comparison")
     }
 

@@ -121,3 +121,16 @@ fn the_ttl_is_inferred_from_few_servers_too() {
         assert!((inferred / 60.0 - 1.0).abs() < 0.15, "{inferred} from {servers}");
     }
 }
+
+#[test]
+fn a_time_since_1970_may_be_in_any_unit() {
+    let [first, second] = ["171735240", "171735241"];
+    let spellings = ["0", "0000", "0000000", "0000000000"]
+        .map(|zeros| [first, second].map(|time| format!("{time}{zeros}")));
+    let compact = ["20240602182000", "20240602182010"].map(String::from);
+    for [first, second] in spellings.into_iter().chain([compact]) {
+        let csv = format!("time,server,version\n{first},a,1\n{first},b,0\n{second},b,0\n");
+        let analysis = read(&csv).unwrap().analyze();
+        assert_eq!(analysis.servers[1].inconsistency_mean_s, Some(10.0), "{first}");
+    }
+}

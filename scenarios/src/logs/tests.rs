@@ -247,3 +247,19 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn an_empty_field_does_not_hide_the_client() {
+    for user in ["", "-"] {
+        let line = format!(
+            r#"{{"ts":1709632801.5,"request":{{"client_ip":"10.0.0.1","method":"GET","uri":"/a"}},"user_id":"{user}","size":9,"status":200}}"#
+        );
+        assert_eq!(read(&(line + "\n")), ["1 10.0.0.1 GET /a 200 9"]);
+    }
+}
+
+#[test]
+fn requests_may_begin_long_after_the_start_of_a_log() {
+    let log = "c - - [05/Mar/2024:10:00:00 +0000] \"-\" 408 0\n".repeat(5000) + GOOD;
+    assert_eq!(read_with(&log, Syntax::default()).unwrap().0, ["0 c GET /a?b 200 7"]);
+}

@@ -205,3 +205,25 @@ proptest! {
         prop_assert_eq!(writes, lines.iter().filter(|line| line.1 && line.0 < 15 && is_read(line.2)).count());
     }
 }
+
+#[test]
+fn a_method_that_is_named_as_a_read_is_no_write() {
+    let log = "time,method,url\n0,GET,/a\n1,PUT,/a\n2,DELETE,/a\n3,GET,/a\n";
+    assert_eq!(replayed(log, &["workload.reads.methods=[GET, PUT]"]), "0 /a, 1 /a, 2 !/a, 3 /a");
+}
+
+#[test]
+fn sizes_that_count_headers_show_no_writes() {
+    for (unchanged, has_write) in [("-", true), ("0", true), ("180", false)] {
+        let answers = ["200 1500", "200 1499", "200 1499", &format!("304 {unchanged}")];
+        let line = |(second, answer)| {
+            format!("c - - [05/Mar/2024:10:00:0{second} +0000] \"GET /a HTTP/1.1\" {answer}\n")
+        };
+        let log = String::from_iter(answers.iter().enumerate().map(line));
+        assert_eq!(
+            replayed(&log, &["workload.writes=auto"]).contains('!'),
+            has_write,
+            "{unchanged}"
+        );
+    }
+}

@@ -253,3 +253,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_plural_is_not_taken_for_seconds() {
+    for (header, row, ms) in
+        [("pings,avg", "10,8", 4.0), ("Delays", "8", 8.0), ("RTTS", "8", 4.0), ("rttS", "8", 4e3)]
+    {
+        assert_eq!(
+            delays_ms(&read(&format!("from,to,{header}\nx,y,{row}\n"))),
+            [[ms; 2]],
+            "{header}"
+        );
+    }
+}

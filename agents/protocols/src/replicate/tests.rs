@@ -60,3 +60,16 @@ fn the_children_of_a_failed_node_climb_past_it_catch_up_and_return() {
         }
     }
 }
+
+#[test]
+fn a_page_that_is_on_its_way_is_not_polled_for_until_it_may_be_lost() {
+    let (update, period) = (Update::Poll, Some(Span::from_secs(1)));
+    let settings = Settings { update, period, tree: Tree::Unicast, repair: None };
+    let mut stage = Stage::new(Protocol::Replicate(settings), replicas());
+    stage.read(1, 0);
+    stage.hold(SERVER, 1, ANY);
+    for (wait, polls) in [(7, 1), (3, 2)] {
+        stage.wait(wait);
+        assert_eq!(stage.count(1, SERVER, "if-modified-since"), polls);
+    }
+}

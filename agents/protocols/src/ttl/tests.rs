@@ -1,6 +1,7 @@
 use stalebed_types::{ObjectId, Span};
 
-use super::{Adaptive, Fixed, Omniscient, Rounding};
+use super::settings::Rounding;
+use super::{Adaptive, Fixed, Omniscient};
 use crate::stage::{ANY, SERVER, Stage, cache, chain, client, server, world};
 use crate::{Common, Event, Protocol, Restart};
 
@@ -189,12 +190,19 @@ fn a_purge_reaches_every_level_after_its_delay_and_outranks_a_slow_response() {
 
 #[test]
 fn a_request_validates_other_expired_copies_on_its_way() {
-    let mut stage = Stage::new(with(Fixed { piggyback: Some(5), ..Fixed::default() }), chain(1));
-    (0..3).for_each(|object| _ = stage.read(2, object));
-    stage.write(2);
-    stage.wait(10);
-    let answers = [0, 1, 2].map(|object| stage.read(2, object).unwrap());
-    assert_eq!(answers, [(0, false), (0, true), (1, false)]);
+    for restarts in [false, true] {
+        let protocol = with(Fixed { piggyback: Some(5), ..Fixed::default() });
+        let common = Common { restart: Restart::Warm, ..Common::default() };
+        let mut stage = Stage::with(protocol, common, chain(1));
+        (0..3).for_each(|object| _ = stage.read(2, object));
+        if restarts {
+            stage.restart(1);
+        }
+        stage.write(2);
+        stage.wait(10);
+        let answers = [0, 1, 2].map(|object| stage.read(2, object).unwrap());
+        assert_eq!(answers, [(0, false), (0, true), (1, false)]);
+    }
 }
 
 #[test]
