@@ -109,11 +109,11 @@ impl Agent {
 
     /// Hints that a step is near, with a packet from `peer` if one is named.
     pub fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
-        if let (Carrier::Model(model), Some(peer), Nearness::Now) = (&self.carrier, peer, nearness)
-        {
-            model.expect(peer);
+        match (&self.carrier, peer, nearness) {
+            (Carrier::Model(model), Some(peer), Nearness::Transport) => model.expect(peer),
+            (_, _, Nearness::Transport) => {}
+            _ => self.node.expect(peer, nearness),
         }
-        self.node.expect(peer, nearness);
     }
 
     fn clock_at(&self, now: Time, skew: Skew) -> Time {

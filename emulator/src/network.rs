@@ -95,28 +95,25 @@ impl Network {
         self.paths.expect(&self.lanes, node, peer, nearness);
     }
 
-    /// Fetches from memory what the next few landings need, and shows `expect` the recipient and
-    /// the sender of each that has just come a step nearer.
-    pub fn look_ahead(&self, expect: impl Fn(NodeId, NodeId, Nearness)) {
-        let parts = |pops| {
-            let landing = self.landings.coming(pops)?;
-            Some((&self.flights[landing.flight as usize], &self.paths.legs[landing.leg as usize]))
-        };
-        if let Some(landing) = self.landings.coming(6) {
+    /// Now and then, fetches from memory what the next landings need, and shows `expect` each of
+    /// their packets that will have reached a recipient.
+    pub fn look_ahead(&mut self, mut expect: impl FnMut(NodeId, &Packet)) {
+        let count = self.landings.foresee();
+        let coming = self.landings.coming(count).iter().map(|landing| {
+            (&self.flights[landing.flight as usize], &self.paths.legs[landing.leg as usize])
+        });
+        for landing in self.landings.coming(count) {
             Footprint::of(&self.paths.legs[landing.leg as usize]).prefetch();
-            self.flights
-                .get(landing.flight as usize)
-                .map(Footprint::of)
-                .unwrap_or_default()
-                .prefetch();
         }
-        for (pops, nearness) in [(4, Nearness::Far), (2, Nearness::Near), (1, Nearness::Next)] {
-            let Some((flight, leg)) = parts(pops) else { continue };
-            match leg.recipient {
-                Some(recipient) => expect(recipient, flight.packet.from, nearness),
-                None => self.paths.expect_legs(&self.lanes, leg.next, nearness),
+        coming.clone().for_each(|(flight, _)| Footprint::of(flight).prefetch());
+        for (flight, leg) in coming.clone() {
+            self.paths.expect_legs(&self.lanes, leg.next, Nearness::Near);
+            if let Some(recipient) = leg.recipient {
+                flight.packet.payload.expect();
+                expect(recipient, &flight.packet);
             }
         }
+        coming.for_each(|(_, leg)| self.paths.expect_legs(&self.lanes, leg.next, Nearness::Next));
     }
 
     /// Charges a reliable message's nominal size to each link from `from` to `to`.

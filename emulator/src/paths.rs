@@ -74,6 +74,7 @@ impl Paths {
         let Some(recent) = self.recent.get(later.index()) else { return };
         match nearness {
             Nearness::Far => Footprint::of(recent).prefetch(),
+            Nearness::Transport | Nearness::Now => {}
             _ => self.expect_legs(lanes, recent[usize::from(node < later)].1.all, nearness),
         }
     }
@@ -85,7 +86,7 @@ impl Paths {
             Nearness::Next => {
                 legs.iter().for_each(|leg| Footprint::of(&lanes.made[leg.lane as usize]).prefetch())
             }
-            Nearness::Far | Nearness::Now => {}
+            _ => {}
         }
     }
 

@@ -1,7 +1,8 @@
 //! Telling the processor what will soon be needed.
 //!
 //! Among a million agents nearly every pointer leads to main memory, and following one after
-//! another takes most of a run's time. Fetches that are asked for together overlap.
+//! another takes most of a run's time. Even a hint holds the processor up while it finds the page,
+//! but many that are given together wait together. So they are given in batches.
 
 use prefetch_index::prefetch_index;
 
@@ -30,12 +31,14 @@ impl Footprint {
     }
 }
 
-/// How soon something will be needed. Each step can follow the pointers that the last fetched.
+/// How far a batch of hints has got. Each stage can follow the pointers that the last fetched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Nearness {
     Far,
     Near,
     Next,
-    /// Lookups in hash tables cannot be asked for ahead, but made together they wait together.
+    /// The transport's hash tables. A lookup cannot be hinted at, so it is made.
+    Transport,
+    /// The same for the protocol's.
     Now,
 }

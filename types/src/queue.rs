@@ -7,7 +7,7 @@
 use std::mem;
 
 /// The sorted part is refilled when it is shorter than this, so that many can be foreseen.
-const FORESEEN: usize = 8;
+const FORESEEN: usize = 12;
 /// How many are sorted at once, at most.
 const BATCH: usize = 32;
 
@@ -20,11 +20,13 @@ pub struct Queue<T> {
     sorted: Vec<T>,
     /// The rest, in unsorted piles, the least last. Each is led by its own least item.
     piles: Vec<(T, Vec<T>)>,
+    /// The pops until [`Self::foresee`] has more to tell.
+    foreseen: usize,
 }
 
 impl<T> Default for Queue<T> {
     fn default() -> Self {
-        Self { first: None, sorted: Vec::new(), piles: Vec::new() }
+        Self { first: None, sorted: Vec::new(), piles: Vec::new(), foreseen: 0 }
     }
 }
 
@@ -33,12 +35,20 @@ impl<T: Ord> Queue<T> {
         self.first.as_ref()
     }
 
-    /// What comes out after `pops` others, if that is known and nothing is put before it.
-    pub fn coming(&self, pops: usize) -> Option<&T> {
-        match pops {
-            0 => self.peek(),
-            _ => self.sorted.get(self.sorted.len().checked_sub(pops)?),
+    /// How many of the items after the first can be foreseen, or 0 until those that it counted last
+    /// time have all come up. That lets a caller prepare for them in batches.
+    #[inline]
+    pub fn foresee(&mut self) -> usize {
+        if self.foreseen > 0 {
+            return 0;
         }
+        self.foreseen = self.sorted.len().min(BATCH);
+        self.foreseen
+    }
+
+    /// So many of the items after the first, in reverse, unless others are put before them.
+    pub fn coming(&self, count: usize) -> &[T] {
+        &self.sorted[self.sorted.len().saturating_sub(count)..]
     }
 
     pub fn count(&self) -> usize {
@@ -60,6 +70,7 @@ impl<T: Ord> Queue<T> {
         if !self.piles.is_empty() && self.sorted.len() <= FORESEEN {
             self.refill();
         }
+        self.foreseen = self.foreseen.saturating_sub(1);
         mem::replace(&mut self.first, self.sorted.pop())
     }
 
@@ -129,7 +140,7 @@ mod tests {
                     queue.push(item);
                     heap.push(Reverse(item));
                 } else {
-                    let second = queue.coming(1).copied();
+                    let second = queue.coming(1).first().copied();
                     assert_eq!(queue.pop().map(Reverse), heap.pop());
                     assert!(second.is_none() || second.as_ref() == queue.peek());
                 }

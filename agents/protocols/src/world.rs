@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
-use stalebed_types::{NodeId, ObjectId, Rate, Ratio, Size, Span};
+use stalebed_types::{Footprint, NodeId, ObjectId, Rate, Ratio, Size, Span};
 
 use crate::Reading;
 
@@ -38,6 +38,8 @@ pub struct World {
 /// What follows from the roles, by node id.
 #[derive(Clone, Debug)]
 struct Index {
+    /// Packed closer than the roles, since a request may climb through them at every step.
+    parents: Vec<Option<NodeId>>,
     children: Vec<Vec<NodeId>>,
     /// Listed, because each of a million agents may ask for them.
     servers: Vec<NodeId>,
@@ -216,6 +218,12 @@ impl World {
         }
     }
 
+    /// Hints that `node` is about to read, or to look up its parent.
+    pub fn expect(&self, node: NodeId) {
+        Footprint::of(self.role(node)).prefetch();
+        Footprint::of(&self.index().parents[node.index()]).prefetch();
+    }
+
     /// A reader with the cache that it reads from unless it is routed.
     pub fn reading(&self, reader: NodeId) -> Reading {
         Reading { reader, cache: self.cache_of(reader) }
@@ -223,10 +231,7 @@ impl World {
 
     /// A cache's parent.
     pub fn parent(&self, node: NodeId) -> Option<NodeId> {
-        match self.role(node) {
-            Role::Cache { parent, .. } => *parent,
-            _ => None,
-        }
+        self.index().parents[node.index()]
     }
 
     /// A cache's neighbours in a mesh.
@@ -282,14 +287,17 @@ impl World {
 
     fn index(&self) -> &Index {
         self.index.get_or_init(|| {
+            let parent =
+                |role: &Role| if let Role::Cache { parent, .. } = role { *parent } else { None };
+            let parents = Vec::from_iter(self.agents.iter().map(parent));
             let mut children = vec![Vec::new(); self.agents.len()];
             for cache in self.caches() {
-                if let Some(parent) = self.parent(cache) {
+                if let Some(parent) = parents[cache.index()] {
                     children[parent.index()].push(cache);
                 }
             }
             let (mut mesh, mut regions) = (vec![None; self.agents.len()], 0);
-            let roots: Vec<_> = self.caches().filter(|&it| self.parent(it).is_none()).collect();
+            let roots: Vec<_> = self.caches().filter(|it| parents[it.index()].is_none()).collect();
             for &first in &roots {
                 regions += usize::from(mesh[first.index()].is_none());
                 let mut frontier = vec![first];
@@ -302,7 +310,7 @@ impl World {
             }
             let director = self.nodes().find(|&node| *self.role(node) == Role::Director);
             let servers = self.nodes().filter(|&node| self.is_server(node)).collect();
-            Index { children, servers, roots, mesh, regions, director }
+            Index { parents, children, servers, roots, mesh, regions, director }
         })
     }
 }

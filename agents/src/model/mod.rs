@@ -12,13 +12,11 @@ mod outbox;
 #[cfg(test)]
 mod tests;
 
-use std::hint::black_box;
-
 use inbound::{Delivered, Partials};
 use outbox::Outbox;
 use smallvec::SmallVec;
 use stalebed_emulator::{Channel, Packet, Part, Segment};
-use stalebed_types::{Blob, Destination, NodeId, Queue, SmallMap, Span, Time};
+use stalebed_types::{Blob, Destination, Footprint, NodeId, Queue, SmallMap, Span, Time};
 
 const SEGMENT: usize = 1460;
 const FIRST_WINDOW: u16 = 10;
@@ -168,7 +166,7 @@ impl Model {
 
     /// Hints that a packet from `peer` is about to come.
     pub fn expect(&self, peer: NodeId) {
-        black_box(self.peers.get(peer).map(|peer| peer.delivered.contains(0)));
+        self.peers.get(peer).map(Footprint::of).unwrap_or_default().prefetch();
     }
 
     fn timeout(&self, to: NodeId) -> Span {

@@ -3,21 +3,21 @@
 use std::collections::VecDeque;
 
 use stalebed_scenarios::{Demand, Workload};
-use stalebed_types::{Nearness, NodeId, ObjectId, Time};
+use stalebed_types::{NodeId, ObjectId, Time};
 
-/// How many demands ahead each step of prefetching is taken.
-const LEADS: [(usize, Nearness); 3] =
-    [(1, Nearness::Next), (3, Nearness::Near), (5, Nearness::Far)];
-const DEPTH: usize = 6;
+/// How many are drawn at once.
+const BATCH: usize = 24;
 
 pub(super) struct Agenda {
     workload: Workload,
     drawn: VecDeque<(Time, Demand)>,
+    /// Whether `drawn` has been refilled since [`Self::coming`] was called.
+    is_new: bool,
 }
 
 impl Agenda {
     pub fn new(mut workload: Workload) -> Self {
-        Self { drawn: workload.by_ref().take(DEPTH).collect(), workload }
+        Self { drawn: workload.by_ref().take(BATCH).collect(), workload, is_new: true }
     }
 
     pub fn due(&self) -> Option<Time> {
@@ -26,7 +26,10 @@ impl Agenda {
 
     pub fn take_due(&mut self, now: Time) -> Option<Demand> {
         let (_, demand) = self.drawn.pop_front_if(|(at, _)| *at <= now)?;
-        self.drawn.extend(self.workload.next());
+        if self.drawn.is_empty() {
+            self.drawn.extend(self.workload.by_ref().take(BATCH));
+            self.is_new = true;
+        }
         Some(demand)
     }
 
@@ -35,11 +38,12 @@ impl Agenda {
         drawn.map_or_else(|| self.workload.next_write(object), |&(at, _)| at)
     }
 
-    /// The clients whose reads have just come a step nearer.
-    pub fn coming(&self) -> impl Iterator<Item = (NodeId, Nearness)> {
-        LEADS.into_iter().filter_map(|(lead, nearness)| match self.drawn.get(lead)? {
-            (_, Demand::Read { client, .. }) => Some((*client, nearness)),
-            (_, Demand::Write { .. }) => None,
+    /// The clients of the reads that have been drawn since the last call.
+    pub fn coming(&mut self) -> impl Iterator<Item = NodeId> {
+        let count = if std::mem::take(&mut self.is_new) { BATCH } else { 0 };
+        self.drawn.iter().take(count).filter_map(|(_, demand)| match demand {
+            Demand::Read { client, .. } => Some(*client),
+            Demand::Write { .. } => None,
         })
     }
 }

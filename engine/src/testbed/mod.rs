@@ -5,6 +5,7 @@
 //! that has anything to do, lowest id first. Faults therefore fall between steps.
 
 mod agenda;
+mod hints;
 mod lives;
 pub(crate) mod outside;
 mod recorder;
@@ -17,6 +18,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use agenda::Agenda;
+use hints::Visit;
 use lives::issue_credentials;
 use recorder::Recorder;
 use script::{Cue, script};
@@ -26,7 +28,7 @@ use stalebed_emulator::Network;
 use stalebed_protocols::{Common, Promises, Protocol, Reading, Role};
 use stalebed_results::{Oracle, Outcome, PacketBooks};
 use stalebed_scenarios::{Demand, Plan, Transport};
-use stalebed_types::{Footprint, Guarantee, Nearness, NodeId, ObjectId, Observation, Skew, Time};
+use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Skew, Time};
 
 use crate::host::Host;
 use crate::{Event, RunError, Tap};
@@ -45,6 +47,8 @@ pub(crate) struct Testbed<'a> {
     oracle: Oracle,
     recorder: Recorder<'a>,
     books: PacketBooks,
+    /// Empty, with room in it.
+    visits: Vec<Visit>,
     has_begun: bool,
     has_ended: bool,
 }
@@ -79,6 +83,7 @@ impl<'a> Testbed<'a> {
             oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), world.timeout),
             recorder: Recorder::new(taps),
             books: PacketBooks::default(),
+            visits: Vec::new(),
             has_begun: false,
             has_ended: false,
         };
@@ -126,25 +131,16 @@ impl<'a> Testbed<'a> {
                 Cue::Mend(fault) => self.mend(now, fault, host)?,
             }
         }
-        if self.is_vast() && self.network.next_landing() == Some(now) {
-            self.network
-                .look_ahead(|to, from, nearness| self.expect(to, Some(from), nearness, host));
+        if self.seats.is_vast() {
+            self.look_ahead(host);
         }
         while let Some((node, packet)) = self.network.poll(now, &mut self.recorder) {
-            if self.is_vast() && !packet.payload.is_empty() {
-                host.expect(node, Some(packet.from), Nearness::Now);
-            }
             if !self.seats.has_room(node) {
                 self.recorder.show(now, Event::Refused { node, packet: &packet });
             }
             self.seats.give(node, Input::Packet(packet));
         }
         while let Some(demand) = self.agenda.take_due(now) {
-            if self.is_vast() {
-                for (client, nearness) in self.agenda.coming() {
-                    self.expect(client, None, nearness, host);
-                }
-            }
             match demand {
                 Demand::Write { object } => self.write(now, object),
                 Demand::Read { client, user, objects } => self.read(now, client, user, objects),
@@ -222,21 +218,6 @@ impl<'a> Testbed<'a> {
         outcome.summary.packets = books;
         outcome.summary.digest = self.recorder.digest();
         outcome
-    }
-
-    /// Whether the agents are too many to stay in the processor's cache.
-    fn is_vast(&self) -> bool {
-        self.plan.world.agents.len() > 1000
-    }
-
-    /// Hints that `node` will soon have a read, or a packet from `peer`.
-    fn expect(&self, node: NodeId, peer: Option<NodeId>, nearness: Nearness, host: &impl Host) {
-        self.seats.expect(node, nearness);
-        self.network.expect(node, peer, nearness);
-        host.expect(node, peer, nearness);
-        if nearness == Nearness::Near {
-            Footprint::of(self.plan.world.role(node)).prefetch();
-        }
     }
 
     fn observe(

@@ -74,12 +74,17 @@ impl Seats {
         self.seats[node.index()].as_deref()
     }
 
+    /// Whether the agents are too many to stay in the processor's cache.
+    pub fn is_vast(&self) -> bool {
+        self.seats.len() > 1000
+    }
+
     /// Hints that `node` is about to be given something.
     pub fn expect(&self, node: NodeId, nearness: Nearness) {
         match nearness {
             Nearness::Far => Footprint::of(&self.seats[node.index()]).prefetch(),
             Nearness::Near => self.peek(node).map(Footprint::of).unwrap_or_default().prefetch(),
-            Nearness::Next | Nearness::Now => {}
+            _ => {}
         }
     }
 
@@ -136,8 +141,12 @@ impl Seats {
 
     pub fn wake(&mut self, now: Time) {
         while let Some((_, node)) = self.wakes.pop_if(|&(at, _)| at <= now) {
-            for (pops, nearness) in [(5, Nearness::Far), (2, Nearness::Near)] {
-                self.wakes.coming(pops).inspect(|(_, later)| self.expect(*later, nearness));
+            let count = if self.is_vast() { self.wakes.foresee() } else { 0 };
+            for nearness in [Nearness::Far, Nearness::Near] {
+                self.wakes
+                    .coming(count)
+                    .iter()
+                    .for_each(|&(_, later)| self.expect(later, nearness));
             }
             let seat = self.get(node);
             seat.armed.pop();

@@ -194,7 +194,8 @@ impl Iterator for Workload {
             return self.next_logged();
         }
         let (at, index) = self.due.pop()?;
-        if let Some(&(_, later)) = self.due.coming(1) {
+        let count = self.due.foresee();
+        for &(_, later) in self.due.coming(count) {
             Footprint::of(&self.sources[later]).prefetch();
             self.recipe.reader(later).map(Footprint::of).unwrap_or_default().prefetch();
         }
