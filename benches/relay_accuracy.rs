@@ -21,7 +21,9 @@ struct Crossing {
 
 fn main() {
     println!("| Flags | Offered | Measured | Target | Met |\n|---|---|---|---|---|");
-    [1, 20, 200].into_iter().for_each(delay);
+    for extra in ["", " --spin"] {
+        [1, 20, 200].into_iter().for_each(|millis| delay(millis, extra));
+    }
     [0.1, 3.0, 30.0].into_iter().for_each(loss);
     for rate in [1.0, 10.0, 100.0, 500.0] {
         throughput(&format!("--rate {rate}Mbit/s --queue 2MB"), 1.2 * rate, rate);
@@ -34,9 +36,9 @@ fn row(flags: &str, offered: &str, measured: &str, target: &str, is_met: bool) {
     println!("| `{flags}` | {offered} | {measured} | {target} | {met} |");
 }
 
-fn delay(millis: u64) {
+fn delay(millis: u64, extra: &str) {
     const COUNT: usize = 3000;
-    let flags = format!("--delay {millis}ms");
+    let flags = format!("--delay {millis}ms{extra}");
     // At this rate a packet does not leave just as another comes, which would wake the relay.
     let crossings = offer(&flags, COUNT, 617.0);
     let error = |crossing: &Crossing| {

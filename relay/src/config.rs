@@ -30,6 +30,8 @@ pub struct Config {
     pub max_clients: usize,
     /// A UDP flow is forgotten after this long without a packet.
     pub idle: Span,
+    /// Whether a UDP relay polls without ever sleeping. An idle core can take milliseconds to wake.
+    pub spins: bool,
     /// The relay stops by itself after this long.
     pub duration: Span,
 }
@@ -70,6 +72,7 @@ impl Config {
             memory: Size::from_bytes(128 << 20),
             max_clients: 4096,
             idle: Span::from_secs(60),
+            spins: false,
             duration: Span::MAX,
         }
     }

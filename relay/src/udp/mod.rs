@@ -80,7 +80,7 @@ impl UdpRelay<'_> {
             }
             let due = earliest(self.forward.next_due(), self.reverse.next_due());
             let wait = due.map(|due| due.since(self.now()));
-            let is_idle = self.ready.is_empty() && wait != Some(Span::ZERO);
+            let is_idle = !self.config.spins && self.ready.is_empty() && wait != Some(Span::ZERO);
             if let Some(wait) = wait.filter(|_| is_idle && due != alarm_at) {
                 alarm.set(wait.into())?;
                 alarm_at = due;

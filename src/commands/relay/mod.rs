@@ -61,6 +61,10 @@ pub struct Args {
     #[arg(long, value_name = "D", conflicts_with = "tcp")]
     idle: Option<Span>,
 
+    /// UDP: keep a core busy instead of sleeping, for the most exact delays
+    #[arg(long, conflicts_with = "tcp")]
+    spin: bool,
+
     /// Print the counters as JSON. The address then goes to standard error
     #[arg(long)]
     json: bool,
@@ -109,6 +113,7 @@ impl Args {
             memory: self.memory.unwrap_or(plain.memory),
             max_clients: self.max_clients.map_or(plain.max_clients, NonZeroUsize::get),
             idle: self.idle.unwrap_or(plain.idle),
+            spins: self.spin,
             duration: self.duration.unwrap_or(plain.duration),
             ..plain
         })
