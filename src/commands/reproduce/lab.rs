@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 use stalebed_engine::{Job, Tap};
+use stalebed_results::reproduction::Claim;
 use stalebed_results::{Metrics, ProtocolSummary, Verdict};
 use stalebed_scenarios::{Plan, Scenario};
 
@@ -39,6 +40,11 @@ impl<T> Samples<T> {
 /// Seed by seed. A seed gives every protocol the same workload, so this cancels most of the noise.
 pub fn ratios(above: &[f64], below: &[f64]) -> Vec<f64> {
     above.iter().zip(below).map(|(above, below)| above / below).collect()
+}
+
+/// Gives a claim its reason, if it fails.
+pub fn unless(claim: Claim, reason: &str) -> Claim {
+    Claim { reason: (!claim.holds).then(|| reason.into()), ..claim }
 }
 
 impl Lab {

@@ -3,8 +3,9 @@
 use stalebed_results::reproduction::{Axis, Claim, Section, Side};
 
 use super::census::Census;
-use super::setup::{DEFAULT, LESS, MORE, Measure, Setup, Writes, along, figure, unless, versus};
+use super::setup::{DEFAULT, LESS, MORE, Measure, Setup, Writes, along, figure, versus};
 use crate::commands::reproduce::lab::Lab;
+use crate::commands::reproduce::lab::unless;
 use crate::exit::Outcome;
 
 pub fn leaders(lab: &mut Lab) -> Outcome<Section> {

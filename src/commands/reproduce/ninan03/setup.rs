@@ -104,11 +104,6 @@ pub fn versus(runs: &Runs, measure: Measure, above: &str, below: &str) -> Vec<f6
     ratios(&runs.of(above, measure), &runs.of(below, measure))
 }
 
-/// Gives a claim its reason, if it fails.
-pub fn unless(claim: Claim, reason: &str) -> Claim {
-    Claim { reason: (!claim.holds).then(|| reason.into()), ..claim }
-}
-
 /// A measure along labels, each at its `x`.
 pub fn along(name: &str, runs: &Runs, measure: Measure, xs: &[f64], labels: &[String]) -> Series {
     Series::of(name, xs.iter().zip(labels).map(|(&x, label)| (x, runs.of(label, measure))))

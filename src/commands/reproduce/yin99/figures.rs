@@ -3,7 +3,7 @@
 use stalebed_results::reproduction::{Axis, Claim, Curves, Section, Side};
 
 use super::setup::{Curve, Demand, LEASE_S, Layout};
-use crate::commands::reproduce::lab::{Lab, ratios};
+use crate::commands::reproduce::lab::{Lab, ratios, unless};
 use crate::exit::Outcome;
 
 const FREQUENCIES: [f64; 6] = [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0];
@@ -153,22 +153,27 @@ fn smaller(lab: &mut Lab, large_static: &Curve, large_flat: &Curve) -> Outcome<S
 
 fn cluster(lab: &mut Lab, demands: &[Demand], flat: &Curve) -> Outcome<Section> {
     let fixed = Curve::run(lab, "static, cluster", "static", CLUSTER, demands)?;
-    let slowdown = (0..flat.len()).map(|point| ratios(&fixed.latency(point), &flat.latency(point)));
-    let unchanged = Claim::judge(
-        "Latency is about the same",
-        "static / flat, at its worst",
-        Side::Below(ALIKE),
-        None,
-        &slowdown.reduce(|a, b| each(&a, &b, f64::max)).unwrap_or_default(),
-    );
+    let alike = |text, measure: fn(&Curve, usize) -> Vec<f64>| {
+        let slowdown = (0..flat.len()).map(|at| ratios(&measure(&fixed, at), &measure(flat, at)));
+        let worst = slowdown.reduce(|a, b| each(&a, &b, f64::max)).unwrap_or_default();
+        Claim::judge(text, "static / flat, at its worst", Side::Below(ALIKE), None, &worst)
+    };
+    let renewal = alike("A renewal takes about as long", Curve::renewal);
+    let mut unchanged = alike("Latency is about the same", Curve::latency);
+    if renewal.holds {
+        let reason = "A renewal takes no longer, but a busy client needs more of them. Its lease \
+                      cannot outlive its parent's, so it lasts T/2 on average, and fewer reads are \
+                      hits. The paper shows no latencies for this experiment.";
+        unchanged = unless(unchanged, reason);
+    }
     Ok(Section {
         title: "Figure 5: a server cluster".into(),
         method: "The server and 110 machines in two levels are 1 ms apart, and 400 ms from the \
                  clients of Figure 1."
             .into(),
         seeds: flat.seeds(),
-        curves: vec![loads("Figure 5", &[flat, &fixed])],
-        claims: vec![bounded("The cluster", &fixed, 10.0), unchanged],
+        curves: vec![loads("Figure 5", &[flat, &fixed]), latencies("Its latency", &[flat, &fixed])],
+        claims: vec![bounded("The cluster", &fixed, 10.0), renewal, unchanged],
         ..Section::default()
     })
 }

@@ -83,6 +83,12 @@ impl Curve {
         runs.of(self.label, |metrics| metrics.response_mean_s.unwrap_or(f64::NAN) * 1e3)
     }
 
+    /// The same for the reads that a client cannot answer itself.
+    pub fn renewal(&self, point: usize) -> Vec<f64> {
+        let hits = self.points[point].2.of(self.label, |it| it.hit_ratio.unwrap_or(f64::NAN));
+        self.latency(point).iter().zip(hits).map(|(mean, hits)| mean / (1.0 - hits)).collect()
+    }
+
     /// The server's requests a second, by seed.
     pub fn load(&self, point: usize) -> Vec<f64> {
         let (_, seconds, runs) = &self.points[point];
