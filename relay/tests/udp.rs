@@ -66,12 +66,17 @@ impl Bench {
 
 #[test]
 fn datagrams_of_any_size_cross_whole_and_in_order() {
-    let bench = Bench::new(|config| config.forward.link.delay = Span::from_millis(5));
-    let sizes = [0, 0, 1, 1200, 1200, 1200, 700, 1472, 1473, 1473, 65_507];
-    let payloads: Vec<Vec<u8>> = (0..).zip(sizes).map(|(byte, size)| vec![byte; size]).collect();
-    payloads.iter().for_each(|payload| bench.send(payload));
-    for payload in payloads {
-        assert_eq!(receive(&bench.server).0, payload);
+    for spins in [false, true] {
+        let bench = Bench::new(|config| {
+            (config.forward.link.delay, config.spins) = (Span::from_millis(5), spins)
+        });
+        let sizes = [0, 0, 1, 1200, 1200, 1200, 700, 1472, 1473, 1473, 65_507];
+        let payloads: Vec<Vec<u8>> =
+            (0..).zip(sizes).map(|(byte, size)| vec![byte; size]).collect();
+        payloads.iter().for_each(|payload| bench.send(payload));
+        for payload in payloads {
+            assert_eq!(receive(&bench.server).0, payload);
+        }
     }
 }
 

@@ -103,7 +103,7 @@ pub struct Way {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum SiteKind {
+pub(crate) enum SiteKind {
     #[default]
     Ordinary,
     /// A backbone router of GT-ITM's.
@@ -118,7 +118,7 @@ pub struct Site {
     pub name: String,
     pub id: String,
     pub point: Option<Point>,
-    pub kind: SiteKind,
+    pub(crate) kind: SiteKind,
     /// From a host here to the site, and back.
     pub access: [Way; 2],
 }

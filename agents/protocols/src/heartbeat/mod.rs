@@ -31,7 +31,8 @@ use rustc_hash::FxHashMap;
 use server::Server;
 #[cfg(any(test, feature = "testing"))]
 pub use settings::Sabotage;
-pub use settings::{Counter, Push, Service, Settings, Upward};
+use settings::{Push, Upward};
+pub use settings::{Service, Settings};
 use stalebed_types::{GroupId, Guarantee, NodeId, Span};
 
 use crate::context::Context;

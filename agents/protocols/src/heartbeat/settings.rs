@@ -11,22 +11,22 @@ use crate::{Unfit, unfit};
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     /// τ: the mean time between heartbeats.
-    pub interval: Span,
+    pub(super) interval: Span,
     /// T: how long a heartbeat's lease runs. Five intervals if not given.
-    pub lease: Option<Span>,
+    pub(super) lease: Option<Span>,
     /// ε: the most that neighbours' clocks are assumed to differ.
-    pub skew: Span,
-    pub upward: Upward,
-    pub push: Push,
+    pub(super) skew: Span,
+    pub(super) upward: Upward,
+    pub(super) push: Push,
     /// The constants of `push: selective`.
-    pub counter: Option<Counter>,
+    pub(super) counter: Option<Counter>,
     /// Push only what changed since the version before.
     pub delta: bool,
     /// On a miss, fetch from the server itself and set up the contract with a pro-forma request.
-    pub direct: bool,
+    pub(super) direct: bool,
     pub service: Service,
     /// The lifetime of the pages that `service` leaves out.
-    pub ttl: Option<Span>,
+    pub(super) ttl: Option<Span>,
     #[cfg(any(test, feature = "testing"))]
     #[serde(skip)]
     pub sabotage: Option<Sabotage>,
@@ -63,7 +63,7 @@ impl Default for Settings {
 /// When an invalidation leaves for a parent or a peer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Upward {
+pub(super) enum Upward {
     /// With the next heartbeat, as the paper's text has it.
     Heartbeat,
     /// At once, and again with each heartbeat.
@@ -73,7 +73,7 @@ pub enum Upward {
 /// When a new version is sent unasked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum Push {
+pub(super) enum Push {
     Never,
     Selective,
     Always,
@@ -82,15 +82,15 @@ pub enum Push {
 /// The popularity counter of yu99 §3.3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Counter {
+pub(super) struct Counter {
     /// θ: a page is pushed while its counter is above this.
-    pub threshold: u32,
+    pub(super) threshold: u32,
     /// β: what a request adds.
-    pub request: u32,
+    pub(super) request: u32,
     /// γ: what an invalidation takes away.
-    pub invalidation: u32,
+    pub(super) invalidation: u32,
     /// The paper's counter has no bounds, but its authors' code holds it within 0 and this.
-    pub ceiling: u32,
+    pub(super) ceiling: u32,
 }
 
 impl Default for Counter {

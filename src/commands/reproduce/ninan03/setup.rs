@@ -1,6 +1,6 @@
 //! The paper's traces and write models (§5.1), as changes to the bundled scenarios.
 
-use stalebed_results::reproduction::{Axis, Claim, Curves, Series, Side};
+use stalebed_results::reproduction::{Axis, Curves, Series, Side};
 
 use super::census::Census;
 use crate::commands::reproduce::lab::{Lab, Samples, ratios};
