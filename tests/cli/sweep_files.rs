@@ -8,6 +8,7 @@ use crate::sweeps::tables;
 const TRACED: &str = "duration: 1min
 network: {links: [{between: [origin, edge], trace: slow}]}
 agents: {origin: {role: server}, edge: {role: cache, reads: {fixed: 5s}}}
+workload: {objects: 1}
 protocols: {pa: {kind: ttl, ttl: 0s}}
 ";
 
@@ -27,6 +28,9 @@ fn names_are_found_beside_the_scenario_wherever_that_is() {
         }
         let table = sandbox.ok("merge part1 part2 --out merged");
         assert!(table.contains("fast") && !table.contains("here"), "{table}");
+        fs::rename(sandbox.path("here"), sandbox.path("moved")).unwrap();
+        sandbox.ok("sweep moved/s.yaml --engine memory --out part1");
+        assert_eq!(tables(&sandbox, "merged"), tables(&sandbox, "part1"));
         sandbox.ok("sweep there/s.yaml --engine memory --out whole");
         assert_eq!(tables(&sandbox, "merged"), tables(&sandbox, "whole"));
     }
@@ -40,7 +44,7 @@ fn a_varied_log_that_has_changed_is_not_mixed_in() {
     let sweep = "sweep --log a.csv --engine memory --only purge --vary workload.reads.log=a.csv,b.csv --out out";
     sandbox.ok(sweep);
     sandbox.ok(&format!("{sweep} --seeds 2"));
-    sandbox.write("b.csv", "time,url\n0,/b\n3,/b\n");
+    sandbox.write("b.csv", sandbox.read("a.csv"));
     let refused = sandbox.run(&format!("{sweep} --seeds 3"));
     assert_eq!(refused.code, Some(2));
     assert!(refused.stderr.contains("point 2's log of reads"), "{}", refused.stderr);

@@ -22,7 +22,7 @@ fn a_routed_client_keeps_the_guarantee_that_it_demands() {
         "transport=model",
         "faults=null",
         "agents.us-user[0..11].demands=true",
-        "protocols={hb: {kind: heartbeat, service: requested, routing: {by: redirect, choose: hops}}}",
+        "protocols={hb: {kind: heartbeat, service: requested, ttl: 60s, routing: {by: redirect, choose: hops}}}",
     ];
     let summary = Job::new(&plan("cdn-redirect", &overrides), "hb").run().unwrap().summary;
     assert_eq!(summary.verdict, Verdict::Held);

@@ -61,9 +61,12 @@ impl SweepDirectory {
             remove_unfinished(root);
         }
         let mut directory = Self::open(root)?;
-        if plan.seeds.len() > stored.seeds.len() {
-            directory.replace(PLAN, fill_plan)?;
-            directory.plan = plan.clone();
+        // It may have more seeds, or keep its files somewhere else by now.
+        let seeds = std::cmp::max_by_key(&stored.seeds, &plan.seeds, |seeds| seeds.len()).clone();
+        let current = SweepPlan { seeds, ..plan.clone() };
+        if current != stored {
+            directory.replace(PLAN, |file| write_json(file, &current))?;
+            directory.plan = current;
         }
         if !root.join("scenario.yaml").exists() {
             directory.replace("scenario.yaml", |file| file.write_all(scenario.as_bytes()))?;

@@ -31,8 +31,8 @@ pub struct SweepPlan {
     pub seeds: Vec<u64>,
     /// The scenario with the overrides in it, before any key is varied.
     pub base: Value,
-    /// The digest of each topology and trace that any point reads, by its path. Where points
-    /// differ, also that of each log, by the first point that reads it.
+    /// The digest of each topology and trace that any point reads, by its path. Where keys
+    /// are varied, also that of each point's logs.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub inputs: IndexMap<String, String>,
 }

@@ -50,6 +50,7 @@ impl Intake {
         let files = each_entry(keys, |entry| {
             let count = volume.add(&entry)?;
             let at = facts.time(&entry, keys.gap, volume.lines - 1)?;
+            facts.sizes_have_headers |= entry.size_has_headers;
             if count == 0 {
                 return Ok(());
             }
@@ -150,7 +151,6 @@ impl Facts {
 
     fn note_read(&mut self, entry: &Entry<'_>) {
         self.has_statuses |= entry.status.is_some();
-        self.sizes_have_headers |= entry.size_has_headers;
         let is_known = self.methods.iter().any(|known| known.eq_ignore_ascii_case(entry.method));
         if !is_known && !entry.method.is_empty() {
             self.methods.push(entry.method.to_ascii_uppercase());

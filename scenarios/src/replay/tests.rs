@@ -221,7 +221,7 @@ fn sizes_that_count_headers_show_no_writes() {
         };
         let log = String::from_iter(answers.iter().enumerate().map(line));
         assert_eq!(
-            replayed(&log, &["workload.writes=auto"]).contains('!'),
+            replayed(&log, &["workload.writes=auto", "workload.reads.statuses=200"]).contains('!'),
             has_write,
             "{unchanged}"
         );

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroU32;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexSet;
 use stalebed_engine::{Engine, check_size};
 use stalebed_results::FORMAT;
 use stalebed_results::sweep::{PlannedRun, SweepPlan};
@@ -91,8 +91,7 @@ impl Design {
         }
         let Checked { labels, outside, logs } = check_all(&base, &axes, &plan)?;
         plan.inputs = base.digests_of_files();
-        let logs = logs.into_iter().filter(|_| !axes.is_empty());
-        plan.inputs.extend(logs.map(|(digest, name)| (name, digest)));
+        plan.inputs.extend(logs);
         Ok(Self { plan, base, is_piped, outside, labels })
     }
 
@@ -141,6 +140,13 @@ pub fn labels_of(sweep: &SweepPlan, point: &Plan) -> Outcome<Vec<String>> {
     Ok(only.choose(point.protocols.keys())?.into_iter().map(String::from).collect())
 }
 
+/// What to call each of a point's logs, with its digest. Where nothing is varied, the scenario
+/// itself has the digests.
+pub fn log_digests(sweep: &SweepPlan, number: usize, point: &Plan) -> Vec<(String, String)> {
+    let logs = point.replay.iter().filter(|_| !sweep.vary.is_empty()).flat_map(|it| it.digests());
+    logs.map(|(key, digest)| (format!("point {number}'s log of {key}"), digest.into())).collect()
+}
+
 fn check(
     base: &Scenario,
     axes: &[Axis],
@@ -165,8 +171,7 @@ struct Checked {
     /// By point.
     labels: Vec<Vec<String>>,
     outside: Vec<OutsideCache>,
-    /// What to call each log, by its digest.
-    logs: IndexMap<String, String>,
+    logs: Vec<(String, String)>,
 }
 
 /// Checks every point. It prints each warning once, and what is taken from a log.
@@ -178,10 +183,8 @@ fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Checke
             labels_of(plan, &checked).map_err(|f| f.during(&plan.describe_point(point)))?;
         let outside = OutsideCache::among(&checked, &labels)
             .map_err(|f| f.during(&plan.describe_point(point)))?;
-        let logs = checked.replay.iter().flat_map(|replay| replay.digests());
-        let logs =
-            logs.map(|(key, digest)| (digest.into(), format!("point {point}'s log of {key}")));
-        let found = Checked { labels: vec![labels], outside, logs: logs.collect() };
+        let found =
+            Checked { labels: vec![labels], outside, logs: log_digests(plan, point, &checked) };
         let warnings = checked.warnings.iter().map(|warning| format!("warning: {warning}"));
         let remarks = warnings
             .chain(checked.notes)
@@ -200,10 +203,7 @@ fn check_all(base: &Scenario, axes: &[Axis], plan: &SweepPlan) -> Outcome<Checke
         }
         all.labels.extend(found.labels);
         all.outside.extend(found.outside);
-        found
-            .logs
-            .into_iter()
-            .for_each(|(digest, name)| _ = all.logs.entry(digest).or_insert(name));
+        all.logs.extend(found.logs);
         remarks.extend(its_remarks);
     }
     remarks.iter().for_each(note);

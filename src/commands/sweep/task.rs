@@ -8,7 +8,7 @@ use stalebed_results::EngineKind;
 use stalebed_results::sweep::{PlannedRun, SweepDirectory};
 use stalebed_scenarios::Scenario;
 
-use super::design::{labels_of, scenario_of};
+use super::design::{labels_of, log_digests, scenario_of};
 use super::execute::{Pending, execute};
 use super::shard::Shard;
 use crate::BUILD;
@@ -39,19 +39,16 @@ pub fn run(args: &Args) -> Outcome {
         EngineKind::Sockets => Engine::Sockets { program: this_program()?, clock: plan.clock },
     };
     let runs = plan.runs().filter(|&run| args.shard.has(run) && !directory.has(run));
+    let mut read = Vec::new();
     let pending = runs.map(|run| {
         let first = PlannedRun { seed: plan.seeds[0], ..run };
         let point = scenario_of(&base, plan, first)?.plan()?;
-        let mut logs = point.replay.iter().flat_map(|replay| replay.digests());
-        // Where nothing is varied, the scenario itself has the digests.
-        if !plan.vary.is_empty() && logs.any(|(_, now)| !plan.inputs.values().any(|it| it == now)) {
-            return Err(Failure::Input("a log has changed since the sweep was submitted".into()));
-        }
+        read.extend(log_digests(plan, run.point, &point));
         Ok(Pending { run, labels: labels_of(plan, &point)? })
     });
     let pending = pending.collect::<Outcome<Vec<_>>>()?;
-    let read = base.digests_of_files();
-    if let Some((path, _)) = read.iter().find(|&(path, now)| plan.inputs.get(path) != Some(now)) {
+    read.extend(base.digests_of_files());
+    if let Some((path, _)) = read.iter().find(|(path, now)| plan.inputs.get(path) != Some(now)) {
         return Err(Failure::Input(format!("{path} has changed since the sweep was submitted")));
     }
     execute(&directory, &base, &engine, &pending, args.jobs.get())?;

@@ -139,7 +139,7 @@ impl Cache {
     fn accept(&mut self, cx: &mut Context, id: FetchId, mut pages: Vec<Page>) {
         let Some(mut fetch) = self.fetches.close(id) else { return };
         let waiters = fetch.take_waiters();
-        if let Some(Asker::Named(named)) = fetch.waiters.first() {
+        if let Some(Asker::Named(named)) = waiters.first() {
             pages.extend(named.iter().cloned());
         }
         // The sort is stable, so of two versions of an object the response's is kept.

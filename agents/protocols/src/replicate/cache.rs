@@ -17,6 +17,9 @@ use crate::node::Machine;
 use crate::page::Page;
 use crate::store::Store;
 
+/// How long a page may be on its way before a poll asks for it again.
+const SLOW_PAGE: Span = Span::from_millis(7500);
+
 /// This cache's place in one server's tree.
 struct Branch {
     /// From its own parent up to the server.
@@ -103,7 +106,7 @@ impl Cache {
 
     /// Fetches for no reader. A page that is slow to arrive is not asked for again meanwhile.
     fn refresh(&mut self, cx: &mut Context, object: ObjectId) {
-        if self.fetches.young(cx, object, Span::MAX).is_none() {
+        if self.fetches.young(cx, object, SLOW_PAGE).is_none() {
             self.fetch(cx, object, Vec::new());
         }
     }
