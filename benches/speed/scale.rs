@@ -58,25 +58,29 @@ pub fn sweep() {
     println!("| wall time | {:.2} s | {:.2} s | {ratio:.2}× |", one.wall_s, two.wall_s);
 }
 
+/// The traffic shows how much of the growth is the scheme's own.
 pub fn growth() {
-    let of = |size: Size| move || size.run("--engine memory --jobs 1");
-    let costs = least([
-        &of(BASE),
-        &of(Size { hours: BASE.hours * 10, ..BASE }),
-        &of(Size { edges: BASE.edges * 10, ..BASE }),
-        &of(Size { objects: BASE.objects * 10, ..BASE }),
-    ]);
-    let names = ["base", "ten times the duration", "ten times the agents", "ten times the objects"];
-    println!("| Size | Reads | CPU time | Over the base | Peak memory | Over the base |");
-    println!("|---|--:|--:|--:|--:|--:|");
-    for (name, cost) in names.iter().zip(&costs) {
-        let (time, memory) = (cost.cpu_s / costs[0].cpu_s, cost.peak_mib / costs[0].peak_mib);
-        println!(
-            "| {name} | {} | {:.2} s | {time:.1}× | {:.0} MiB | {memory:.2}× |",
-            total(cost, "reads"),
-            cost.cpu_s,
-            cost.peak_mib
-        );
+    println!("| Scheme | Transport | Ten times the | CPU time | Peak memory | Bytes × hops |");
+    println!("|---|---|---|--:|--:|--:|");
+    for label in ["ttl", "heartbeat"] {
+        for transport in ["model", "quic"] {
+            let flags = &format!("--engine memory --only {label} --set transport={transport}");
+            let of = |size: Size| move || size.run(flags);
+            let [base, grown @ ..] = least([
+                &of(BASE),
+                &of(Size { hours: BASE.hours * 10, ..BASE }),
+                &of(Size { edges: BASE.edges * 10, ..BASE }),
+                &of(Size { objects: BASE.objects * 10, ..BASE }),
+            ]);
+            let traffic = |cost: &Cost| total(cost, "wire_byte_hops") as f64;
+            for (name, cost) in ["duration", "agents", "objects"].iter().zip(&grown) {
+                let (time, memory) = (cost.cpu_s / base.cpu_s, cost.peak_mib / base.peak_mib);
+                let bytes = traffic(cost) / traffic(&base);
+                println!(
+                    "| {label} | {transport} | {name} | {time:.1}× | {memory:.2}× | {bytes:.1}× |"
+                );
+            }
+        }
     }
 }
 
