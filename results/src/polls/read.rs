@@ -94,7 +94,9 @@ impl Polls {
     }
 
     fn rank_versions(&mut self, names: &IndexSet<String>) {
-        let numbers: Option<Vec<u64>> = names.iter().map(|name| name.parse().ok()).collect();
+        // A data frame with a gap in a column writes its whole numbers like `12.0`.
+        let whole = |name: &String| name.strip_suffix(".0").unwrap_or(name).parse().ok();
+        let numbers: Option<Vec<u64>> = names.iter().map(whole).collect();
         let key = |poll: &Poll| {
             numbers.as_ref().map_or(poll.version as u64, |numbers| numbers[poll.version])
         };

@@ -134,3 +134,15 @@ fn a_time_since_1970_may_be_in_any_unit() {
         assert_eq!(analysis.servers[1].inconsistency_mean_s, Some(10.0), "{first}");
     }
 }
+
+#[test]
+fn whole_versions_are_ordered_by_value_however_they_are_written() {
+    for [new, old] in [["10", "9"], ["10.0", "9.0"], ["010", "009"]] {
+        let csv = format!("time,server,version\n0,a,{new}\n0,b,{old}\n10,b,{old}\n");
+        assert_eq!(
+            read(&csv).unwrap().analyze().servers[1].inconsistency_mean_s,
+            Some(10.0),
+            "{new}"
+        );
+    }
+}
