@@ -1,6 +1,6 @@
 //! Joins a protocol's node to its transports.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::mem;
 
 use stalebed_emulator::{Channel, Packet};
@@ -10,7 +10,7 @@ use stalebed_types::{Footprint, Nearness, NodeId, ObjectId, Skew, Time, earliest
 use crate::datagram::{Reassembly, split};
 use crate::model::{Model, TooLong};
 use crate::quic::{Quic, QuicError};
-use crate::{Forecast, Input, Reply, Setup, Step};
+use crate::{Expected, Forecast, Input, Reply, Setup, Step};
 
 /// How often a node may ask to be woken for one moment.
 const MAX_WAKES: usize = 1000;
@@ -18,7 +18,7 @@ const MAX_WAKES: usize = 1000;
 thread_local! {
     /// Empty lists with room in them, lent to whichever node is being stepped. With a million
     /// agents in one process, lists of their own would be most of their size.
-    static SPARE: RefCell<Effects> = RefCell::default();
+    static SPARE: Cell<Option<Box<Effects>>> = const { Cell::new(None) };
 }
 
 /// A fault in the testbed itself. Nothing that a network does to an agent is an error.
@@ -73,17 +73,12 @@ impl Agent {
     pub fn step(&mut self, step: &mut Step, reply: &mut Reply) -> Result<(), AgentError> {
         if mem::take(&mut self.is_new) {
             self.dispatch(step.now, reply)?;
-            *self.node.effects() = Effects::default();
         }
-        SPARE.with_borrow_mut(|spare| {
-            mem::swap(self.node.effects(), spare);
-            let result = self.work(step, reply);
-            // After an error the lists may not be empty, so they are not handed on.
-            if result.is_ok() {
-                mem::swap(self.node.effects(), spare);
-            }
-            result
-        })
+        self.node.replace_effects(SPARE.take());
+        // After an error the lists may not be empty, so they are not handed on.
+        self.work(step, reply)?;
+        SPARE.set(self.node.replace_effects(None));
+        Ok(())
     }
 
     /// How it will answer reads of `object`, given the skew and the deadline of its last step.
@@ -107,13 +102,16 @@ impl Agent {
         self.node.footprint()
     }
 
-    /// Hints that a step is near, with a packet from `peer` if one is named.
-    pub fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
-        match (&self.carrier, peer, nearness) {
-            (Carrier::Model(model), Some(peer), Nearness::Transport) => model.expect(peer),
-            (_, _, Nearness::Transport) => {}
-            _ => self.node.expect(peer, nearness),
+    /// Hints that a step is near, with a read unless a packet is described.
+    #[inline]
+    pub fn expect(&self, packet: Option<Expected>, nearness: Nearness) {
+        if let (Carrier::Model(model), Some(packet), Nearness::Next) =
+            (&self.carrier, packet, nearness)
+        {
+            model.expect(packet.from, packet.acknowledges);
         }
+        let sender = packet.filter(|packet| packet.has_message).map(|packet| packet.from);
+        self.node.expect(sender, nearness);
     }
 
     fn clock_at(&self, now: Time, skew: Skew) -> Time {
@@ -196,9 +194,9 @@ impl Agent {
 
     fn dispatch(&mut self, now: Time, reply: &mut Reply) -> Result<(), AgentError> {
         let effects = self.node.effects();
-        reply.observations.append(&mut effects.observations);
-        reply.notes.append(&mut effects.notes);
-        reply.stable.append(&mut effects.stable);
+        hand_over(&mut effects.observations, &mut reply.observations);
+        hand_over(&mut effects.notes, &mut reply.notes);
+        hand_over(&mut effects.stable, &mut reply.stable);
         for outgoing in effects.outgoing.drain(..) {
             match (outgoing, &mut self.carrier) {
                 (Outgoing::Connect(to), Carrier::Quic(quic)) => quic.connect(now, to)?,
@@ -217,5 +215,14 @@ impl Agent {
             }
         }
         Ok(())
+    }
+}
+
+/// Appends, without copying where `to` is empty, as it nearly always is.
+fn hand_over<T>(from: &mut Vec<T>, to: &mut Vec<T>) {
+    match (from.is_empty(), to.is_empty()) {
+        (true, _) => {}
+        (false, true) => mem::swap(from, to),
+        (false, false) => to.append(from),
     }
 }

@@ -14,4 +14,4 @@ mod step;
 pub use agent::{Agent, AgentError};
 pub use forecast::Forecast;
 pub use quic::{Authority, Credentials, QuicError, address};
-pub use step::{Input, Reply, Setup, Step};
+pub use step::{Expected, Input, Reply, Setup, Step};

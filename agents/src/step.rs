@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use stalebed_emulator::Packet;
+use stalebed_emulator::{Channel, Packet};
 use stalebed_protocols::{Boot, Protocol, StableKey, World};
-use stalebed_types::{Blob, Note, ObjectId, Observation, ReadId, Skew, Time};
+use stalebed_types::{Blob, NodeId, Note, ObjectId, Observation, ReadId, Skew, Time};
 
 use crate::Credentials;
 
@@ -27,6 +27,25 @@ pub enum Input {
     Read { read: ReadId, object: ObjectId },
     Write { object: ObjectId },
     Foresight { object: ObjectId, next: Time },
+}
+
+/// What hints need to know of a packet that will soon be an input.
+#[derive(Clone, Copy)]
+pub struct Expected {
+    pub from: NodeId,
+    /// A bare acknowledgement does not get as far as the protocol, and is not answered.
+    pub has_message: bool,
+    /// The number of a message of the model transport.
+    pub(crate) acknowledges: Option<u64>,
+}
+
+impl Expected {
+    #[inline]
+    pub fn of(packet: &Packet) -> Self {
+        let ack = if let Channel::Model(segment) = packet.channel { segment.ack } else { None };
+        let (from, has_message) = (packet.from, !packet.payload.is_empty());
+        Self { from, has_message, acknowledges: ack.map(|part| part.message) }
+    }
 }
 
 /// One moment in an agent's life. Its inputs are taken in order, and then its timers.

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use slab::Slab;
 use stalebed_topology::{Graph, LinkId};
-use stalebed_types::{Destination, Footprint, Nearness, NodeId, Queue, Seed, Size, Time};
+use stalebed_types::{Destination, Footprint, Nearness, NodeId, Seed, Size, Time, Timeline};
 
+use crate::flights::Flights;
 use crate::lanes::Lanes;
 use crate::paths::{Leg, Legs, Paths};
 use crate::{Channel, Link, LinkCounters, LinkSettings, Loss, Packet};
@@ -25,17 +25,9 @@ pub struct Balance {
     pub in_flight: u64,
 }
 
-/// A packet with the route it follows. Its copies on several links share it.
-struct Flight {
-    packet: Packet,
-    first_leg: u32,
-    copies: u32,
-}
-
 /// A copy reaching the far end of a leg. Equal times keep the order of entry.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Landing {
-    at: Time,
     order: u64,
     flight: u32,
     leg: u32,
@@ -45,8 +37,8 @@ struct Landing {
 pub struct Network {
     lanes: Lanes,
     paths: Paths,
-    flights: Slab<Flight>,
-    landings: Queue<Landing>,
+    flights: Flights,
+    landings: Timeline<Landing>,
     entered: u64,
     measuring: bool,
     balance: Balance,
@@ -63,8 +55,8 @@ impl Network {
         Self {
             lanes: Lanes::new(graph, settings, seed.named("link")),
             paths: Paths::new(groups),
-            flights: Slab::new(),
-            landings: Queue::default(),
+            flights: Flights::default(),
+            landings: Timeline::default(),
             entered: 0,
             measuring: false,
             balance: Balance::default(),
@@ -83,7 +75,8 @@ impl Network {
 
     /// The counters of the links that have counted anything, in order of id.
     pub fn counters(&self) -> impl Iterator<Item = (LinkId, LinkCounters)> {
-        self.lanes.counters().filter(|(_, counters)| *counters != LinkCounters::default())
+        let counters = self.lanes.counters(self.paths.charges(&self.lanes));
+        counters.filter(|(_, counters)| *counters != LinkCounters::default())
     }
 
     pub fn balance(&self) -> Balance {
@@ -91,6 +84,7 @@ impl Network {
     }
 
     /// Hints that `node` may be about to send, perhaps to `peer`. This changes nothing but speed.
+    #[inline]
     pub fn expect(&self, node: NodeId, peer: Option<NodeId>, nearness: Nearness) {
         self.paths.expect(&self.lanes, node, peer, nearness);
     }
@@ -99,28 +93,32 @@ impl Network {
     /// their packets that will have reached a recipient.
     pub fn look_ahead(&mut self, mut expect: impl FnMut(NodeId, &Packet)) {
         let count = self.landings.foresee();
-        let coming = self.landings.coming(count).iter().map(|landing| {
-            (&self.flights[landing.flight as usize], &self.paths.legs[landing.leg as usize])
-        });
-        for landing in self.landings.coming(count) {
-            Footprint::of(&self.paths.legs[landing.leg as usize]).prefetch();
+        if count == 0 {
+            return;
         }
-        coming.clone().for_each(|(flight, _)| Footprint::of(flight).prefetch());
-        for (flight, leg) in coming.clone() {
-            self.paths.expect_legs(&self.lanes, leg.next, Nearness::Near);
+        let (coming, legs) = (self.landings.coming(count), &self.paths.legs);
+        // On a path with one recipient, the leg that follows is the next in memory.
+        for landing in coming.clone() {
+            let first = landing.leg as usize;
+            Footprint::of(&legs[first..legs.len().min(first + 2)]).prefetch();
+            self.flights.expect(landing.flight);
+        }
+        for landing in coming {
+            let leg = &legs[landing.leg as usize];
+            self.paths.expect_lanes(&self.lanes, leg.next);
             if let Some(recipient) = leg.recipient {
-                flight.packet.payload.expect();
-                expect(recipient, &flight.packet);
+                let packet = &self.flights[landing.flight].packet;
+                packet.payload.expect();
+                expect(recipient, packet);
             }
         }
-        coming.for_each(|(_, leg)| self.paths.expect_legs(&self.lanes, leg.next, Nearness::Next));
     }
 
     /// Charges a reliable message's nominal size to each link from `from` to `to`.
     pub fn charge(&mut self, from: NodeId, to: NodeId, nominal: Size) {
         if self.measuring {
             let path = self.paths.find(&mut self.lanes, from, Destination::Node(to));
-            self.charge_legs(path.all, nominal);
+            self.paths.charge(path.all, nominal);
         }
     }
 
@@ -130,25 +128,25 @@ impl Network {
             0 => self.balance.dropped += 1,
             branches => self.balance.copied += branches - 1,
         }
-        let flight = self.flights.insert(Flight { packet, first_leg: path.all.start, copies: 1 });
+        let flight = self.flights.add(packet, path.all.start);
         self.forward(now, flight, path.first, watcher);
-        self.release(flight);
+        self.flights.release(flight);
     }
 
     /// When a packet next reaches the end of a link.
     pub fn next_landing(&self) -> Option<Time> {
-        self.landings.peek().map(|landing| landing.at)
+        self.landings.due()
     }
 
     /// Forwards what has landed by `now`, until a packet reaches a recipient.
     pub fn poll(&mut self, now: Time, watcher: &mut impl Watcher) -> Option<(NodeId, Packet)> {
-        while let Some(landing) = self.landings.pop_if(|landing| landing.at <= now) {
-            let flight = landing.flight as usize;
+        while let Some((at, landing)) = self.landings.pop(now) {
+            let flight = landing.flight;
             let Leg { recipient, next, .. } = self.paths.legs[landing.leg as usize];
             let ways_on = next.range().len() + usize::from(recipient.is_some());
             self.balance.copied += ways_on as u64 - 1;
-            self.forward(landing.at, flight, next, watcher);
-            let last_copy = self.release(flight);
+            self.forward(at, flight, next, watcher);
+            let last_copy = self.flights.release(flight);
             if let Some(recipient) = recipient {
                 let packet = last_copy.unwrap_or_else(|| self.flights[flight].packet.clone());
                 return Some((recipient, packet));
@@ -157,18 +155,12 @@ impl Network {
         None
     }
 
-    /// Gives up one copy, and returns the packet if that was the last.
-    fn release(&mut self, flight: usize) -> Option<Packet> {
-        self.flights[flight].copies -= 1;
-        (self.flights[flight].copies == 0).then(|| self.flights.remove(flight).packet)
-    }
-
-    fn forward(&mut self, now: Time, id: usize, legs: Legs, watcher: &mut impl Watcher) {
+    fn forward(&mut self, now: Time, id: u32, legs: Legs, watcher: &mut impl Watcher) {
         for leg in legs.start..legs.end {
             let flight = &mut self.flights[id];
             let Leg { link, lane, .. } = self.paths.legs[leg as usize];
-            let (lane, size) = (&mut self.lanes.made[lane as usize], flight.packet.wire_size());
-            let fate = lane.link.carry(now, size);
+            let size = flight.packet.wire_size();
+            let fate = self.lanes.made[lane as usize].link.carry(now, size);
             watcher.crossing(now, link, &flight.packet, fate.map(|arrival| arrival.at));
             match fate {
                 Ok(arrival) => {
@@ -176,8 +168,8 @@ impl Network {
                     for _ in 0..1 + u8::from(arrival.twice) {
                         flight.copies += 1;
                         self.entered += 1;
-                        let (at, order, flight) = (arrival.at, self.entered, id as u32);
-                        self.landings.push(Landing { at, order, flight, leg });
+                        let (order, flight) = (self.entered, id);
+                        self.landings.push(arrival.at, Landing { order, flight, leg });
                     }
                 }
                 Err(_) => self.balance.dropped += 1,
@@ -185,25 +177,18 @@ impl Network {
             if !self.measuring {
                 continue;
             }
-            let crossed = lane.counters.count(size, fate.err());
+            let crossed = self.lanes.count(lane, size, fate.err());
             match flight.packet.channel {
                 Channel::Datagram { nominal, .. } if crossed => {
-                    lane.counters.nominal = lane.counters.nominal + nominal;
+                    self.paths.charge(Legs { start: leg, end: leg + 1 }, nominal);
                 }
                 // The message was charged once for its whole route. A lost attempt comes on top.
                 Channel::Quic | Channel::Model(_) if fate.is_err() => {
                     let so_far = Legs { start: flight.first_leg, end: leg + u32::from(crossed) };
-                    self.charge_legs(so_far, size);
+                    self.paths.charge(so_far, size);
                 }
                 _ => {}
             }
-        }
-    }
-
-    fn charge_legs(&mut self, legs: Legs, nominal: Size) {
-        for leg in &self.paths.legs[legs.range()] {
-            let counters = &mut self.lanes.made[leg.lane as usize].counters;
-            counters.nominal = counters.nominal + nominal;
         }
     }
 }

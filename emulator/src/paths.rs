@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use stalebed_topology::LinkId;
-use stalebed_types::{Destination, Footprint, Nearness, NodeId};
+use stalebed_types::{Destination, Footprint, Nearness, NodeId, Size};
 
 use crate::lanes::Lanes;
 
@@ -17,6 +17,9 @@ pub(crate) struct Leg {
     pub recipient: Option<NodeId>,
     /// The legs that leave the far end.
     pub next: Legs,
+    /// What this route has added to the link's nominal bytes. A message is charged to its whole
+    /// route as it leaves, and the route's legs lie together in memory, unlike its lanes.
+    nominal: Size,
 }
 
 /// A run of neighbours in [`Paths::legs`].
@@ -69,25 +72,37 @@ impl Paths {
 
     /// Prefetches for a packet from `node` to `peer`, or else to the earlier node that it last
     /// sent to.
+    #[inline]
     pub fn expect(&self, lanes: &Lanes, node: NodeId, peer: Option<NodeId>, nearness: Nearness) {
         let later = peer.map_or(node, |peer| peer.max(node));
         let Some(recent) = self.recent.get(later.index()) else { return };
+        let (_, path) = &recent[usize::from(node < later)];
         match nearness {
             Nearness::Far => Footprint::of(recent).prefetch(),
-            Nearness::Transport | Nearness::Now => {}
-            _ => self.expect_legs(lanes, recent[usize::from(node < later)].1.all, nearness),
+            Nearness::Near => Footprint::of(&self.legs[path.all.range()]).prefetch(),
+            Nearness::Next => self.expect_lanes(lanes, path.first),
+            Nearness::Now => {}
         }
     }
 
-    pub fn expect_legs(&self, lanes: &Lanes, legs: Legs, nearness: Nearness) {
-        let legs = &self.legs[legs.range()];
-        match nearness {
-            Nearness::Near => Footprint::of(legs).prefetch(),
-            Nearness::Next => {
-                legs.iter().for_each(|leg| Footprint::of(&lanes.made[leg.lane as usize]).prefetch())
-            }
-            _ => {}
+    #[inline]
+    pub fn expect_lanes(&self, lanes: &Lanes, legs: Legs) {
+        for leg in &self.legs[legs.range()] {
+            Footprint::of(&lanes.made[leg.lane as usize]).prefetch();
         }
+    }
+
+    pub fn charge(&mut self, legs: Legs, nominal: Size) {
+        self.legs[legs.range()].iter_mut().for_each(|leg| leg.nominal = leg.nominal + nominal);
+    }
+
+    /// What has been charged to each lane.
+    pub fn charges(&self, lanes: &Lanes) -> Vec<Size> {
+        let mut sums = vec![Size::ZERO; lanes.made.len()];
+        for leg in &self.legs {
+            sums[leg.lane as usize] = sums[leg.lane as usize] + leg.nominal;
+        }
+        sums
     }
 
     fn look_up(&mut self, lanes: &mut Lanes, from: NodeId, to: Destination) -> Path {
@@ -106,6 +121,7 @@ impl Paths {
                 lane: lanes.place(hop.link),
                 recipient: hop.delivers.then(|| lanes.graph.edge(hop.link).to),
                 next: placed(hop.next.clone()),
+                nominal: Size::ZERO,
             }));
             Path { all: placed(0..route.hops().len()), first: placed(route.first()) }
         })

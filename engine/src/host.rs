@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use stalebed_agents::{Reply, Setup, Step};
+use stalebed_agents::{Expected, Reply, Setup, Step};
 use stalebed_types::{Nearness, NodeId, Time};
 
 use crate::RunError;
@@ -18,8 +18,8 @@ pub(crate) trait Host {
     /// Ends the agent at once. It keeps nothing.
     fn kill(&mut self, node: NodeId) -> Result<(), RunError>;
 
-    /// Hints that the agent is about to be stepped, with a packet from `peer` if one is named.
-    fn expect(&self, _node: NodeId, _peer: Option<NodeId>, _nearness: Nearness) {}
+    /// Hints that the agent is about to be stepped, with a read unless a packet is described.
+    fn expect(&self, _node: NodeId, _packet: Option<Expected>, _nearness: Nearness) {}
 
     /// How many agents that are due at one moment are given their steps before any is awaited.
     fn batch(&self) -> usize {

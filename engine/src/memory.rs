@@ -1,6 +1,6 @@
 //! The memory engine's host: every agent in this process.
 
-use stalebed_agents::{Agent, AgentError, Reply, Setup, Step};
+use stalebed_agents::{Agent, AgentError, Expected, Reply, Setup, Step};
 use stalebed_scenarios::Plan;
 use stalebed_types::{Footprint, Nearness, NodeId};
 
@@ -46,7 +46,7 @@ impl Host for Memory<'_> {
         Ok(())
     }
 
-    fn expect(&self, node: NodeId, peer: Option<NodeId>, nearness: Nearness) {
+    fn expect(&self, node: NodeId, packet: Option<Expected>, nearness: Nearness) {
         let place = &self.agents[node.index()];
         if nearness == Nearness::Far {
             Footprint::of(place).prefetch();
@@ -54,7 +54,7 @@ impl Host for Memory<'_> {
             Footprint::of(&**agent).prefetch();
             machine.prefetch();
         } else if let Some((agent, _)) = place {
-            agent.expect(peer, nearness);
+            agent.expect(packet, nearness);
         }
     }
 

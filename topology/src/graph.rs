@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
-use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, Span};
 
 use crate::fringe::Fringe;
+use crate::names::Names;
 
 /// One direction of a link. The two directions have neighbouring ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,8 +34,7 @@ pub struct Edge {
 /// A network. Every node forwards packets, whether or not an agent runs on it.
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
-    names: Vec<String>,
-    ids: FxHashMap<String, NodeId>,
+    names: Names,
     edges: Vec<Edge>,
     outgoing: Vec<Vec<LinkId>>,
     /// Worked out for the first route, and dropped when the graph changes.
@@ -46,12 +45,9 @@ impl Graph {
     /// The node called `name`, added if it is new.
     pub fn add_node(&mut self, name: &str) -> NodeId {
         self.node(name).unwrap_or_else(|| {
-            let id = NodeId(self.names.len() as u32);
-            self.names.push(name.to_owned());
-            self.ids.insert(name.to_owned(), id);
             self.outgoing.push(Vec::new());
             self.fringe.take();
-            id
+            self.names.add(name)
         })
     }
 
@@ -71,16 +67,16 @@ impl Graph {
     }
 
     pub fn node(&self, name: &str) -> Option<NodeId> {
-        self.ids.get(name).copied()
+        self.names.find(name)
     }
 
     pub fn name(&self, node: NodeId) -> &str {
-        &self.names[node.index()]
+        &self.names.by_id[node.index()]
     }
 
     /// Every node's name, by id.
     pub fn names(&self) -> &[String] {
-        &self.names
+        &self.names.by_id
     }
 
     pub fn edge(&self, link: LinkId) -> Edge {
@@ -110,8 +106,8 @@ impl Graph {
 
     /// For each node, the lowest node that it is connected to.
     pub fn components(&self) -> Vec<NodeId> {
-        let mut component = vec![None; self.names.len()];
-        for first in (0..self.names.len() as u32).map(NodeId) {
+        let mut component = vec![None; self.names().len()];
+        for first in (0..self.names().len() as u32).map(NodeId) {
             let mut frontier = vec![first];
             while let Some(node) = frontier.pop() {
                 if component[node.index()].is_none() {

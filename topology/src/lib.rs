@@ -17,6 +17,7 @@ mod earth;
 mod fringe;
 mod graph;
 pub mod import;
+mod names;
 mod route;
 mod transit_stub;
 

@@ -20,6 +20,12 @@ impl Footprint {
         Self { start: std::ptr::from_ref(value).addr(), length: size_of_val(value) }
     }
 
+    /// The place so many values further on in an array. The processor loses track of a queue that
+    /// is written only now and then.
+    pub fn ahead(self, values: usize) -> Self {
+        Self { start: self.start + values * self.length, ..self }
+    }
+
     /// Starts to bring it into the processor's cache, and returns at once.
     #[inline]
     pub fn prefetch(self) {
@@ -37,8 +43,5 @@ pub enum Nearness {
     Far,
     Near,
     Next,
-    /// The transport's hash tables. A lookup cannot be hinted at, so it is made.
-    Transport,
-    /// The same for the protocol's.
     Now,
 }

@@ -15,21 +15,25 @@
 mod blob;
 mod footprint;
 mod ids;
+mod node_map;
 mod observation;
 mod quantity;
 mod queue;
 mod seed;
 mod small_map;
 mod time;
+mod timeline;
 mod units;
 
 pub use blob::Blob;
 pub use footprint::{Footprint, Nearness};
 pub use ids::{Destination, GroupId, NodeId, ObjectId, ReadId, Version};
+pub use node_map::NodeMap;
 pub use observation::{Guarantee, Note, Observation};
 pub use quantity::QuantityError;
 pub use queue::Queue;
 pub use seed::{Random, Seed};
 pub use small_map::SmallMap;
 pub use time::{Skew, Span, Time, earliest};
+pub use timeline::Timeline;
 pub use units::{Distance, Rate, Ratio, Size};

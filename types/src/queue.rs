@@ -8,6 +8,8 @@ use std::mem;
 
 /// The sorted part is refilled when it is shorter than this, so that many can be foreseen.
 const FORESEEN: usize = 12;
+/// What is fetched for more than so many would leave the processor's cache before its use.
+const MOST_FORESEEN: usize = 128;
 /// How many are sorted at once, at most.
 const BATCH: usize = 32;
 
@@ -42,7 +44,7 @@ impl<T: Ord> Queue<T> {
         if self.foreseen > 0 {
             return 0;
         }
-        self.foreseen = self.sorted.len().min(BATCH);
+        self.foreseen = self.sorted.len().min(MOST_FORESEEN);
         self.foreseen
     }
 
@@ -71,12 +73,33 @@ impl<T: Ord> Queue<T> {
             self.refill();
         }
         self.foreseen = self.foreseen.saturating_sub(1);
-        mem::replace(&mut self.first, self.sorted.pop())
+        let Some(next) = self.sorted.pop() else { return self.first.take() };
+        self.first.replace(next)
     }
 
     #[inline]
     pub fn pop_if(&mut self, is_due: impl FnOnce(&T) -> bool) -> Option<T> {
         if is_due(self.peek()?) { self.pop() } else { None }
+    }
+
+    /// Takes `items`, which must be in order, and no less than any that it has.
+    pub(crate) fn append(&mut self, items: &mut Vec<T>) {
+        if !self.piles.is_empty() {
+            return items.drain(..).for_each(|item| self.push(item));
+        }
+        items.reverse();
+        items.append(&mut self.sorted);
+        mem::swap(items, &mut self.sorted);
+        if self.first.is_none() {
+            self.first = self.sorted.pop();
+        }
+    }
+
+    /// In no order.
+    pub(crate) fn into_items(self) -> impl Iterator<Item = T> {
+        let piled =
+            self.piles.into_iter().flat_map(|(least, rest)| rest.into_iter().chain([least]));
+        self.first.into_iter().chain(self.sorted).chain(piled)
     }
 
     fn push_later(&mut self, item: T) {

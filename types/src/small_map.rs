@@ -4,8 +4,8 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 
-/// Most agents of a large run know one peer and one object. This spares each a table, and the
-/// wait for it to come from memory.
+/// Most agents of a large run know one object. This spares each a table, and the wait for it
+/// to come from memory.
 #[derive(Clone, Debug)]
 pub struct SmallMap<K, V>(Entries<K, V>);
 

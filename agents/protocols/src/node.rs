@@ -106,7 +106,7 @@ pub(crate) trait Machine: Any {
 
     /// Fetches from memory what a read, or a message from `peer`, will need. It is worth writing
     /// only for a scheme that is run with a million agents.
-    fn expect(&self, _peer: Option<NodeId>, _nearness: Nearness) {}
+    fn expect(&self, _cx: &Context, _peer: Option<NodeId>, _nearness: Nearness) {}
 }
 
 /// A [`Machine`] without its message type, or a client.
@@ -119,7 +119,7 @@ pub(crate) trait Running: Any {
         None
     }
 
-    fn prefetch(&self, _peer: Option<NodeId>, _nearness: Nearness) {}
+    fn prefetch(&self, _cx: &Context, _peer: Option<NodeId>, _nearness: Nearness) {}
 }
 
 impl<M: Machine> Running for M {
@@ -151,8 +151,8 @@ impl<M: Machine> Running for M {
         self.sure_hit(cx, object)
     }
 
-    fn prefetch(&self, peer: Option<NodeId>, nearness: Nearness) {
-        self.expect(peer, nearness);
+    fn prefetch(&self, cx: &Context, peer: Option<NodeId>, nearness: Nearness) {
+        self.expect(cx, peer, nearness);
     }
 }
 
@@ -242,13 +242,19 @@ impl Node {
         Footprint::of(&*self.machine)
     }
 
-    /// Hints that a read is near, or a message from `peer`. This changes nothing but speed.
+    /// Hints that a step is near, with a message from `peer` if one is named. This changes nothing
+    /// but speed.
     pub fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
-        self.machine.prefetch(peer, nearness);
+        self.machine.prefetch(&self.cx, peer, nearness);
     }
 
     pub fn effects(&mut self) -> &mut Effects {
-        &mut self.cx.effects
+        self.cx.effects()
+    }
+
+    /// Gives it other lists to put its effects in. Given none, it makes its own when it must.
+    pub fn replace_effects(&mut self, lists: Option<Box<Effects>>) -> Option<Box<Effects>> {
+        std::mem::replace(&mut self.cx.effects, lists)
     }
 
     /// The machine inside, if it is an `M`.

@@ -3,10 +3,20 @@
 //! A page's content follows from its object and version, so whoever receives one can check it.
 //! Only its first part depends on the version, which gives deltas something to save.
 
+use std::cell::RefCell;
+
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Blob, ObjectId, Seed, Size, Time, Version};
 
 use crate::World;
+
+/// Larger pages are not shared, so that few bytes outlive the caches that held them.
+const SHARED: usize = 16 << 10;
+
+thread_local! {
+    /// Content that was lately stored, by the low bits of its object.
+    static STORED: RefCell<[Blob; 64]> = const { RefCell::new([Blob::EMPTY; _]) };
+}
 
 /// One version of an object.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,6 +46,20 @@ impl Page {
 
     pub fn size(&self) -> Size {
         Size::of(&self.content)
+    }
+
+    /// A copy to keep. Where many caches in one process keep equal bytes, they lie in memory once.
+    pub fn to_keep(&self) -> Self {
+        if self.content.len() > SHARED {
+            return self.clone();
+        }
+        STORED.with_borrow_mut(|stored| {
+            let last = &mut stored[self.object.index() % stored.len()];
+            if *last != self.content {
+                *last = self.content.clone();
+            }
+            Self { content: last.clone(), ..*self }
+        })
     }
 
     /// Hints that it is about to be copied or dropped.
@@ -130,6 +154,14 @@ mod tests {
         }
         assert!(!Page { version: Version(4), ..page.clone() }.is_intact(&world));
         assert!(!Page { content: page.content.slice(0..1000), ..page }.is_intact(&world));
+    }
+
+    #[test]
+    fn kept_pages_share_their_bytes_only_if_these_are_equal() {
+        let world = chain(1);
+        let [first, again, later] = [1, 1, 2].map(|version| page(&world, version).to_keep());
+        assert_eq!(first.content.as_ptr(), again.content.as_ptr());
+        assert_eq!([again, later], [page(&world, 1), page(&world, 2)]);
     }
 
     #[test]

@@ -218,9 +218,8 @@ impl World {
         }
     }
 
-    /// Hints that `node` is about to read, or to look up its parent.
-    pub fn expect(&self, node: NodeId) {
-        Footprint::of(self.role(node)).prefetch();
+    /// Hints that the parent of `node` is about to be looked up.
+    pub(crate) fn expect_parent(&self, node: NodeId) {
         Footprint::of(&self.index().parents[node.index()]).prefetch();
     }
 

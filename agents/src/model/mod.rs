@@ -16,7 +16,7 @@ use inbound::{Delivered, Partials};
 use outbox::Outbox;
 use smallvec::SmallVec;
 use stalebed_emulator::{Channel, Packet, Part, Segment};
-use stalebed_types::{Blob, Destination, Footprint, NodeId, Queue, SmallMap, Span, Time};
+use stalebed_types::{Blob, Destination, NodeId, NodeMap, Queue, Span, Time};
 
 const SEGMENT: usize = 1460;
 const FIRST_WINDOW: u16 = 10;
@@ -55,7 +55,7 @@ pub(crate) struct Model {
     me: NodeId,
     /// How long a message is worth sending.
     lifetime: Span,
-    peers: SmallMap<NodeId, Peer>,
+    peers: NodeMap<Peer>,
     /// Numbers rise across restarts, so a peer never mistakes a new message for an old one.
     sending: Outbox<Sending>,
     /// May hold entries that no longer match their message's `due`, but never as the first.
@@ -69,7 +69,7 @@ impl Model {
         Self {
             me,
             lifetime,
-            peers: SmallMap::default(),
+            peers: NodeMap::default(),
             sending: Outbox::starting_at((u64::from(incarnation) << 40) + 1),
             timers: Queue::default(),
             partials: Partials::default(),
@@ -118,7 +118,7 @@ impl Model {
         }
         let part = header.data?;
         self.owed.push((from, part));
-        let delivered = &mut self.peers.get_or_default(from).delivered;
+        let delivered = &mut self.peers.get_or_insert_with(from, Peer::default).delivered;
         delivered.forget_below(header.oldest);
         self.partials.forget_below(from, header.oldest);
         if delivered.contains(part.message) {
@@ -164,9 +164,10 @@ impl Model {
         Some(self.peers.get(peer)?.round_trip?.0)
     }
 
-    /// Hints that a packet from `peer` is about to come.
-    pub fn expect(&self, peer: NodeId) {
-        self.peers.get(peer).map(Footprint::of).unwrap_or_default().prefetch();
+    /// Hints that a packet from `peer` is about to come, perhaps to acknowledge a message.
+    pub fn expect(&self, peer: NodeId, acknowledged: Option<u64>) {
+        self.peers.expect(peer);
+        acknowledged.inspect(|&number| self.sending.expect(number));
     }
 
     fn timeout(&self, to: NodeId) -> Span {
@@ -217,7 +218,7 @@ impl Model {
         let (to, (_, sent)) = (message.to, message.flying.remove(at));
         let is_done = message.flying.is_empty() && message.next == message.segments;
         if !ack.is_repeat {
-            self.peers.get_or_default(to).measure(now.since(sent));
+            self.peers.get_or_insert_with(to, Peer::default).measure(now.since(sent));
         }
         if is_done {
             return self.sending.finish(ack.message);

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use stalebed_types::Footprint;
+
 pub(super) struct Outbox<M> {
     /// The number of `first`, or else of the next message.
     oldest: u64,
@@ -25,9 +27,15 @@ impl<M> Outbox<M> {
     pub fn add(&mut self, message: M) -> u64 {
         match self.first {
             None => self.first = Some(message),
-            Some(_) => self.rest.push_back(Some(message)),
+            Some(_) => Footprint::of(self.rest.push_back_mut(Some(message))).ahead(2).prefetch(),
         }
         self.oldest + self.rest.len() as u64
+    }
+
+    /// Hints that a message is about to be acknowledged.
+    pub fn expect(&self, number: u64) {
+        let later = number.checked_sub(self.oldest + 1).and_then(|at| self.rest.get(at as usize));
+        later.map(Footprint::of).unwrap_or_default().prefetch();
     }
 
     pub fn get(&mut self, number: u64) -> Option<&mut M> {
@@ -40,6 +48,7 @@ impl<M> Outbox<M> {
             self.oldest += 1;
             let Some(next) = self.rest.pop_front() else { break };
             self.first = next;
+            self.rest.get(2).map(Footprint::of).unwrap_or_default().prefetch();
         }
     }
 

@@ -6,7 +6,7 @@ use stalebed_scenarios::{Demand, Workload};
 use stalebed_types::{NodeId, ObjectId, Time};
 
 /// How many are drawn at once.
-const BATCH: usize = 24;
+const BATCH: usize = 48;
 
 pub(super) struct Agenda {
     workload: Workload,

@@ -13,20 +13,15 @@ impl Testbed<'_> {
     pub(super) fn setup(&mut self, node: NodeId, clock: Time) -> Setup {
         let (plan, seat) = (self.plan, self.seats.get(node));
         seat.is_started = true;
+        let lasting = seat.lasting().map(|lasting| (lasting.incarnation, lasting.stable.clone()));
+        let (incarnation, stable) = lasting.unwrap_or_default();
         let seed =
-            plan.seed.named("agent").named(plan.graph.name(node)).numbered(seat.incarnation.into());
-        let (stable, explains) = (seat.stable.clone(), self.recorder.wants_notes());
+            plan.seed.named("agent").named(plan.graph.name(node)).numbered(incarnation.into());
+        let explains = self.recorder.wants_notes();
         Setup {
             protocol: self.protocol.clone(),
             world: plan.world.clone(),
-            boot: Boot {
-                node,
-                common: self.common.clone(),
-                incarnation: seat.incarnation,
-                seed,
-                stable,
-                explains,
-            },
+            boot: Boot { node, common: self.common.clone(), incarnation, seed, stable, explains },
             credentials: self.credentials.get(node.index()).cloned(),
             clock,
         }
@@ -88,7 +83,7 @@ impl Testbed<'_> {
                 let seat = self.seats.get(node);
                 seat.crashes -= 1;
                 if seat.crashes == 0 {
-                    seat.incarnation += 1;
+                    seat.lasting_mut().incarnation += 1;
                     self.boot(now, node, host)?;
                 }
             }

@@ -6,6 +6,7 @@
 
 mod agenda;
 mod hints;
+mod inboxes;
 mod lives;
 pub(crate) mod outside;
 mod recorder;
@@ -79,7 +80,7 @@ impl<'a> Testbed<'a> {
                 protocol.groups(world),
                 plan.seed,
             ),
-            seats: Seats::new(world.agents.len()),
+            seats: Seats::new(world),
             oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), world.timeout),
             recorder: Recorder::new(taps),
             books: PacketBooks::default(),
@@ -191,15 +192,12 @@ impl<'a> Testbed<'a> {
     }
 
     pub fn stepped_at(&self, node: NodeId) -> Time {
-        self.seats.peek(node).map_or(Time::START, |seat| seat.stepped_at)
+        self.seats.peek(node).stepped_at
     }
 
     /// Each agent's skew, by id.
     pub fn skews(&self) -> impl Iterator<Item = Skew> {
-        self.plan
-            .world
-            .nodes()
-            .map(|node| self.seats.peek(node).map_or(Skew::ZERO, |seat| seat.skew))
+        self.plan.world.nodes().map(|node| self.seats.peek(node).skew)
     }
 
     pub fn finish(self) -> Outcome {
@@ -234,7 +232,7 @@ impl<'a> Testbed<'a> {
     }
 
     fn read(&mut self, now: Time, client: NodeId, user: u32, objects: Range<u32>) {
-        let reading = self.plan.world.reading(client);
+        let reading = Reading { reader: client, cache: self.seats.peek(client).cache };
         for object in objects.clone().map(ObjectId) {
             let (size, guarantee) =
                 (self.plan.world.object(object).size, (self.promises)(reading, object));

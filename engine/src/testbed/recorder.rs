@@ -8,17 +8,20 @@ use xxhash_rust::xxh3::Xxh3Default;
 use crate::{Event, Tap};
 
 /// Bytes are hashed in batches of about this size.
-const BATCH: usize = 4096;
+const BATCH: usize = 1024;
+/// No one entry is longer.
+const ENTRY: usize = 128;
 
 pub(super) struct Recorder<'a> {
     taps: Vec<&'a mut dyn Tap>,
     hasher: Xxh3Default,
-    batch: Vec<u8>,
+    batch: [u8; BATCH + ENTRY],
+    filled: usize,
 }
 
 impl<'a> Recorder<'a> {
     pub fn new(taps: Vec<&'a mut dyn Tap>) -> Self {
-        Self { taps, hasher: Xxh3Default::new(), batch: Vec::new() }
+        Self { taps, hasher: Xxh3Default::new(), batch: [0; _], filled: 0 }
     }
 
     pub fn wants_notes(&self) -> bool {
@@ -31,22 +34,26 @@ impl<'a> Recorder<'a> {
 
     pub fn observation(&mut self, now: Time, node: NodeId, observation: Observation) {
         self.add(&[now.nanos() as u64, node.0.into()]);
-        let batch = postcard::to_extend(&observation, std::mem::take(&mut self.batch));
-        self.batch = batch.expect("an observation holds only numbers");
+        let bytes = postcard::to_slice(&observation, &mut self.batch[self.filled..]);
+        self.filled += bytes.expect("an observation holds only a few numbers").len();
         self.show(now, Event::Observed { node, observation });
     }
 
     pub fn digest(mut self) -> String {
-        self.hasher.update(&self.batch);
+        self.hasher.update(&self.batch[..self.filled]);
         format!("{:032x}", self.hasher.digest128())
     }
 
+    #[inline]
     fn add(&mut self, words: &[u64]) {
-        if self.batch.len() >= BATCH {
-            self.hasher.update(&self.batch);
-            self.batch.clear();
+        if self.filled >= BATCH {
+            self.hasher.update(&self.batch[..self.filled]);
+            self.filled = 0;
         }
-        words.iter().for_each(|word| self.batch.extend_from_slice(&word.to_le_bytes()));
+        for word in words {
+            self.batch[self.filled..][..8].copy_from_slice(&word.to_le_bytes());
+            self.filled += 8;
+        }
     }
 }
 

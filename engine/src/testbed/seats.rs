@@ -3,75 +3,127 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use smallvec::SmallVec;
 use stalebed_agents::{Input, Reply, Step};
-use stalebed_protocols::StableKey;
-use stalebed_types::{Blob, Footprint, Nearness, NodeId, Queue, Skew, Time};
+use stalebed_protocols::{StableKey, World};
+use stalebed_types::{Blob, Footprint, NodeId, Queue, Skew, Time, Timeline};
+
+use super::inboxes::{InboxId, Inboxes};
 
 /// The packets that wait for a paused agent, as its socket's buffer would hold them.
-const PAUSED_BUFFER: u64 = 256;
+const PAUSED_BUFFER: u32 = 256;
 
-#[derive(Default)]
+/// One line of the processor's cache.
+#[repr(align(64))]
 pub(super) struct Seat {
     /// Faults may overlap, so they are counted.
     pub crashes: u32,
     pub pauses: u32,
     pub skew: Skew,
-    pub incarnation: u32,
-    pub stable: BTreeMap<StableKey, Blob>,
     pub is_started: bool,
     pub stepped_at: Time,
-    inbox: Vec<Input>,
-    /// The packets in the inbox.
-    waiting: u64,
-    /// The packets in a step that has not been answered, if there is one.
-    lent: Option<u64>,
-    /// The writes in that step. A crash must not lose them.
-    lent_writes: Vec<Input>,
+    /// The cache that it reads from.
+    pub cache: NodeId,
+    lasting: Option<Box<Lasting>>,
+    inbox: Option<InboxId>,
+    turn: Turn,
+    /// The packets in a step that has not been answered.
+    lent: u32,
     /// Whether it should be stepped as soon as it can be.
     is_due: bool,
     is_queued: bool,
-    deadline: Option<Time>,
-    /// Its entries in `wakes`, the soonest last. That one is never later than the deadline.
-    armed: SmallVec<[Time; 4]>,
+    deadline: Time,
+    /// Its soonest entry in `wakes`, which is never later than the deadline.
+    armed: Time,
+}
+
+const _: () = assert!(size_of::<Seat>() == 64);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Turn {
+    Idle,
+    /// A step has not been answered.
+    Stepping,
+    /// The same, and there are writes in it.
+    Writing,
+}
+
+/// What survives a crash. Most agents never have any of it.
+#[derive(Default)]
+pub(super) struct Lasting {
+    pub incarnation: u32,
+    pub stable: BTreeMap<StableKey, Blob>,
+    /// The writes in the last step that had any.
+    writes: Vec<Input>,
+}
+
+/// A seat's entries come up in the reverse of the order in which they were made.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Wake {
+    node: NodeId,
+    /// The seat's entry that comes up after this one.
+    then: Time,
 }
 
 impl Seat {
+    fn new(cache: NodeId) -> Self {
+        Self {
+            crashes: 0,
+            pauses: 0,
+            skew: Skew::ZERO,
+            is_started: false,
+            stepped_at: Time::START,
+            cache,
+            lasting: None,
+            inbox: None,
+            turn: Turn::Idle,
+            lent: 0,
+            is_due: false,
+            is_queued: false,
+            deadline: Time::NEVER,
+            armed: Time::NEVER,
+        }
+    }
+
+    pub fn lasting(&self) -> Option<&Lasting> {
+        self.lasting.as_deref()
+    }
+
+    pub fn lasting_mut(&mut self) -> &mut Lasting {
+        self.lasting.get_or_insert_default()
+    }
+
     fn can_step(&self) -> bool {
-        self.crashes == 0 && self.pauses == 0 && self.lent.is_none()
+        self.crashes == 0 && self.pauses == 0 && self.turn == Turn::Idle
     }
 }
 
 pub(super) struct Seats {
-    /// Each is made when it is first needed.
-    seats: Vec<Option<Box<Seat>>>,
-    /// Empty inboxes with room in them. An idle agent has none of its own.
-    spare: Vec<Vec<Input>>,
+    seats: Vec<Seat>,
+    inboxes: Inboxes,
     /// Those to step, lowest id first.
     ready: Queue<NodeId>,
-    wakes: Queue<(Time, NodeId)>,
+    wakes: Timeline<Wake>,
     /// Packets that reached an agent that was down, or whose buffer was full.
     pub dropped: u64,
 }
 
 impl Seats {
-    pub fn new(agents: usize) -> Self {
-        let seats = (0..agents).map(|_| None).collect();
+    pub fn new(world: &World) -> Self {
         Self {
-            seats,
-            spare: Vec::new(),
+            seats: world.nodes().map(|node| Seat::new(world.cache_of(node))).collect(),
+            inboxes: Inboxes::default(),
             ready: Queue::default(),
-            wakes: Queue::default(),
+            wakes: Timeline::default(),
             dropped: 0,
         }
     }
 
     pub fn get(&mut self, node: NodeId) -> &mut Seat {
-        self.seats[node.index()].get_or_insert_default()
+        &mut self.seats[node.index()]
     }
 
-    pub fn peek(&self, node: NodeId) -> Option<&Seat> {
-        self.seats[node.index()].as_deref()
+    pub fn peek(&self, node: NodeId) -> &Seat {
+        &self.seats[node.index()]
     }
 
     /// Whether the agents are too many to stay in the processor's cache.
@@ -80,99 +132,90 @@ impl Seats {
     }
 
     /// Hints that `node` is about to be given something.
-    pub fn expect(&self, node: NodeId, nearness: Nearness) {
-        match nearness {
-            Nearness::Far => Footprint::of(&self.seats[node.index()]).prefetch(),
-            Nearness::Near => self.peek(node).map(Footprint::of).unwrap_or_default().prefetch(),
-            _ => {}
-        }
+    pub fn expect(&self, node: NodeId) {
+        Footprint::of(self.peek(node)).prefetch();
     }
 
     /// Packets that have reached an agent but are not yet in its own count.
     pub fn held_packets(&self) -> u64 {
-        self.seats.iter().flatten().map(|seat| seat.waiting + seat.lent.unwrap_or(0)).sum()
+        self.seats.iter().map(|seat| u64::from(self.inboxes.packets(seat.inbox) + seat.lent)).sum()
     }
 
     /// Whether a packet that arrives now will be seen.
     pub fn has_room(&self, node: NodeId) -> bool {
-        self.peek(node).is_none_or(|seat| {
-            seat.crashes == 0 && (seat.pauses == 0 || seat.waiting < PAUSED_BUFFER)
-        })
+        let seat = self.peek(node);
+        seat.crashes == 0 && (seat.pauses == 0 || self.inboxes.packets(seat.inbox) < PAUSED_BUFFER)
     }
 
     /// Of the inputs for an agent that is down, only writes wait for it.
+    #[inline]
     pub fn give(&mut self, node: NodeId, input: Input) {
-        let has_room = self.has_room(node);
-        let seat = self.seats[node.index()].get_or_insert_default();
         match input {
-            Input::Packet(_) if !has_room => return self.dropped += 1,
-            Input::Packet(_) => seat.waiting += 1,
-            Input::Read { .. } | Input::Foresight { .. } if seat.crashes > 0 => return,
+            Input::Packet(_) if !self.has_room(node) => return self.dropped += 1,
+            Input::Read { .. } | Input::Foresight { .. } if self.peek(node).crashes > 0 => return,
             _ => {}
         }
-        if seat.inbox.capacity() == 0 {
-            seat.inbox = self.spare.pop().unwrap_or_default();
-        }
-        seat.inbox.push(input);
+        let inbox = self.inboxes.open(&mut self.seats[node.index()].inbox);
+        inbox.packets += u32::from(matches!(input, Input::Packet(_)));
+        inbox.inputs.push(input);
         self.rouse(node);
     }
 
     /// Has an agent stepped as soon as it can be.
     pub fn rouse(&mut self, node: NodeId) {
-        let seat = self.seats[node.index()].get_or_insert_default();
+        let seat = &mut self.seats[node.index()];
         seat.is_due = true;
         if seat.can_step() && !mem::replace(&mut seat.is_queued, true) {
             self.ready.push(node);
         }
     }
 
-    /// Forgets all that a crash loses.
+    /// Forgets all that a crash loses. It must not lose the writes in a step that is under way.
     pub fn wipe(&mut self, node: NodeId) {
-        let seat = self.seats[node.index()].get_or_insert_default();
-        self.dropped += mem::take(&mut seat.waiting) + seat.lent.take().unwrap_or(0);
-        seat.inbox.retain(|input| matches!(input, Input::Write { .. }));
-        seat.inbox.splice(..0, seat.lent_writes.drain(..));
-        seat.deadline = None;
+        let seat = &mut self.seats[node.index()];
+        let inbox = self.inboxes.open(&mut seat.inbox);
+        self.dropped += u64::from(mem::take(&mut inbox.packets) + mem::take(&mut seat.lent));
+        inbox.inputs.retain(is_write);
+        if mem::replace(&mut seat.turn, Turn::Idle) == Turn::Writing {
+            inbox.inputs.splice(..0, seat.lasting_mut().writes.drain(..));
+        }
+        seat.deadline = Time::NEVER;
     }
 
     pub fn next_wake(&self) -> Option<Time> {
-        self.wakes.peek().map(|&(at, _)| at)
+        self.wakes.due()
     }
 
+    #[inline]
     pub fn wake(&mut self, now: Time) {
-        while let Some((_, node)) = self.wakes.pop_if(|&(at, _)| at <= now) {
+        while let Some((_, Wake { node, then })) = self.wakes.pop(now) {
             let count = if self.is_vast() { self.wakes.foresee() } else { 0 };
-            for nearness in [Nearness::Far, Nearness::Near] {
-                self.wakes
-                    .coming(count)
-                    .iter()
-                    .for_each(|&(_, later)| self.expect(later, nearness));
-            }
+            self.wakes.coming(count).for_each(|later| self.expect(later.node));
             let seat = self.get(node);
-            seat.armed.pop();
-            match seat.deadline {
-                Some(deadline) if deadline <= now => self.rouse(node),
-                _ => self.arm(node),
-            }
+            seat.armed = then;
+            if seat.deadline <= now { self.rouse(node) } else { self.arm(node) }
         }
     }
 
     /// Fills `step`, whose inputs must be empty, for the next agent that is ready.
+    #[inline]
     pub fn next_step(&mut self, now: Time, step: &mut Step) -> Option<NodeId> {
         loop {
             let node = self.ready.pop()?;
-            let seat = self.seats[node.index()].get_or_insert_default();
+            let seat = &mut self.seats[node.index()];
             seat.is_queued = false;
             if seat.can_step() {
                 (step.now, step.skew) = (now, seat.skew);
-                if !seat.inbox.is_empty() {
-                    self.spare.push(mem::replace(&mut step.inputs, mem::take(&mut seat.inbox)));
+                (seat.is_due, seat.stepped_at, seat.turn) = (false, now, Turn::Stepping);
+                if let Some(inbox) = seat.inbox.take() {
+                    seat.lent = self.inboxes.close(inbox, &mut step.inputs);
                 }
-                let writes =
-                    step.inputs.iter().filter(|input| matches!(input, Input::Write { .. }));
-                seat.lent_writes.extend(writes.cloned());
-                (seat.is_due, seat.stepped_at) = (false, now);
-                seat.lent = Some(mem::take(&mut seat.waiting));
+                if step.inputs.iter().any(is_write) {
+                    seat.turn = Turn::Writing;
+                    let writes = &mut seat.lasting_mut().writes;
+                    writes.clear();
+                    writes.extend(step.inputs.iter().filter(|input| is_write(input)).cloned());
+                }
                 return Some(node);
             }
         }
@@ -180,16 +223,15 @@ impl Seats {
 
     /// Takes the deadline and the stable records from the reply to a step.
     pub fn settle(&mut self, now: Time, node: NodeId, reply: &mut Reply) {
-        let seat = self.seats[node.index()].get_or_insert_default();
-        seat.lent = None;
-        seat.lent_writes.clear();
+        let seat = &mut self.seats[node.index()];
+        (seat.turn, seat.lent) = (Turn::Idle, 0);
         for (key, record) in reply.stable.drain(..) {
             match record {
-                Some(record) => seat.stable.insert(key, record),
-                None => seat.stable.remove(&key),
+                Some(record) => seat.lasting_mut().stable.insert(key, record),
+                None => seat.lasting_mut().stable.remove(&key),
             };
         }
-        seat.deadline = reply.deadline.map(|deadline| deadline.max(now));
+        seat.deadline = reply.deadline.map_or(Time::NEVER, |deadline| deadline.max(now));
         if seat.is_due {
             self.rouse(node);
         }
@@ -198,13 +240,16 @@ impl Seats {
 
     /// A lease's deadline moves later with every heartbeat. That costs nothing here: the early
     /// entry stays, and is replaced when it comes up.
+    #[inline]
     fn arm(&mut self, node: NodeId) {
-        let seat = self.seats[node.index()].get_or_insert_default();
-        if let Some(deadline) =
-            seat.deadline.filter(|&at| seat.armed.last().is_none_or(|&armed| at < armed))
-        {
-            seat.armed.push(deadline);
-            self.wakes.push((deadline, node));
+        let seat = &mut self.seats[node.index()];
+        if seat.deadline < seat.armed {
+            let then = mem::replace(&mut seat.armed, seat.deadline);
+            self.wakes.push(seat.deadline, Wake { node, then });
         }
     }
+}
+
+fn is_write(input: &Input) -> bool {
+    matches!(input, Input::Write { .. })
 }

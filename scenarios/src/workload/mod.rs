@@ -16,7 +16,7 @@ use rand_distr::{Exp1, Zipf};
 use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use sizes::{MAX_SIZE, Sizes};
-use stalebed_types::{Footprint, NodeId, ObjectId, Queue, Random, Ratio, Seed, Time};
+use stalebed_types::{Footprint, NodeId, ObjectId, Random, Ratio, Seed, Time, Timeline};
 
 use crate::replay::{Cue, Playback, Recording, reader_of};
 
@@ -107,7 +107,7 @@ pub struct Workload {
     recipe: Arc<Recipe>,
     /// The objects, and then the readers.
     sources: Vec<Source>,
-    due: Queue<(Time, usize)>,
+    turns: Timeline<usize>,
     playback: Option<Playback>,
 }
 
@@ -118,7 +118,7 @@ impl Workload {
         let sources =
             seeds.map(|seed| Source { random: seed.stream(), done: 0, next: None }).collect();
         let playback = recipe.log.as_ref().map(|log| log.play(recipe.end));
-        let mut workload = Self { recipe, sources, due: Queue::default(), playback };
+        let mut workload = Self { recipe, sources, turns: Timeline::default(), playback };
         (0..workload.sources.len()).for_each(|source| workload.advance(source, Time::START));
         workload
     }
@@ -138,7 +138,7 @@ impl Workload {
     }
 
     fn drawn_due(&self) -> Option<Time> {
-        self.due.peek().map(|&(at, _)| at)
+        self.turns.due()
     }
 
     fn next_logged(&mut self) -> Option<(Time, Demand)> {
@@ -163,7 +163,7 @@ impl Workload {
         source.next = gaps.next(source.done, last, self.recipe.end, &mut source.random);
         source.done += 1;
         if let Some(at) = source.next {
-            self.due.push((at, index));
+            self.turns.push(at, index);
         }
     }
 }
@@ -193,9 +193,9 @@ impl Iterator for Workload {
         if self.due() != self.drawn_due() {
             return self.next_logged();
         }
-        let (at, index) = self.due.pop()?;
-        let count = self.due.foresee();
-        for &(_, later) in self.due.coming(count) {
+        let (at, index) = self.turns.pop(Time::NEVER)?;
+        let count = self.turns.foresee();
+        for &later in self.turns.coming(count) {
             Footprint::of(&self.sources[later]).prefetch();
             self.recipe.reader(later).map(Footprint::of).unwrap_or_default().prefetch();
         }

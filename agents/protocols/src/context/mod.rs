@@ -49,7 +49,8 @@ pub(crate) struct Context {
     /// Only at a cache, under request routing.
     pub edge: Option<Box<Edge>>,
     pub random: Random,
-    pub effects: Effects,
+    /// Apart, so that many nodes in one process can take turns with one.
+    pub effects: Option<Box<Effects>>,
     /// What is being served, by when it is done and then in order of starting.
     serving: VecDeque<(Time, Serving)>,
     recovered: BTreeMap<StableKey, Blob>,
@@ -67,7 +68,7 @@ impl Context {
             common: boot.common,
             edge: None,
             random: boot.seed.named("protocol").stream(),
-            effects: Effects::default(),
+            effects: None,
             serving: VecDeque::new(),
             recovered: boot.stable,
             explains: boot.explains,
@@ -81,12 +82,16 @@ impl Context {
         self.numbers
     }
 
+    pub fn effects(&mut self) -> &mut Effects {
+        self.effects.get_or_insert_default()
+    }
+
     pub fn observe(&mut self, observation: Observation) {
-        self.effects.observations.push(observation);
+        self.effects().observations.push(observation);
     }
 
     pub fn connect(&mut self, to: NodeId) {
-        self.effects.outgoing.push(Outgoing::Connect(to));
+        self.effects().outgoing.push(Outgoing::Connect(to));
     }
 
     /// Whom a cache in a plain hierarchy asks: its parent or, at the top, the object's server.
@@ -103,7 +108,8 @@ impl Context {
     }
 
     pub fn connect_servers(&mut self) {
-        self.effects.outgoing.extend(self.world.servers().map(Outgoing::Connect));
+        let outgoing = &mut self.effects.get_or_insert_default().outgoing;
+        outgoing.extend(self.world.servers().map(Outgoing::Connect));
     }
 
     /// Sends reliably to a server or a cache.
@@ -183,7 +189,7 @@ impl Context {
         if self.explains {
             let (kind, about) = (of.summary().kind().to_owned(), of.subjects());
             let (objects, servers) = (about.objects, about.servers);
-            self.effects.notes.push(Note { peer, received, datagram, kind, objects, servers });
+            self.effects().notes.push(Note { peer, received, datagram, kind, objects, servers });
         }
     }
 }

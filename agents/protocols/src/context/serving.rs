@@ -51,7 +51,7 @@ impl Context {
                 Serving::Hits { client, read, pages } => {
                     self.deliver_all(client, read, pages, true)
                 }
-                Serving::Made(outgoing) => self.effects.outgoing.push(outgoing),
+                Serving::Made(outgoing) => self.effects().outgoing.push(outgoing),
             }
         }
     }
@@ -70,7 +70,7 @@ impl Context {
             Some(takes) if takes > Span::ZERO && self.world.is_server(self.me) => {
                 self.serve(takes, Serving::Made(outgoing));
             }
-            _ => self.effects.outgoing.push(outgoing),
+            _ => self.effects().outgoing.push(outgoing),
         }
     }
 

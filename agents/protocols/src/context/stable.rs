@@ -34,11 +34,11 @@ impl Context {
         if shelf == Shelf::Writes && self.common.routing.is_some() {
             self.recovered.insert(key, record.clone());
         }
-        self.effects.stable.push((key, Some(record)));
+        self.effects().stable.push((key, Some(record)));
     }
 
     pub fn forget(&mut self, shelf: Shelf, key: u64) {
-        self.effects.stable.push((StableKey(shelf, key), None));
+        self.effects().stable.push((StableKey(shelf, key), None));
     }
 
     /// One record as it was at the start. Under request routing, writes are kept up to date.

@@ -2,10 +2,9 @@
 //! holds which leases, who has yet to acknowledge, and who is unreachable (yin99 §2, §3.1).
 
 use std::collections::hash_map::Entry;
-use std::hint::black_box;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use stalebed_types::{NodeId, ObjectId, Observation, Queue, SmallMap, Time, Version};
+use stalebed_types::{NodeId, NodeMap, ObjectId, Observation, Queue, SmallMap, Time, Version};
 
 use super::Terms;
 use super::message::{Grant, Guidance, Message, Notice, Request, Standing};
@@ -16,8 +15,8 @@ pub(super) struct Lessor {
     /// The volume's server.
     server: NodeId,
     delayed: bool,
-    children: FxHashMap<NodeId, Child>,
-    holders: SmallMap<ObjectId, FxHashMap<NodeId, Holding>>,
+    children: NodeMap<Child>,
+    holders: SmallMap<ObjectId, NodeMap<Holding>>,
     object_leases: usize,
     /// For each object being invalidated, how many acknowledgements are awaited.
     awaited: FxHashMap<ObjectId, usize>,
@@ -72,7 +71,7 @@ impl Lessor {
         let mut lessor = Self {
             server,
             delayed: terms.delayed,
-            children: FxHashMap::default(),
+            children: NodeMap::default(),
             holders: SmallMap::default(),
             object_leases: 0,
             awaited: FxHashMap::default(),
@@ -93,13 +92,13 @@ impl Lessor {
     }
 
     pub fn children(&self) -> usize {
-        self.children.len()
+        self.children.count()
     }
 
     /// Hints that `child` is about to ask.
     pub fn expect(&self, child: NodeId) {
-        let holding = self.holders.only().and_then(|holders| holders.get(&child));
-        black_box((holding.map(|held| held.until), self.children.get(&child).map(|it| it.last)));
+        self.children.expect(child);
+        self.holders.only().inspect(|holders| holders.expect(child));
     }
 
     /// Answers a request. `renew` gives the lease that a listed copy can have, if it is current.
@@ -115,7 +114,7 @@ impl Lessor {
         let listed = match &request.standing {
             Standing::Reconnecting(copies) => copies.as_slice(),
             Standing::Connected(epoch) => {
-                if self.children.get(&to).is_none_or(|child| child.epoch != Some(*epoch)) {
+                if self.children.get(to).is_none_or(|child| child.epoch != Some(*epoch)) {
                     return cx.send(to, Message::Reconnect { id, object });
                 }
                 &[]
@@ -163,12 +162,10 @@ impl Lessor {
             }
         }
         let Some(holders) = self.holders.remove(object) else { return };
-        self.object_leases -= holders.len();
-        let mut holders: Vec<_> = holders.into_iter().collect();
-        holders.sort_unstable_by_key(|&(node, _)| node);
+        self.object_leases -= holders.count();
         let notice = Notice { object, number: cx.number() };
-        for (node, holding) in holders {
-            let Some(child) = self.children.get_mut(&node) else { continue };
+        for (node, holding) in holders.into_sorted() {
+            let Some(child) = self.children.get_mut(node) else { continue };
             if child.epoch.is_none() || holding.until <= cx.now {
                 continue;
             }
@@ -197,7 +194,7 @@ impl Lessor {
     }
 
     pub fn acknowledge(&mut self, from: NodeId, notices: &[Notice]) {
-        let Some(child) = self.children.get_mut(&from) else { return };
+        let Some(child) = self.children.get_mut(from) else { return };
         for (notice, wait) in child.owed.extract_if(.., |(notice, _)| notices.contains(notice)) {
             if wait.is_some() {
                 end_wait(&mut self.awaited, notice.object);
@@ -214,8 +211,8 @@ impl Lessor {
             match due {
                 Due::Acknowledgement(node, notice) => self.chase(cx, node, notice),
                 Due::Holding(node, object) => self.review(cx.now, at, node, object),
-                Due::Child(node) => match self.children[&node].last {
-                    last if last > cx.now => self.file(last, Due::Child(node)),
+                Due::Child(node) => match self.children.get(node).map(|child| child.last) {
+                    Some(last) if last > cx.now => self.file(last, Due::Child(node)),
                     _ => self.forget(node),
                 },
                 Due::Amnesia => {}
@@ -224,14 +221,14 @@ impl Lessor {
     }
 
     fn admit(&mut self, cx: &Context, node: NodeId) -> &mut Child {
-        self.children.entry(node).or_insert_with(|| {
+        self.children.get_or_insert_with(node, || {
             self.agenda.push((cx.now, Due::Child(node)));
             Child { epoch: None, volume_until: Time::DAWN, last: Time::DAWN, owed: Vec::new() }
         })
     }
 
     fn forget(&mut self, node: NodeId) {
-        let owed = self.children.remove(&node).into_iter().flat_map(|child| child.owed);
+        let owed = self.children.remove(node).into_iter().flat_map(|child| child.owed);
         for (notice, _) in owed.filter(|(_, wait)| wait.is_some()) {
             end_wait(&mut self.awaited, notice.object);
         }
@@ -241,10 +238,11 @@ impl Lessor {
         if until <= cx.now {
             return;
         }
-        match self.holders.get_or_default(object).entry(node) {
-            Entry::Occupied(mut entry) => entry.get_mut().until = entry.get().until.max(until),
-            Entry::Vacant(entry) => {
-                entry.insert(Holding { until, filed: until });
+        let holders = self.holders.get_or_default(object);
+        match holders.get_mut(node) {
+            Some(holding) => holding.until = holding.until.max(until),
+            None => {
+                holders.get_or_insert_with(node, || Holding { until, filed: until });
                 self.object_leases += 1;
                 self.file(until, Due::Holding(node, object));
             }
@@ -254,7 +252,7 @@ impl Lessor {
     /// Drops an object lease that has run out, or files a renewed one again.
     fn review(&mut self, now: Time, filed: Time, node: NodeId, object: ObjectId) {
         let Some(holders) = self.holders.get_mut(object) else { return };
-        let Some(holding) = holders.get_mut(&node).filter(|holding| holding.filed == filed) else {
+        let Some(holding) = holders.get_mut(node).filter(|holding| holding.filed == filed) else {
             return;
         };
         let until = holding.until;
@@ -262,16 +260,16 @@ impl Lessor {
             holding.filed = until;
             return self.file(until, Due::Holding(node, object));
         }
-        holders.remove(&node);
+        holders.remove(node);
         self.object_leases -= 1;
-        if holders.is_empty() {
+        if holders.count() == 0 {
             self.holders.remove(object);
         }
     }
 
     /// Repeats an invalidation that the transport has given up on, or ends the wait for it.
     fn chase(&mut self, cx: &mut Context, node: NodeId, notice: Notice) {
-        let Some(child) = self.children.get_mut(&node) else { return };
+        let Some(child) = self.children.get_mut(node) else { return };
         let Some((_, wait)) = child.owed.iter_mut().find(|owed| owed.0 == notice) else { return };
         if let Some(end) = wait.filter(|&end| end > cx.now) {
             cx.send(node, Message::Invalidate(notice));

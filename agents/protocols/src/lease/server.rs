@@ -123,9 +123,10 @@ impl Machine for Server {
         self.lessor.deadline()
     }
 
-    fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
+    fn expect(&self, cx: &Context, peer: Option<NodeId>, nearness: Nearness) {
         if let (Some(peer), Nearness::Now) = (peer, nearness) {
             self.lessor.expect(peer);
+            self.policy.as_ref().inspect(|_| cx.world.expect_parent(peer));
         }
     }
 }

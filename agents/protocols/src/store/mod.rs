@@ -120,7 +120,7 @@ impl<E> Store<E> {
             held.is_restored = false;
             return;
         }
-        let is_kept = self.hold(cx, Held { page: page.clone(), is_restored: false });
+        let is_kept = self.hold(cx, Held { page: page.to_keep(), is_restored: false });
         let is_warm = cx.common.restart == Restart::Warm;
         for dropped in
             self.room.iter_mut().flat_map(|room| room.dropped.drain(..)).filter(|_| is_warm)

@@ -43,7 +43,7 @@ struct Volume {
     until: Time,
     /// No object lease ends later.
     objects_until: Time,
-    pending: Vec<Pending>,
+    pending: SmallVec<[Pending; 1]>,
     /// Only at a cache that has children.
     below: Option<Box<Below>>,
 }
@@ -111,11 +111,11 @@ impl Volume {
             Box::new(Below { lessor: Lessor::new(cx, server, terms), policy, owed: Vec::new() })
         });
         Self {
-            uplink: Uplink::new(server, parent, terms.thresholds.is_some()),
+            uplink: Uplink::new(cx, server, parent, terms.thresholds.is_some()),
             epoch: None,
             until: Time::DAWN,
             objects_until: Time::DAWN,
-            pending: Vec::new(),
+            pending: SmallVec::new(),
             below,
         }
     }
@@ -149,7 +149,11 @@ impl Machine for Cache {
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
             Message::Request(request) => self.about(cx, request.object, |desk, cx| {
-                desk.ask(cx, request.object, Asker::Child { child: from, request });
+                desk.ask(
+                    cx,
+                    request.object,
+                    Asker::Child { child: from, request: Box::new(request) },
+                );
             }),
             Message::Grant(grant) => {
                 self.about(cx, grant.object, |desk, cx| desk.accept(cx, from, grant));
@@ -193,16 +197,17 @@ impl Machine for Cache {
         self.volumes.iter().filter_map(Volume::deadline).min()
     }
 
-    fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
-        let [Volume { pending, below, .. }] = &self.volumes[..] else { return };
+    fn expect(&self, cx: &Context, peer: Option<NodeId>, nearness: Nearness) {
+        let [Volume { below, .. }] = &self.volumes[..] else { return };
         match (nearness, below, peer) {
-            (Nearness::Next, Some(below), _) => Footprint::of(&**below).prefetch(),
-            (Nearness::Next, None, _) => {
+            (Nearness::Next, _, _) => {
                 self.store.expect();
-                Footprint::of(&pending[..]).prefetch();
+                below.as_deref().map(Footprint::of).unwrap_or_default().prefetch();
             }
-            (Nearness::Now, Some(below), Some(peer)) => below.lessor.expect(peer),
-            (Nearness::Now, None, _) => pending.iter().for_each(Pending::expect),
+            (Nearness::Now, Some(below), Some(peer)) => {
+                below.lessor.expect(peer);
+                below.policy.as_ref().inspect(|_| cx.world.expect_parent(peer));
+            }
             _ => {}
         }
     }

@@ -1,6 +1,7 @@
 //! Reads and children's requests: answered from the leases in hand, or after asking the parent.
 
-use stalebed_types::{Footprint, NodeId, ObjectId, ReadId, Span, Time};
+use smallvec::{SmallVec, smallvec};
+use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time};
 
 use super::{Desk, Lease, Volume};
 use crate::context::Context;
@@ -12,7 +13,7 @@ use crate::store::Store;
 
 pub(super) enum Asker {
     Client { client: NodeId, read: ReadId },
-    Child { child: NodeId, request: Request },
+    Child { child: NodeId, request: Box<Request> },
 }
 
 struct Waiter {
@@ -38,15 +39,10 @@ pub(super) struct Pending {
     pub overtaken: Vec<ObjectId>,
     /// The copy that it named, kept so that eviction cannot strand a renewal.
     held: Option<Page>,
-    waiters: Vec<Waiter>,
+    waiters: Waiters,
 }
 
-impl Pending {
-    /// Hints that its answer has come.
-    pub fn expect(&self) {
-        Footprint::of(&self.waiters[..]).prefetch();
-    }
-}
+type Waiters = SmallVec<[Waiter; 1]>;
 
 impl Desk<'_> {
     pub(super) fn ask(&mut self, cx: &mut Context, object: ObjectId, asker: Asker) {
@@ -80,8 +76,9 @@ impl Desk<'_> {
 
     /// Takes the requests that a parent has left unanswered to an ancestor.
     pub(super) fn fall_back(&mut self, cx: &mut Context) {
-        let is_late = |pending: &mut Pending| pending.patience.is_some_and(|end| end <= cx.now);
-        for pending in self.volume.pending.extract_if(.., is_late).collect::<Vec<_>>() {
+        let is_late = |pending: &&Pending| pending.patience.is_some_and(|end| end <= cx.now);
+        let late: Vec<_> = self.volume.pending.iter().filter(is_late).map(|late| late.id).collect();
+        for pending in late.into_iter().filter_map(|id| self.close(id)).collect::<Vec<_>>() {
             self.volume.uplink.fall_back(cx, pending.to);
             self.request(cx, pending.object, pending.waiters, false);
         }
@@ -103,11 +100,11 @@ impl Desk<'_> {
         };
         match self.volume.pending.iter_mut().rfind(will_do).filter(|_| !polls) {
             Some(pending) => pending.waiters.push(waiter),
-            None => self.request(cx, object, vec![waiter], false),
+            None => self.request(cx, object, smallvec![waiter], false),
         }
     }
 
-    fn request(&mut self, cx: &mut Context, object: ObjectId, waiters: Vec<Waiter>, lists: bool) {
+    fn request(&mut self, cx: &mut Context, object: ObjectId, waiters: Waiters, lists: bool) {
         let to = self.volume.uplink.parent;
         // A new parent would only ask for the list, and so would one that has forgotten a cache
         // whose leases have all ended. Sending it unasked saves the round trip.
@@ -126,7 +123,7 @@ impl Desk<'_> {
             object,
             to,
             sent: cx.now,
-            patience: self.volume.uplink.patience(cx, self.fallback(cx)).map(|wait| cx.now + wait),
+            patience: self.volume.uplink.patience(self.fallback(cx)).map(|wait| cx.now + wait),
             reconnects: matches!(standing, Standing::Reconnecting(_)),
             overtaken: Vec::new(),
             held: self.store.base(object).cloned(),
@@ -136,9 +133,6 @@ impl Desk<'_> {
         let report = self.volume.uplink.prepare(cx);
         cx.send(to, Message::Request(Request { id: pending.id, object, held, standing, report }));
         self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.world.patience() * 2);
-        if self.volume.pending.is_empty() {
-            self.volume.pending.reserve_exact(1);
-        }
         self.volume.pending.push(pending);
     }
 
@@ -146,7 +140,7 @@ impl Desk<'_> {
         let open = &mut self.volume.pending;
         let pending = open.remove(open.iter().position(|pending| pending.id == id)?);
         if open.is_empty() {
-            *open = Vec::new();
+            open.shrink_to_fit();
         }
         Some(pending)
     }
@@ -168,7 +162,7 @@ impl Volume {
         let Some(below) = &mut self.below else { return };
         let volume_until = self.until;
         let guidance = below.policy.as_mut().map_or_else(Guidance::default, |policy| {
-            let above = self.uplink.above(cx);
+            let above = self.uplink.above();
             policy.guide(cx, child, &request, (page.version, volume_until), hit, above)
         });
         let now = cx.now;

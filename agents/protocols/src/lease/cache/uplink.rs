@@ -1,6 +1,7 @@
 //! Whom a cache asks for one volume's leases: join, split, falling back and returning
 //! (yin99 §3.2, §3.3). It is always one of the cache's static ancestors, so no loop can form.
 
+use smallvec::SmallVec;
 use stalebed_types::{Destination, NodeId, Span, Time};
 
 use crate::context::Context;
@@ -13,6 +14,8 @@ const REQUESTS_PER_PROBE: u8 = 64;
 pub(super) struct Uplink {
     pub server: NodeId,
     pub parent: NodeId,
+    /// The nearest first, and the server last.
+    ancestors: SmallVec<[NodeId; 4]>,
     /// The parent that it would have if none had failed.
     preferred: NodeId,
     /// When it last fell back, or asked whether it may return.
@@ -30,16 +33,17 @@ struct Dynamic {
 }
 
 impl Uplink {
-    pub fn new(server: NodeId, parent: NodeId, is_dynamic: bool) -> Self {
+    pub fn new(cx: &Context, server: NodeId, parent: NodeId, is_dynamic: bool) -> Self {
         let dynamic = is_dynamic.then(Dynamic::default);
-        Self { server, parent, preferred: parent, probed: Time::DAWN, dynamic }
+        let ancestors = cx.world.lineage(cx.me).skip(1).chain([server]).collect();
+        Self { server, parent, ancestors, preferred: parent, probed: Time::DAWN, dynamic }
     }
 
     /// How long to wait for the parent, given the wait for one level. A parent that must itself
     /// fall back has time to do so first. Beyond the server there is nobody to turn to.
-    pub fn patience(&self, cx: &Context, per_level: Span) -> Option<Span> {
-        (self.parent != self.server)
-            .then(|| per_level * cx.world.lineage(self.parent).count() as u32)
+    pub fn patience(&self, per_level: Span) -> Option<Span> {
+        let caches = self.ancestors.len() - 1 - self.level(self.parent)?;
+        (caches > 0).then(|| per_level * caches as u32)
     }
 
     /// Turns to the next ancestor, unless `silent` has been left already.
@@ -55,14 +59,13 @@ impl Uplink {
         let probe = |cx: &mut Context, node| {
             cx.cast(Destination::Node(node), Message::Probe { sent: cx.now });
         };
-        let level = self.level(cx, self.parent)?;
+        let level = self.level(self.parent)?;
         if self.parent != self.preferred {
             // A parent that was only cut off does not know that it should send a hint.
             if cx.now.since(self.probed) >= cx.world.timeout {
                 self.probed = cx.now;
-                for at in self.level(cx, self.preferred)?..level {
-                    let node = ancestors(cx, self.server).nth(at)?;
-                    probe(cx, node);
+                for at in self.level(self.preferred)?..level {
+                    probe(cx, self.ancestors[at]);
                 }
             }
             return None;
@@ -71,9 +74,8 @@ impl Uplink {
         dynamic.trips.resize(dynamic.trips.len().max(level + 1), None);
         dynamic.requests = (dynamic.requests + 1) % REQUESTS_PER_PROBE;
         let trips = Trips::from_slice(&dynamic.trips[..=level]);
-        for (at, trip) in trips.iter().enumerate() {
+        for (&node, trip) in self.ancestors.iter().zip(&trips) {
             if trip.is_none() || dynamic.requests == 0 {
-                let node = ancestors(cx, self.server).nth(at)?;
                 probe(cx, node);
             }
         }
@@ -82,8 +84,8 @@ impl Uplink {
 
     /// An ancestor has shown that it is alive.
     pub fn hear(&mut self, cx: &Context, from: NodeId, probed: Option<Time>) {
-        let level = self.level(cx, from);
-        if (self.level(cx, self.preferred)..self.level(cx, self.parent)).contains(&level) {
+        let level = self.level(from);
+        if (self.level(self.preferred)..self.level(self.parent)).contains(&level) {
             self.parent = from;
         }
         if let (Some(dynamic), Some(level), Some(probed)) = (&mut self.dynamic, level, probed)
@@ -102,18 +104,14 @@ impl Uplink {
         }
     }
 
-    pub fn above(&self, cx: &Context) -> Option<Above> {
+    pub fn above(&self) -> Option<Above> {
         let dynamic = self.dynamic.as_ref()?;
-        let trip = dynamic.trips.get(self.level(cx, self.parent)?).copied().flatten();
+        let trip = dynamic.trips.get(self.level(self.parent)?).copied().flatten();
         Some(Above { parent: self.parent, trip, room: dynamic.room })
     }
 
     /// How many ancestors lie between this cache and `node`.
-    fn level(&self, cx: &Context, node: NodeId) -> Option<usize> {
-        ancestors(cx, self.server).position(|ancestor| ancestor == node)
+    fn level(&self, node: NodeId) -> Option<usize> {
+        self.ancestors.iter().position(|&ancestor| ancestor == node)
     }
-}
-
-fn ancestors(cx: &Context, server: NodeId) -> impl Iterator<Item = NodeId> {
-    cx.world.lineage(cx.me).skip(1).chain([server])
 }
