@@ -3,7 +3,9 @@
 //! A group is a region, but for one thing: each Δ that proxies ask for needs a lease and a tree of
 //! its own (§5.6.1), so proxies that ask for different ones are in different groups.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::sync::{Arc, Weak};
 
 use rustc_hash::FxHashMap;
 use stalebed_types::{GroupId, NodeId, ObjectId, Seed, Span};
@@ -11,11 +13,16 @@ use stalebed_types::{GroupId, NodeId, ObjectId, Seed, Span};
 use super::settings::{Regions, Settings};
 use crate::World;
 
+thread_local! {
+    /// The groups that were last worked out for a proxy, and what from.
+    static LAST: RefCell<Option<(Weak<World>, Settings, Groups)>> = const { RefCell::new(None) };
+}
+
 #[derive(Clone)]
 pub(super) struct Group {
     /// Also its multicast group.
     pub id: GroupId,
-    pub proxies: Vec<NodeId>,
+    pub proxies: Arc<Vec<NodeId>>,
     /// d.
     pub lease: Span,
     /// The Δ that its proxies ask for.
@@ -23,6 +30,15 @@ pub(super) struct Group {
 }
 
 impl Group {
+    /// The proxies in one process share the work, which would else grow as their square.
+    pub fn of(proxy: NodeId, settings: &Settings, world: &Arc<World>) -> Self {
+        LAST.with_borrow_mut(|last| {
+            last.take_if(|last| last.0.as_ptr() != Arc::as_ptr(world) || last.1 != *settings);
+            let make = || (Arc::downgrade(world), settings.clone(), Groups::new(settings, world));
+            last.get_or_insert_with(make).2.of(proxy).clone()
+        })
+    }
+
     /// The leader under the hash policy (§3.1).
     pub fn hashed(&self, object: ObjectId) -> NodeId {
         let Seed(hash) = Seed(object.0.into()).named("leader");
@@ -46,10 +62,10 @@ impl Groups {
             let lease = *own.unwrap_or(&settings.lease);
             let id = *ids.entry((region, tolerates)).or_insert_with(|| {
                 let id = GroupId(groups.all.len() as u32);
-                groups.all.push(Group { id, proxies: Vec::new(), lease, tolerates });
+                groups.all.push(Group { id, proxies: Arc::default(), lease, tolerates });
                 id
             });
-            groups.all[id.index()].proxies.push(proxy);
+            Arc::make_mut(&mut groups.all[id.index()].proxies).push(proxy);
             groups.by_proxy.insert(proxy, id);
         }
         groups

@@ -50,7 +50,7 @@ impl Scheme for Settings {
     }
 
     fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
-        Groups::new(self, world).all.into_iter().map(|group| group.proxies).collect()
+        Groups::new(self, world).all.into_iter().map(|group| group.proxies.to_vec()).collect()
     }
 
     fn shortest_timer(&self) -> Option<(&'static str, Span)> {

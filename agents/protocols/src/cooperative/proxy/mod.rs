@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use seat::Seat;
 use stalebed_types::{NodeId, ObjectId, ReadId, Time, earliest};
 
-use super::groups::{Group, Groups};
+use super::groups::Group;
 use super::message::{Message, Ticket};
 use super::settings::Settings;
 use crate::context::Context;
@@ -53,7 +53,7 @@ impl Proxy {
         let restart = (cx.incarnation > 0)
             .then(|| Restart { at: cx.now + settings.skew, first_ticket: Ticket(cx.number()) });
         Self {
-            group: Groups::new(&settings, &cx.world).of(cx.me).clone(),
+            group: Group::of(cx.me, &settings, &cx.world),
             store: Store::new(cx),
             fetches: Fetches::new(),
             patience: BTreeMap::new(),

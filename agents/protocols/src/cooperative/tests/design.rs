@@ -6,7 +6,7 @@ use stalebed_types::{Guarantee, NodeId, ObjectId, Size};
 
 use super::*;
 use crate::Traits;
-use crate::cooperative::groups::Groups;
+use crate::cooperative::groups::{Group, Groups};
 use crate::cooperative::settings::{Directory, Leader, Load, ObjectsDelta, Regions, Renewal};
 
 #[test]
@@ -19,6 +19,20 @@ fn the_first_proxy_leads_and_the_others_fetch_from_it() {
         assert_eq!([1, 2, 3].map(|proxy| read(&mut stage, proxy)), [Some((0, true)); 3]);
         assert!(has_held(&stage, 1) && !has_held(&stage, 2));
     }
+}
+
+#[test]
+fn proxies_share_a_list_of_members_only_in_one_world_and_under_one_setting() {
+    let of = |proxy, regions, world: &Arc<World>| {
+        Group::of(NodeId(proxy), &Settings { regions, ..Settings::default() }, world).proxies
+    };
+    let whole = Arc::new(region());
+    assert!(Arc::ptr_eq(&of(1, Regions::Named, &whole), &of(2, Regions::Named, &whole)));
+    assert_eq!(*of(2, Regions::Each, &whole), [NodeId(2)]);
+    assert_eq!(of(2, Regions::Named, &whole).len(), PROXIES as usize);
+    drop(whole);
+    let pair = Arc::new(world(vec![server(&[1]), cache(None), cache(None), client(1)]));
+    assert_eq!(*of(2, Regions::Named, &pair), [NodeId(1), NodeId(2)]);
 }
 
 #[test]
