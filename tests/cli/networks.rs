@@ -194,6 +194,16 @@ fn inspect_tells_the_kind_from_the_content_however_it_is_saved() {
 }
 
 #[test]
+fn a_drawing_refuses_the_options_that_it_would_ignore() {
+    let sandbox = sandbox();
+    for option in ["--json", "--hgrm", "--tag a", "--unit us", "--from 1s", "--until 1s"] {
+        let finished = sandbox.run(&format!("inspect work/maps/map.gml --dot {option}"));
+        let is_clear = finished.stderr.contains("'--dot' cannot be used with");
+        assert!(finished.code == Some(2) && is_clear, "{option}: {}", finished.stderr);
+    }
+}
+
+#[test]
 #[ignore = "needs Graphviz"]
 fn graphviz_reads_each_name_back_as_text() {
     let sandbox = sandbox();
