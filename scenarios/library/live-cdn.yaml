@@ -1,8 +1,9 @@
 # Liu, Shen, Chandler and Li, "Measuring and Evaluating Live Content Consistency in a Large-Scale
 # CDN", §III. Their PlanetLab sites and their match's update times were not published, so the sites
 # are scattered over the regions that they name, and the 305 updates come at random times.
+# The paper gives its users' period of 10 s. That the TTL is 10 s too follows from §III-A.
 version: 1
-description: A live page on 170 generated sites, by push, invalidation or polling, direct or over a tree
+description: A live page on 170 generated sites, by push, invalidation or a TTL, direct or over a tree
 duration: 147min
 warmup: 1min
 seed: 1
@@ -34,7 +35,7 @@ workload:
 protocols:
   push:              {kind: replicate, update: push}
   invalidation:      {kind: replicate, update: invalidate}
-  ttl:               {kind: replicate, update: poll, period: 10s}
+  ttl:               {kind: replicate, update: expire, period: 10s}
   push-tree:         {kind: replicate, update: push, tree: binary}
   invalidation-tree: {kind: replicate, update: invalidate, tree: binary}
-  ttl-tree:          {kind: replicate, update: poll, period: 10s, tree: binary}
+  ttl-tree:          {kind: replicate, update: expire, period: 10s, tree: binary}

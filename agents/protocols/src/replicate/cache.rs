@@ -1,6 +1,6 @@
 //! A replica: a node in each server's tree.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use rand::RngExt;
 use stalebed_types::{
@@ -39,7 +39,11 @@ enum Asker {
 
 pub(super) struct Cache {
     settings: Settings,
-    store: Store<()>,
+    /// Each entry is the time at which the copy expires, which is never unless there is a TTL.
+    store: Store<Time>,
+    /// The expiries that are still to come, in order. Each is a deadline, because it ends the time
+    /// for which [`Machine::sure_hit`] holds.
+    expiries: VecDeque<Time>,
     fetches: Fetches<ObjectId, Asker>,
     branches: BTreeMap<NodeId, Branch>,
     next_poll: Option<Time>,
@@ -66,10 +70,11 @@ impl Cache {
         let branches = world.servers().map(branch).collect();
         let mut first = |period: Span| cx.now + period.scaled(cx.random.random());
         let (next_poll, next_check) =
-            (settings.period.map(&mut first), settings.repair.map(&mut first));
+            (settings.polling_period().map(&mut first), settings.repair.map(&mut first));
         Self {
             settings,
             store: Store::new(cx),
+            expiries: VecDeque::new(),
             fetches: Fetches::new(),
             branches,
             next_poll,
@@ -127,12 +132,15 @@ impl Cache {
         {
             return newer.clone();
         }
-        self.store.put_entry(page.object, ());
+        let ttl = self.settings.period.filter(|_| self.settings.update == Update::Expire);
+        let expires = ttl.map(|ttl| cx.now + ttl);
+        self.expiries.extend(expires);
+        self.store.put_entry(page.object, expires.unwrap_or(Time::NEVER));
         self.store.put_page(cx, &page);
         match self.settings.update {
             Update::Push => self.learn(cx, page.object, page.version, &Message::Push(page.clone())),
             Update::Invalidate => self.invalidate(cx, page.object, page.version),
-            Update::Poll => {}
+            Update::Expire | Update::Poll => {}
         }
         page
     }
@@ -174,7 +182,7 @@ impl Cache {
             match self.settings.update {
                 Update::Push if is_news => self.refresh(cx, object),
                 Update::Invalidate => self.invalidate(cx, object, version),
-                Update::Push | Update::Poll => {}
+                Update::Push | Update::Expire | Update::Poll => {}
             }
         }
     }
@@ -190,7 +198,7 @@ impl Cache {
             }
             for (level, &ancestor) in branch.ancestors[..=branch.current].iter().enumerate() {
                 let depends = level == branch.current;
-                let sum = (depends && self.settings.update != Update::Poll)
+                let sum = (depends && self.settings.update.notifies())
                     .then(|| sum_of(&branch.versions()));
                 cx.cast(Destination::Node(ancestor), Message::Ping(Ping { server, depends, sum }));
             }
@@ -246,12 +254,15 @@ impl Machine for Cache {
     fn wake(&mut self, cx: &mut Context) {
         let is_due = |next: Option<Time>| next.is_some_and(|due| due <= cx.now);
         let (polls, checks) = (is_due(self.next_poll), is_due(self.next_check));
+        while is_due(self.expiries.front().copied()) {
+            self.expiries.pop_front();
+        }
         if let Some(period) = self.settings.period.filter(|_| polls) {
             self.next_poll = Some(cx.now + period);
             let held = self
                 .store
                 .entries()
-                .map(|(object, ())| object)
+                .map(|(object, _)| object)
                 .filter(|&object| self.store.page(object).is_some());
             for object in held.collect::<Vec<_>>() {
                 self.refresh(cx, object);
@@ -264,10 +275,11 @@ impl Machine for Cache {
     }
 
     fn sure_hit(&self, cx: &Context, object: ObjectId) -> Option<&Page> {
-        self.store.page(object).filter(|page| page.version >= self.known(cx, object))
+        let is_fresh = self.store.entry(object).is_some_and(|&expires| cx.now < expires);
+        self.store.page(object).filter(|page| is_fresh && page.version >= self.known(cx, object))
     }
 
     fn deadline(&self) -> Option<Time> {
-        earliest(self.next_poll, self.next_check)
+        earliest(earliest(self.next_poll, self.next_check), self.expiries.front().copied())
     }
 }

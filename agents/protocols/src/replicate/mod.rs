@@ -1,4 +1,4 @@
-//! Replicas of live content, kept up by push, invalidation or polling (liu14 §III).
+//! Replicas of live content, kept up by push, invalidation, a TTL or polling (liu14 §III).
 //!
 //! Each server reaches every cache either directly or through a binary tree of nearby caches.
 //! `parent` plays no part. Polling by unicast is the periodic polling of iyengar03 §1.3.2. Nothing
@@ -27,7 +27,7 @@ use crate::{Promises, Scheme, Unfit, World, unfit};
 #[serde(deny_unknown_fields)]
 pub struct Settings {
     update: Update,
-    /// The time between polls: the paper's TTL.
+    /// The time for which a copy is fresh under `expire`, or the time between polls under `poll`.
     period: Option<Span>,
     #[serde(default)]
     pub tree: Tree,
@@ -41,7 +41,18 @@ enum Update {
     Push,
     /// A replica is told of each write, and fetches when it is next read.
     Invalidate,
+    /// The paper's TTL (§II-D-1): a replica validates a copy when it is asked for one that has
+    /// expired.
+    Expire,
+    /// A replica validates its copies on a timer, whether or not anybody reads them.
     Poll,
+}
+
+impl Update {
+    /// Whether replicas hear of writes without asking.
+    fn notifies(self) -> bool {
+        matches!(self, Self::Push | Self::Invalidate)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -52,28 +63,37 @@ pub enum Tree {
     Binary,
 }
 
+impl Settings {
+    /// The time between polls, if replicas poll on a timer.
+    fn polling_period(&self) -> Option<Span> {
+        self.period.filter(|_| self.update == Update::Poll)
+    }
+}
+
 impl Scheme for Settings {
     fn check(&self, _: &World) -> Result<(), Unfit> {
         let least = Some(Span::from_millis(1));
         match (self.update, self.period) {
-            (Update::Poll, period) if period < least => {
-                unfit("period", "polling needs a `period` of at least 1ms")
+            (Update::Expire | Update::Poll, period) if period < least => {
+                unfit("period", "`expire` and `poll` need a `period` of at least 1ms")
             }
             (Update::Push | Update::Invalidate, Some(_)) => {
-                unfit("period", "`period` has no effect without `update: poll`")
+                unfit("period", "`period` has no effect without `update: expire` or `poll`")
             }
             _ if self.repair.is_some() && self.repair < least => {
                 unfit("repair", "`repair` must be at least 1ms")
             }
-            (Update::Poll, _) if self.repair.is_some() && self.tree == Tree::Unicast => {
-                unfit("repair", "a cache that polls its server has nothing to repair")
+            (Update::Expire | Update::Poll, _)
+                if self.repair.is_some() && self.tree == Tree::Unicast =>
+            {
+                unfit("repair", "a cache that asks its server directly has nothing to repair")
             }
             _ => Ok(()),
         }
     }
 
     fn shortest_timer(&self) -> Option<(&'static str, Span)> {
-        let timers = [("period", self.period), ("repair", self.repair)];
+        let timers = [("period", self.polling_period()), ("repair", self.repair)];
         timers.into_iter().filter_map(|(key, gap)| Some((key, gap?))).min_by_key(|timer| timer.1)
     }
 

@@ -44,7 +44,7 @@ impl Machine for Server {
         let news = match self.settings.update {
             Update::Push => Message::Push(self.origin.page(cx, object)),
             Update::Invalidate => Message::Invalidate(object, self.origin.version(object)),
-            Update::Poll => return,
+            Update::Expire | Update::Poll => return,
         };
         (0..self.family.tell(cx, &news)).for_each(|_| cx.observe(Observation::Notified));
     }

@@ -11,7 +11,7 @@ fn replicas() -> World {
 }
 
 fn stage(update: Update, repair: Option<u64>) -> Stage {
-    let period = (update == Update::Poll).then_some(Span::from_secs(10));
+    let period = (!update.notifies()).then_some(Span::from_secs(10));
     let settings =
         Settings { update, period, tree: Tree::Binary, repair: repair.map(Span::from_secs) };
     let mut stage = Stage::new(Protocol::Replicate(settings), replicas());
@@ -26,10 +26,12 @@ fn the_tree_crosses_between_clusters_once() {
 }
 
 #[test]
-fn a_write_reaches_a_leaf_at_once_at_its_next_read_or_within_two_polls() {
+fn a_write_reaches_a_leaf_at_once_at_its_next_read_after_the_ttl_or_within_two_polls() {
     for (update, wait, answer) in [
         (Update::Push, 0, (1, true)),
         (Update::Invalidate, 0, (1, false)),
+        (Update::Expire, 9, (0, true)),
+        (Update::Expire, 11, (1, false)),
         (Update::Poll, 20, (1, true)),
     ] {
         let mut stage = stage(update, None);
@@ -72,4 +74,17 @@ fn a_page_that_is_on_its_way_is_not_polled_for_until_it_may_be_lost() {
         stage.wait(wait);
         assert_eq!(stage.count(1, SERVER, "if-modified-since"), polls);
     }
+}
+
+#[test]
+fn a_ttl_sends_nothing_until_an_expired_copy_is_asked_for() {
+    let mut stage = stage(Update::Expire, None);
+    stage.wait(100);
+    let validations = |stage: &Stage| {
+        [(6, 4), (4, SERVER), (5, 4)].map(|(from, to)| stage.count(from, to, "if-modified-since"))
+    };
+    assert_eq!(validations(&stage), [0, 0, 0]);
+    assert_eq!([stage.read(6, 0), stage.read(6, 0)], [Some((0, false)), Some((0, true))]);
+    assert_eq!(stage.read(4, 0), Some((0, true)));
+    assert_eq!(validations(&stage), [1, 1, 0]);
 }
