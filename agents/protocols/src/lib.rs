@@ -16,6 +16,7 @@ mod fetches;
 pub mod heartbeat;
 mod intake;
 mod lease;
+mod lease_length;
 mod message;
 mod mutual;
 mod node;

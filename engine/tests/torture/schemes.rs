@@ -112,6 +112,8 @@ fn cdn() -> impl Strategy<Value = Scheme> {
         ("{kind: replicate, update: push, tree: binary, repair: 2s}", 0.0, true),
         ("{kind: replicate, update: invalidate, repair: 2s}", 0.0, true),
         ("{kind: replicate, update: invalidate, tree: binary, repair: 2s}", 0.0, true),
+        ("{kind: replicate, update: expire, period: 8s}", 8.0, true),
+        ("{kind: replicate, update: expire, period: 8s, tree: binary, repair: 2s}", 8.0, true),
         ("{kind: replicate, update: poll, period: 5s}", 5.0, true),
         ("{kind: replicate, update: poll, period: 5s, tree: binary, repair: 2s}", 5.0, true),
         ("{kind: self-adapting, bound: 8s, memory: 20s, skew: ε}", 8.0, true),
@@ -194,13 +196,24 @@ fn cooperative() -> impl Strategy<Value = Scheme> {
         1 => Just(("delta: 4s", 4.0)),
         2 => Just(("delta: 4s, heartbeat: 1s, silence: 2500ms", 4.0)),
         1 => Just(("delta: 4s, deltas: [{objects: [0, 0], delta: 0s}]", 4.0)),
+        1 => Just(("delta: 4s, notify: end", 4.0)),
+        1 => Just(("delta: 4s, notify: end, heartbeat: 1s", 4.0)),
         1 => Just(("load: {low: 1, high: 3}, heartbeat: 2s", 30.0)),
     ];
-    (regions, leader, fanout, 10..=30u32, renewal, delta, any::<bool>()).prop_map(
+    let policy = prop_oneof![
+        3 => Just(""),
+        1 => select(&[
+            ", lease_by: {age: 0.5}, min_lease: 8s",
+            ", lease_by: {state: 4}, min_lease: 8s",
+            ", lease_by: {renewals: 0.2}, min_lease: 8s",
+        ]),
+    ];
+    let lease = (10..=30u32, policy).prop_map(|(seconds, policy)| format!("{seconds}s{policy}"));
+    (regions, leader, fanout, lease, renewal, delta, any::<bool>()).prop_map(
         |(regions, leader, fanout, lease, renewal, (delta, lag_per_level_s), updates)| Scheme {
             yaml: format!(
                 "{{kind: cooperative-lease, regions: {regions}, leader: {leader}, {fanout}\
-                 lease: {lease}s, renewal: {renewal}, {delta}, leader_updates: {updates}, \
+                 lease: {lease}, renewal: {renewal}, {delta}, leader_updates: {updates}, \
                  skew: {}ms}}",
                 2 * SKEW_MS
             ),

@@ -12,6 +12,7 @@ use stalebed_types::{GroupId, NodeId, ObjectId, Seed, Span};
 
 use super::settings::{Regions, Settings};
 use crate::World;
+use crate::lease_length::Adaptation;
 
 thread_local! {
     /// The groups that were last worked out for a proxy, and what from.
@@ -23,8 +24,12 @@ pub(super) struct Group {
     /// Also its multicast group.
     pub id: GroupId,
     pub proxies: Arc<Vec<NodeId>>,
-    /// d.
+    /// d, or the longest d if there is a `policy`.
     pub lease: Span,
+    /// How the server chooses the length of each lease, if they are not all alike.
+    pub policy: Option<Adaptation>,
+    /// The shortest lease that the group can be granted.
+    pub shortest: Span,
     /// The Δ that its proxies ask for.
     pub tolerates: Option<Span>,
 }
@@ -37,6 +42,13 @@ impl Group {
             let make = || (Arc::downgrade(world), settings.clone(), Groups::new(settings, world));
             last.get_or_insert_with(make).2.of(proxy).clone()
         })
+    }
+
+    /// The length of a lease on an object that changed `age` ago, while the server holds `load`
+    /// other leases.
+    pub fn lease_length(&self, age: Span, load: u32) -> Span {
+        let chosen = self.policy.map(|policy| policy.length(self.lease, age, load as usize));
+        chosen.unwrap_or(self.lease).max(self.shortest)
     }
 
     /// The leader under the hash policy (§3.1).
@@ -60,9 +72,14 @@ impl Groups {
             let tolerates = world.traits.get(&proxy).and_then(|traits| traits.tolerates);
             let own = region.as_ref().and_then(|name| settings.leases.get(name));
             let lease = *own.unwrap_or(&settings.lease);
+            let own = region.as_ref().and_then(|name| settings.leases_by.get(name));
+            let policy = own.copied().or(settings.lease_by);
+            let tenth = || lease.scaled(0.1).max(Span::from_secs(1));
+            let shortest = policy.map_or(lease, |_| settings.min_lease.unwrap_or_else(tenth));
             let id = *ids.entry((region, tolerates)).or_insert_with(|| {
                 let id = GroupId(groups.all.len() as u32);
-                groups.all.push(Group { id, proxies: Arc::default(), lease, tolerates });
+                let proxies = Arc::default();
+                groups.all.push(Group { id, proxies, lease, policy, shortest, tolerates });
                 id
             });
             Arc::make_mut(&mut groups.all[id.index()].proxies).push(proxy);

@@ -7,7 +7,7 @@ use stalebed_types::{GroupId, NodeId, ObjectId, Observation, Span, Time, Version
 
 use super::groups::Groups;
 use super::message::{Heartbeats, Message, News, Notice, Request, Response};
-use super::settings::Settings;
+use super::settings::{Notify, Settings};
 use super::terms::{LeaseId, Terms};
 use crate::context::Context;
 use crate::node::Machine;
@@ -43,7 +43,7 @@ struct Lease {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Duty {
     None,
-    /// Notify at this time, when Δ has passed since the last notification.
+    /// Notify at this time, which is at most Δ after the write.
     Notify(Time),
     /// Wait for the acknowledgement, or until the terms from before the invalidation run out.
     Await(Time),
@@ -112,7 +112,8 @@ impl Server {
             (self.settings.is_strong(group, object), self.origin.version(object));
         // A lease granted while a write waits must not hold that write up further.
         let is_doomed = strong && self.origin.held(object) > 0;
-        let expires = cx.now + group.lease;
+        let length = group.lease_length(cx.now.since(self.origin.modified(object)), self.load);
+        let expires = cx.now + length;
         leases.push(Lease {
             group: group.id,
             terms: Terms {
@@ -126,7 +127,7 @@ impl Server {
                 until: expires,
                 expires,
             },
-            delta: self.settings.delta(group, object, self.load),
+            delta: self.settings.delta(group, object, length, self.load),
             renewals: 0,
             leader_has: None,
             last_notified: Time::DAWN,
@@ -171,8 +172,10 @@ impl Server {
         let (group, lease) =
             (self.groups.of(leader), &mut self.leases.entry(object).or_default()[index]);
         if lease.terms.leader == leader {
-            lease.terms.expires = cx.now + group.lease;
-            lease.delta = self.settings.delta(group, object, self.load);
+            let age = cx.now.since(self.origin.modified(object));
+            let length = group.lease_length(age, self.load - 1);
+            lease.terms.expires = lease.terms.expires.max(cx.now + length);
+            lease.delta = self.settings.delta(group, object, length, self.load);
             lease.renewals += 1;
             self.timers.insert((lease.terms.expires, object));
             lease.tell(cx, &self.settings, News::Renewed);
@@ -233,7 +236,10 @@ impl Server {
                     }
                 }
                 Duty::None if !lease.terms.strong && lease.terms.is_held() => {
-                    let due = cx.now.max(lease.last_notified + lease.delta);
+                    let due = match self.settings.notify {
+                        Notify::Start => cx.now.max(lease.last_notified + lease.delta),
+                        Notify::End => cx.now + lease.delta,
+                    };
                     lease.duty = Duty::Notify(due);
                     self.timers.insert((due, object));
                 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Size, Span};
 
 use super::groups::{Group, Groups, region_names};
+use crate::lease_length::Adaptation;
 use crate::{Unfit, World, require};
 
 /// Cooperative leases. The defaults are those of the paper's experiments (§5.1.1).
@@ -18,10 +19,16 @@ pub struct Settings {
     pub(super) directory: Directory,
     /// N: the most children that a proxy has in a lease's tree.
     pub(super) fanout: Option<u32>,
-    /// d.
+    /// d, or the longest d where a policy chooses it.
     pub(super) lease: Span,
     /// d for the regions that have their own.
     pub(super) leases: BTreeMap<String, Span>,
+    /// The policy by which the server chooses d at each grant and renewal (§3.2).
+    pub(super) lease_by: Option<Adaptation>,
+    /// That policy for the regions that have their own (§3.6).
+    pub(super) leases_by: BTreeMap<String, Adaptation>,
+    /// The shortest d that a policy may choose. A tenth of the longest if not given.
+    pub(super) min_lease: Option<Span>,
     pub(super) renewal: Renewal,
     /// How long without a read ends a proxy's interest. Half a lease if not given.
     pub(super) idle: Option<Span>,
@@ -29,6 +36,7 @@ pub struct Settings {
     pub(super) delta: Span,
     pub(super) deltas: Vec<ObjectsDelta>,
     pub(super) load: Option<Load>,
+    pub(super) notify: Notify,
     /// Whether a write waits for the leases with Δ = 0.
     pub(super) acknowledged: bool,
     /// Whether leaders get updates even where members get invalidations.
@@ -53,11 +61,15 @@ impl Default for Settings {
             fanout: None,
             lease: Span::from_secs(30 * 60),
             leases: BTreeMap::new(),
+            lease_by: None,
+            leases_by: BTreeMap::new(),
+            min_lease: None,
             renewal: Renewal::Eager,
             idle: None,
             delta: Span::ZERO,
             deltas: Vec::new(),
             load: None,
+            notify: Notify::Start,
             acknowledged: true,
             leader_updates: true,
             update_after: None,
@@ -107,6 +119,16 @@ pub(super) enum Renewal {
     Lazy,
 }
 
+/// When a write is notified. §2.2 allows any time up to Δ after it, and at most once in Δ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Notify {
+    /// At once, or as soon as Δ has passed since the last notification.
+    Start,
+    /// Δ after the write, and not at all if the lease has ended by then.
+    End,
+}
+
 /// Δ for the objects from one number to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -147,10 +169,10 @@ impl Settings {
         Some(named.or(self.load.is_none().then_some(self.delta))?.min(group.lease))
     }
 
-    /// Δ for a lease that is granted or renewed while the server holds `load` leases.
-    pub(super) fn delta(&self, group: &Group, object: ObjectId, load: u32) -> Span {
-        let by_load = || self.load.map_or(Span::ZERO, |policy| policy.delta(load, group.lease));
-        self.fixed_delta(group, object).unwrap_or_else(by_load)
+    /// Δ for a lease that is granted or renewed for `length` while the server holds `load` leases.
+    pub(super) fn delta(&self, group: &Group, object: ObjectId, length: Span, load: u32) -> Span {
+        let by_load = || self.load.map_or(Span::ZERO, |policy| policy.delta(load, length));
+        self.fixed_delta(group, object).unwrap_or_else(by_load).min(length)
     }
 
     /// Whether writes wait for this group's acknowledgement (footnote 1).
@@ -176,12 +198,13 @@ impl Settings {
             require((1..=caches).contains(&(count as usize)), "regions", &why)?;
         }
         let names = region_names(self.regions, world);
-        for name in self.leases.keys() {
+        let lengths = self.leases.keys().map(|name| ("leases", name));
+        for (key, name) in lengths.chain(self.leases_by.keys().map(|name| ("leases_by", name))) {
             let why = format!(
                 "there is no region `{name}`; a region is named by its caches' `region`, or \
                  numbered from 0 under `split` and `each`"
             );
-            require(names.iter().any(|(_, region)| region.as_ref() == Some(name)), "leases", &why)?;
+            require(names.iter().any(|(_, region)| region.as_ref() == Some(name)), key, &why)?;
         }
         let own = self.leases.values().map(|&lease| ("leases", lease));
         for (key, lease) in own.chain([("lease", self.lease)]) {
@@ -192,6 +215,8 @@ impl Settings {
                 "the skew can be at most a quarter of a lease",
             )?;
         }
+        let groups = Groups::new(self, world).all;
+        self.validate_policies(&groups)?;
         for rule in &self.deltas {
             let ((first, last), count) = (rule.objects, world.objects.len());
             let why = format!("[{first}, {last}] is not a range of the objects 0 to {}", count - 1);
@@ -201,6 +226,15 @@ impl Settings {
             require(load.low <= load.high, "load", "`low` cannot be above `high`")?;
             require(self.delta == Span::ZERO, "delta", "`load` decides Δ, so leave `delta` out")?;
         }
+        let objects = || (0..world.objects.len() as u32).map(ObjectId);
+        let is_delayed = |group: &Group| {
+            objects().any(|object| self.fixed_delta(group, object) != Some(Span::ZERO))
+        };
+        require(
+            self.notify == Notify::Start || groups.iter().any(is_delayed),
+            "notify",
+            "every lease has Δ = 0, so every write is notified at once; set `delta`",
+        )?;
         require(self.fanout != Some(0), "fanout", "a tree needs a fanout of at least 1")?;
         let is_findable = self.directory != Directory::None || self.leader == Leader::Hash;
         require(is_findable, "directory", "without a directory, only `leader: hash` can be found")?;
@@ -224,10 +258,29 @@ impl Settings {
         )?;
         let why = "the silence must be longer than the heartbeat's interval and the skew together";
         require(self.silence() > interval + self.skew, "silence", why)?;
-        let objects = || (0..world.objects.len() as u32).map(ObjectId);
         let is_heard = |group: &Group| objects().any(|object| !self.is_strong(group, object));
         let why = "every lease has Δ = 0 and acknowledged writes, which need no heartbeats; set \
                    `delta`, or `acknowledged: false`";
-        require(Groups::new(self, world).all.iter().any(is_heard), "heartbeat", why)
+        require(groups.iter().any(is_heard), "heartbeat", why)
+    }
+
+    /// Checks the keys that let the server choose the length of leases.
+    fn validate_policies(&self, groups: &[Group]) -> Result<(), Unfit> {
+        self.lease_by.iter().try_for_each(|policy| policy.check("lease_by"))?;
+        self.leases_by.values().try_for_each(|policy| policy.check("leases_by"))?;
+        let mut chosen = groups.iter().filter(|group| group.policy.is_some()).peekable();
+        let why = "`min_lease` has no effect without `lease_by` or `leases_by`";
+        require(self.min_lease.is_none() || chosen.peek().is_some(), "min_lease", why)?;
+        chosen.try_for_each(|group| {
+            let Group { shortest, lease, .. } = *group;
+            let why =
+                format!("the shortest lease must be from 1s to the longest, which is {lease}");
+            require((Span::from_secs(1)..=lease).contains(&shortest), "min_lease", &why)?;
+            let why = format!(
+                "the skew can be at most a quarter of the shortest lease, which is {shortest}; \
+                 raise `min_lease`"
+            );
+            require(self.skew * 4 <= shortest, "skew", &why)
+        })
     }
 }

@@ -6,7 +6,6 @@ use super::Terms;
 use super::dynamic::Policy;
 use super::lessor::{Lessor, Offer};
 use super::message::{Guidance, Message, Request};
-use super::settings::Adaptation;
 use crate::context::Context;
 use crate::node::Machine;
 use crate::origin::Origin;
@@ -79,13 +78,8 @@ impl Server {
 
 /// The lease on an object that changed `age` ago, while `held` others are out. `None` never ends.
 fn object_lease(terms: &Terms, age: Span, held: usize) -> Option<Span> {
-    let (longest, held) = (terms.object?, held as f64);
-    Some(longest.min(match terms.adaptation {
-        None => longest,
-        Some(Adaptation::Age(share)) => age.scaled(share),
-        Some(Adaptation::State(limit)) => longest.scaled(1.0 - held / f64::from(limit)),
-        Some(Adaptation::Renewals(rate)) => Span::from_secs_f64((held + 1.0) / rate),
-    }))
+    let longest = terms.object?;
+    Some(terms.adaptation.map_or(longest, |policy| policy.length(longest, age, held)))
 }
 
 impl Machine for Server {

@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Ratio, Span};
 
+use crate::lease_length::Adaptation;
 use crate::{Unfit, require};
 
 /// Invalidation with acknowledged writes, and no expiry.
@@ -67,17 +68,6 @@ pub(crate) enum Hierarchy {
     Static,
     /// Parents that only add delay are skipped.
     Dynamic,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Adaptation {
-    /// This share of the time since the object changed.
-    Age(f64),
-    /// Shorter as the server nears this many leases, and nothing beyond.
-    State(u32),
-    /// Long enough that the leases now held would make this many renewals a second.
-    Renewals(f64),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -181,10 +171,7 @@ impl Kind for AdaptiveLease {
     }
 
     fn check_keys(&self) -> Result<(), Unfit> {
-        let (Adaptation::Age(amount) | Adaptation::Renewals(amount)) = self.by else {
-            return require(self.by != Adaptation::State(0), "by", "`state` must be at least 1");
-        };
-        require(amount > 0.0, "by", "the number must be above 0")
+        self.by.check("by")
     }
 }
 

@@ -9,8 +9,8 @@ use crate::cooperative::message::{Heartbeats, Message, News, Notice, Ticket};
 use crate::cooperative::settings::Renewal;
 use crate::cooperative::terms::Terms;
 
-/// A leader renews this long before the expiry, or an eighth of the lease if that is less, so
-/// that the answer reaches every member in time. Members leave as long again before that.
+/// A leader renews this long before the expiry, or an eighth of the shortest lease if that is
+/// less, so that the answer reaches every member in time. Members leave as long again before that.
 const NOTICE_PERIOD: Span = Span::from_secs(5);
 
 impl Proxy {
@@ -108,7 +108,7 @@ impl Proxy {
         }
         if self.settings.renewal == Renewal::Eager {
             let review = self.review_time(&seat);
-            let is_wanted = || seat.weight() > 1 || self.is_interested(cx, object);
+            let is_wanted = || seat.weight() > 1 || self.is_interested(cx, &seat);
             match seat.ticket {
                 _ if cx.now < review => next = next.min(review),
                 Some(ticket) if !is_wanted() => {
@@ -200,13 +200,14 @@ impl Proxy {
 
     /// When a leader decides whether to renew, or a member whether to stay (§3.3).
     fn review_time(&self, seat: &Seat) -> Time {
-        let period = NOTICE_PERIOD.min(self.group.lease.scaled(0.125));
+        let period = NOTICE_PERIOD.min(self.group.shortest.scaled(0.125));
         seat.terms.expires - self.settings.skew - period * if seat.leads() { 1 } else { 2 }
     }
 
-    fn is_interested(&self, cx: &Context, object: ObjectId) -> bool {
-        let idle = self.settings.idle.unwrap_or(self.group.lease.scaled(0.5));
-        self.store.entry(object).is_some_and(|&last_read| cx.now < last_read + idle)
+    fn is_interested(&self, cx: &Context, seat: &Seat) -> bool {
+        let length = if self.group.policy.is_some() { seat.length() } else { self.group.lease };
+        let idle = self.settings.idle.unwrap_or(length.scaled(0.5));
+        self.store.entry(seat.terms.object).is_some_and(|&last_read| cx.now < last_read + idle)
     }
 
     fn lapse(&mut self, cx: &mut Context, seat: &Seat) {

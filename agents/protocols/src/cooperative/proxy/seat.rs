@@ -15,6 +15,8 @@ pub(super) struct Seat {
     pub ticket: Option<Ticket>,
     /// As heard from the parent.
     pub terms: Terms,
+    /// When the server stated the terms from which this proxy learnt the present expiry.
+    extended: Time,
     /// As told to the children.
     passed: Terms,
     children: Vec<Child>,
@@ -62,6 +64,7 @@ impl Seat {
             parent,
             ticket,
             terms,
+            extended: terms.stamp,
             passed: Terms { covered: ticket.and(terms.covered), ..terms },
             children: Vec::new(),
             owes_ack: false,
@@ -79,6 +82,11 @@ impl Seat {
         if self.leads() { self.terms.expires } else { self.terms.until }
     }
 
+    /// How long the lease had left when this proxy learnt of its present expiry.
+    pub fn length(&self) -> Span {
+        self.terms.expires.since(self.extended)
+    }
+
     /// Whether `version` may be served. A member's copy may have come from the server behind the
     /// leader's back, so it must also be the one that the leader knows to be out.
     pub fn allows(&self, version: Version, now: Time, skew: Span) -> bool {
@@ -89,6 +97,9 @@ impl Seat {
 
     pub fn hear(&mut self, terms: &Terms) {
         let rises = terms.floor > self.terms.floor;
+        if terms.expires > self.terms.expires {
+            self.extended = terms.stamp;
+        }
         self.terms.merge(terms);
         self.passed = if self.leads() {
             let is_news = rises && self.passed.is_held();

@@ -1,4 +1,5 @@
 mod design;
+mod policies;
 mod races;
 
 use stalebed_types::{Observation, Span};

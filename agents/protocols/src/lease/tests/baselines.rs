@@ -1,8 +1,8 @@
 //! Callbacks, object leases and adaptive leases (iyengar03 §1.3.2).
 
 use super::*;
-use crate::lease::settings::Adaptation;
 use crate::lease::{AdaptiveLease, Callback, ObjectLease};
+use crate::lease_length::Adaptation;
 
 fn callbacks(hierarchy: Hierarchy) -> Stage {
     warm(Protocol::Callback(Callback { hierarchy, fallback: None }))
