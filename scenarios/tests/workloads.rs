@@ -29,6 +29,7 @@ fn gaps_have_their_mean_and_their_tail() {
         ("{count: 43200}", (-2.0f64).exp()),
         ("{uniform: [1s, 3s]}", 0.0),
         ("{fixed: 2s}", 0.0),
+        ("{sessions: {reads: 4, gap: 1s, pause: 5s}}", 0.75 / 4f64.exp() + 0.25 / 0.8f64.exp()),
         ("{pareto: {mean: 2s, shape: 2.5}}", 0.3f64.powf(2.5)),
     ] {
         let times = times(&plan("rd-basic", &[&format!("workload.reads={gaps}")]), "client0");

@@ -21,6 +21,13 @@ pub(crate) enum Gaps {
         mean: Span,
         shape: f64,
     },
+    /// Sessions of `reads` events on average, with exponential gaps of mean `gap` within a session
+    /// and of mean `pause` between sessions.
+    Sessions {
+        reads: f64,
+        gap: Span,
+        pause: Span,
+    },
     /// Equal gaps, from a random phase.
     Fixed(Span),
     /// Exactly this many, at times drawn evenly over the run.
@@ -45,6 +52,9 @@ impl Gaps {
             Self::Uniform(low, high) if low > high => Err("the shorter gap comes first"),
             Self::Pareto { shape, .. } if shape <= 1.0 => {
                 Err("a Pareto shape must be above 1 to have a mean")
+            }
+            Self::Sessions { reads, .. } if !(1.0..=1e6).contains(&reads) => {
+                Err("a session must have from 1 to 1000000 `reads` on average")
             }
             Self::At(ref times) if !times.is_sorted() => Err("the times must be in order"),
             Self::Log(_) | Self::Logged | Self::SizeChanges | Self::Auto => Err(
@@ -75,6 +85,10 @@ impl Gaps {
                 Span::from_nanos(random.random_range(low.nanos()..=high.nanos()))
             }
             Self::Pareto { mean, shape } => mean.scaled(pareto(shape, random)),
+            Self::Sessions { reads, gap, pause } => {
+                let is_new_session = done == 0 || random.random_bool(1.0 / reads);
+                exponential(if is_new_session { pause } else { gap }, random)
+            }
             Self::Fixed(gap) if done == 0 => Span::from_nanos(random.random_range(0..gap.nanos())),
             Self::Fixed(gap) => gap,
             // The least of the remaining draws, so that none need be stored.
@@ -93,6 +107,9 @@ impl Gaps {
         match *self {
             Self::Poisson(mean) | Self::Pareto { mean, .. } | Self::Fixed(mean) => Some(mean),
             Self::Uniform(low, high) => Some((low + high).scaled(0.5)),
+            Self::Sessions { reads, gap, pause } => {
+                Some(pause.scaled(1.0 / reads) + gap.scaled(1.0 - 1.0 / reads))
+            }
             _ => None,
         }
     }
