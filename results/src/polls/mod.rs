@@ -2,12 +2,15 @@
 //! servers from outside, and what its users see.
 
 mod audience;
+mod delays;
 mod lengths;
 mod read;
+mod refinement;
 mod schedule;
 #[cfg(test)]
 mod tests;
 mod text;
+mod ttl;
 
 pub use audience::{Audience, User};
 use serde::Serialize;
@@ -74,6 +77,10 @@ pub struct Analysis {
     pub between_clusters: Option<Spread>,
     pub absences: Option<Spread>,
     pub inferred_ttl_s: Option<f64>,
+    pub ttl_doubt: Option<String>,
+    pub ttl_at_least_s: Option<f64>,
+    pub ttl_at_most_s: Option<f64>,
+    pub refined_ttl_s: Option<f64>,
     pub stale_server_ratio: Option<f64>,
     pub stale_servers: Vec<StaleShare>,
     pub servers: Vec<ServerFacts>,

@@ -46,10 +46,17 @@ impl Analysis {
         let ratios = || {
             self.servers.iter().filter_map(|server| Some((server.consistency_ratio?, &server.name)))
         };
-        let is_rough = self.inferred_ttl_s.is_some() && self.servers.len() < 20;
-        let caveat = if is_rough { ", roughly: there are few servers" } else { "" };
+        let ttl = match &self.ttl_doubt {
+            Some(doubt) => format!("none. These polls do not allow it: {doubt}"),
+            None => {
+                let [ttl, low, high] =
+                    [self.inferred_ttl_s, self.ttl_at_least_s, self.ttl_at_most_s]
+                        .map(|value| show(value, seconds));
+                format!("{ttl}; the polls put it between {low} and {high}")
+            }
+        };
         let mut facts = vec![
-            format!("Inferred TTL       {}{caveat}", show(self.inferred_ttl_s, seconds)),
+            format!("Inferred TTL       {ttl}"),
             format!("Stale servers      {} on average", show(self.stale_server_ratio, percent)),
         ];
         let peak = self.stale_servers.iter().map(|share| share.ratio).fold(0.0, f64::max);
