@@ -1,9 +1,13 @@
 //! The page for reproductions of papers.
 
+use std::slice;
+
 use super::plot::{Axis, Chart, Dot, Draw, Figure, Series, Spacing};
 use super::{Page, Part};
 use crate::document::{Block, Cell, Tone, counted, first_few};
-use crate::reproduction::{self, Agreement, Curves, Reasons, Reproduction, Section};
+use crate::reproduction::{
+    self, Agreement, Claim, Counts, Curves, Reasons, Reproduction, Section, Totals,
+};
 use crate::stats::Estimate;
 use crate::unit::Unit;
 
@@ -22,15 +26,12 @@ fn verdict(paper: &Reproduction) -> Block {
         lines.push(format!("No reason is known for {count}."));
     }
     let tone = if lines.is_empty() { Tone::Good } else { Tone::Bad };
-    lines.extend(Some(paper.remark.clone()).filter(|remark| !remark.is_empty()));
+    lines.extend(Some(paper.remark.replace('`', "")).filter(|remark| !remark.is_empty()));
     Block::Verdict { tone, headline: format!("{}: {}", paper.paper, paper.tally()), lines }
 }
 
 fn body(paper: &Reproduction) -> Vec<Part> {
-    let mut parts = vec![Part::paragraph(
-        "Ours is the mean over seeds with its 95% interval. A number in brackets marks a \
-         disagreement, and leads to its reason under the section.",
-    )];
+    let mut parts = vec![Part::paragraph(Reproduction::KEY.replace('`', ""))];
     let mut reasons = Reasons::default();
     for section in &paper.sections {
         parts.push(Part::heading(&section.title));
@@ -41,7 +42,7 @@ fn body(paper: &Reproduction) -> Vec<Part> {
         )));
         if let Some((header, rows)) = section.grid(&mut reasons) {
             let row = |row: Vec<String>| {
-                let tone = if row[1] == "paper" { Tone::Muted } else { Tone::Plain };
+                let tone = if row[1] == Section::OURS { Tone::Plain } else { Tone::Muted };
                 let cell = |(at, text): (usize, String)| match at {
                     0 => text.into(),
                     _ => if text.starts_with('[') { Tone::Bad } else { tone }.cell(text),
@@ -59,16 +60,15 @@ fn body(paper: &Reproduction) -> Vec<Part> {
             let rows = section.claims.iter().map(|claim| {
                 let mut row: Vec<Cell> =
                     claim.row(&mut reasons).into_iter().map(Cell::from).collect();
-                row[4].tone = if claim.holds { Tone::Good } else { Tone::Bad };
+                row[5].tone = if claim.holds { Tone::Good } else { Tone::Bad };
                 row
             });
-            parts.push(Part::Block(Block::table(
-                ["Claim", "Measure", "Paper", "Ours", "Verdict"],
-                rows,
-                2,
-            )));
+            parts.push(Part::Block(Block::table(Claim::HEADER, rows, 3)));
         }
-        parts.push(Part::Block(Block::List(footnotes(section, &mut reasons))));
+        let notes = reasons.notes(slice::from_ref(section));
+        let notes =
+            notes.iter().map(|(number, note)| format!("[{number}] {}", note.replace('`', "")));
+        parts.push(Part::Block(Block::List(notes.collect())));
     }
     if let Some(figure) = agreement(paper) {
         parts.insert(0, Part::Grid(vec![Part::Figure(figure), Part::Block(tallies(paper))]));
@@ -78,37 +78,27 @@ fn body(paper: &Reproduction) -> Vec<Part> {
     parts
 }
 
-/// The reasons that this section refers to.
-fn footnotes(section: &Section, reasons: &mut Reasons) -> Vec<String> {
-    let cells = section.cells.iter().filter(|cell| cell.verdict == Agreement::Differs);
-    let claims = section.claims.iter().filter(|claim| !claim.holds);
-    let used = cells.map(|cell| &cell.reason).chain(claims.map(|claim| &claim.reason));
-    let mut notes: Vec<(String, &str)> = used
-        .map(|reason| {
-            (reasons.mark(reason.as_ref()), reason.as_deref().unwrap_or(Reasons::UNKNOWN))
-        })
-        .collect();
-    notes.sort_by_key(|(mark, _)| (mark.len(), mark.clone()));
-    notes.dedup();
-    notes.iter().map(|(mark, reason)| format!("{mark} {reason}")).collect()
-}
-
+/// The verdicts of each section, with a column for each source that the paper uses.
 fn tallies(paper: &Reproduction) -> Block {
-    let out_of = |good: usize, all: usize| match all {
-        0 => Tone::Muted.cell(crate::format::MISSING),
-        _ => format!("{good} of {all}").into(),
-    };
+    let sources = paper.totals().by_source();
+    let used: Vec<usize> = (0..sources.len()).filter(|&at| !sources[at].1.is_empty()).collect();
     let row = |section: &Section| {
-        let count = |verdict| section.cells.iter().filter(|cell| cell.verdict == verdict).count();
-        let (matching, differing) = (count(Agreement::Matches), count(Agreement::Differs));
-        let holding = section.claims.iter().filter(|claim| claim.holds).count();
-        let title = section.title.clone().into();
-        vec![title, out_of(matching, matching + differing), out_of(holding, section.claims.len())]
+        let counts = Totals::of(slice::from_ref(section)).by_source();
+        let cells = used.iter().map(|&at| {
+            let Counts { judged_cells, matching_cells, claims, holding_claims, .. } = counts[at].1;
+            match judged_cells + claims {
+                0 => Tone::Muted.cell(crate::format::MISSING),
+                all => format!("{} of {all}", matching_cells + holding_claims).into(),
+            }
+        });
+        [section.title.clone().into()].into_iter().chain(cells).collect()
     };
-    Block::table(["", "Cells that match", "Claims that hold"], paper.sections.iter().map(row), 1)
+    let header =
+        ["Cells and claims that agree"].into_iter().chain(used.iter().map(|&at| sources[at].0));
+    Block::table(header, paper.sections.iter().map(row), 1)
 }
 
-/// Every judged cell, ours against the paper's.
+/// Every judged cell, ours against the expected value.
 fn agreement(paper: &Reproduction) -> Option<Figure> {
     let series = |name: &str, verdict: Agreement| {
         let cells = paper.sections.iter().flat_map(|s| s.cells.iter().map(move |cell| (s, cell)));
@@ -121,7 +111,7 @@ fn agreement(paper: &Reproduction) -> Option<Figure> {
     };
     let series = vec![series("matches", Agreement::Matches), series("differs", Agreement::Differs)];
     let [x, y] =
-        ["The paper", "Ours"].map(|title| Axis::new(title, Unit::Plain, Spacing::LogWithZero));
+        ["Expected", "Ours"].map(|title| Axis::new(title, Unit::Plain, Spacing::LogWithZero));
     let caption = "Each cell in its table's unit. On the line, the two agree.";
     let has_cells = series.iter().any(|series| !series.dots.is_empty());
     has_cells

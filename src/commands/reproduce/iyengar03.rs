@@ -5,19 +5,20 @@
 
 use std::mem;
 
-use stalebed_engine::{Event, Job, Tap};
+use stalebed_engine::{Event, Tap};
 use stalebed_results::Metrics;
-use stalebed_results::reproduction::{Cell, Claim, Section, Side};
+use stalebed_results::reproduction::{Cell, Claim, Expected, Reason, Section, Side};
 use stalebed_types::{Observation, Time};
 
-use super::lab::{Lab, SEEDS_FOR_CELLS, Samples, ratios};
+use super::lab::{Lab, Probe, SEEDS_FOR_CELLS};
+use super::samples::{LESS, POSITIVE, Samples, greatest};
 use super::{Findings, Paper};
 use crate::exit::Outcome;
-use crate::workers;
 
 pub const PAPER: Paper = Paper {
     name: "iyengar03",
     citation: "Iyengar, Nahum, Shaikh and Tewari, \"Web Caching, Consistency, and Content Distribution\"",
+    quick: "Nothing else is scaled down.",
     reproduce,
 };
 
@@ -63,6 +64,12 @@ impl Tap for Counts {
     }
 }
 
+impl Probe for Counts {
+    fn finish(&mut self, metrics: Metrics) {
+        self.metrics = metrics;
+    }
+}
+
 impl Counts {
     /// The table leaves out the acknowledgement of each invalidation.
     fn control(&self) -> f64 {
@@ -71,17 +78,11 @@ impl Counts {
 }
 
 fn reproduce(lab: &mut Lab) -> Outcome<Findings> {
-    let samples =
-        lab.sample("Table 1.1", "rd-basic", &OVERRIDES, SEEDS_FOR_CELLS, |plan, label| {
-            let mut counts = Counts::default();
-            let summary =
-                Job::new(plan, label).stop(workers::stop_flag()).tap(&mut counts).run()?.summary;
-            Ok((Counts { metrics: summary.metrics.clone(), ..counts }, summary))
-        })?;
+    let samples = lab.run_tapped("Table 1.1", "rd-basic", &OVERRIDES, SEEDS_FOR_CELLS)?;
     let section = Section {
         title: "Table 1.1: overheads of consistency mechanisms".into(),
         method: "One cache reads one page every 2 min for a day, and it is written every 10 min. The period and the lease are \
-                 5 min. Each cell is our count over the table's formula: W′ transfers, and 2R − W′, 2W′ and W′ control \
+                 5 min. Each cell is our count over the table's formula: W′ transfers, and 2R − W′, 2W′, 2W′ and W′ control \
                  messages. Its TTL column has no staleness, so it is our omniscient TTL."
             .into(),
         seeds: samples.seeds,
@@ -89,90 +90,91 @@ fn reproduce(lab: &mut Lab) -> Outcome<Findings> {
         claims: claims(&samples),
         ..Section::default()
     };
-    let remark = "The table's counts for leases and for periodic polling are qualitative, so they are claims here.";
+    let remark = "The survey prints formulas and no numbers, so every expected value here is derived. \
+                  Its counts for periodic polling depend on a term that it leaves open, so they are claims.";
     Ok(Findings { sections: vec![section], remark: remark.into() })
 }
 
 fn cells(samples: &Samples<Counts>) -> Vec<Cell> {
     let formula = |label: &str, run: &Counts| match label {
         "polling" => 2.0 * run.metrics.reads as f64 - run.read_writes,
-        "invalidates" => 2.0 * run.read_writes,
+        "invalidates" | "leases" => 2.0 * run.read_writes,
         _ => run.read_writes,
     };
-    let labels = ["polling", "invalidates", "ttl"];
+    let labels = ["polling", "invalidates", "leases", "ttl"];
     let cell = |row, label, value: &dyn Fn(&Counts) -> f64| {
-        Cell::judge(row, label, "1.00", &samples.of(label, value))
+        Cell::derived(row, label, "1.00", &samples.of(label, value))
     };
     let transfers =
         labels.map(|label| cell("file transfers", label, &|run| run.transfers / run.read_writes));
-    let control = labels
+    let mut control = labels
         .map(|label| cell("control messages", label, &|run| run.control() / formula(label, run)));
+    let renewals = Reason::new(
+        1.6..=2.4,
+        "The table gives leases the count of invalidation, and so leaves out renewals. A lease of \
+         5 min that is renewed at the next read, 2 min later on average, takes up to 410 messages \
+         a day, beside the 240 that the formula counts. It saves only the invalidations of writes \
+         that find no lease.",
+    );
+    control[2] = control[2].clone().explained(renewals);
     [transfers, control].concat()
 }
 
 fn claims(samples: &Samples<Counts>) -> Vec<Claim> {
     let staleness = |run: &Counts| run.metrics.staleness_max_s.unwrap_or(f64::NAN);
     let state = |run: &Counts| run.metrics.server_state_mean;
-    let ratio =
-        |a, b, value: fn(&Counts) -> f64| ratios(&samples.of(a, value), &samples.of(b, value));
+    let ratio = |a, b, value: fn(&Counts) -> f64| samples.ratio(value, a, b);
     let mismatch = |a, b| {
         ratio(a, b, Counts::control).iter().map(|ratio| (ratio - 1.0).abs()).collect::<Vec<_>>()
     };
     let worst = |labels: &[&str], value: fn(&Counts) -> f64| {
-        let each: Vec<Vec<f64>> = labels.iter().map(|label| samples.of(label, value)).collect();
-        (0..each[0].len())
-            .map(|seed| each.iter().map(|runs| runs[seed]).fold(0.0, f64::max))
-            .collect::<Vec<_>>()
+        greatest(labels.iter().map(|label| samples.of(label, value)))
     };
     let delay = |run: &Counts| run.metrics.write_delay_max_s;
     let per_poll = samples.of("periodic", |run| {
         ((run.control() + run.transfers) / (2.0 * DURATION_S / PERIOD_S) - 1.0).abs()
     });
     let claim =
-        |text, measure, side, samples: Vec<f64>| Claim::judge(text, measure, side, None, &samples);
+        |text, measure, side, samples: Vec<f64>| Claim::direction(text, measure, side, &samples);
     let stateless = ["polling", "periodic", "ttl"];
     vec![
         claim(
             "Only periodic polling is ever stale",
             "the others' worst, in s",
-            Side::Below(1e-9),
+            Side::AtMost(0.0),
             worst(&["polling", "invalidates", "leases", "ttl"], staleness),
         ),
-        claim(
+        Claim::new(
             "It is stale by up to its period",
             "its worst, in s",
             Side::Below(PERIOD_S),
-            samples.of("periodic", staleness),
+            Expected::Derived(PERIOD_S),
+            &samples.of("periodic", staleness),
         ),
         claim("It sends two messages a period", "relative error", Side::Below(0.01), per_poll),
         claim(
             "Polling and TTL delay no write",
             "the worst, in s",
-            Side::Below(1e-9),
+            Side::AtMost(0.0),
             worst(&stateless, delay),
         ),
-        claim(
-            "Invalidation does",
-            "the worst, in s",
-            Side::Above(0.0),
-            samples.of("invalidates", delay),
-        ),
+        claim("Invalidation does", "the worst, in s", POSITIVE, samples.of("invalidates", delay)),
         claim(
             "Polling and TTL keep no state",
             "entries",
-            Side::Below(1e-9),
+            Side::AtMost(0.0),
             worst(&stateless, state),
         ),
         claim(
             "Leases keep less than invalidation",
             "leases / invalidates",
-            Side::Below(1.0),
+            LESS,
             ratio("leases", "invalidates", state),
         ),
         claim(
             "Leases send less than polling",
             "leases / polling",
-            Side::Below(1.0),
+            LESS,
             ratio("leases", "polling", Counts::control),
         ),
         claim(

@@ -2,28 +2,29 @@
 
 use indexmap::IndexMap;
 use stalebed_engine::{Job, Tap};
-use stalebed_results::reproduction::Claim;
 use stalebed_results::{Metrics, ProtocolSummary, Verdict};
 use stalebed_scenarios::{Plan, Scenario};
 
+use super::samples::Samples;
 use crate::exit::{Failure, Outcome};
 use crate::output::progress_bar;
 use crate::workers;
 
 /// The fewest seeds whose middle 95% means anything.
 pub const SEEDS_FOR_CELLS: u64 = 40;
+/// The most seeds that an experiment has under `--quick`.
+pub const QUICK_SEEDS: u64 = 3;
 
 pub struct Lab {
     /// The user's choice, which overrides each experiment's.
     seeds: Option<u64>,
+    /// Whether experiments are to be scaled down from the paper's sizes.
+    pub is_quick: bool,
     jobs: usize,
+    /// Overrides that follow each experiment's own, by which a test breaks a scheme.
+    #[cfg(test)]
+    pub last_overrides: Vec<String>,
     problems: Vec<String>,
-}
-
-/// An experiment's results: for each label, the metrics of seed 1, 2 and so on.
-pub struct Samples<T = Metrics> {
-    pub seeds: u64,
-    runs: IndexMap<String, Vec<T>>,
 }
 
 /// Watches a run, for what its metrics do not tell.
@@ -31,25 +32,16 @@ pub trait Probe: Tap + Default + Send + Sync {
     fn finish(&mut self, _metrics: Metrics) {}
 }
 
-impl<T> Samples<T> {
-    pub fn of(&self, label: &str, value: impl Fn(&T) -> f64) -> Vec<f64> {
-        self.runs[label].iter().map(value).collect()
-    }
-}
-
-/// Seed by seed. A seed gives every protocol the same workload, so this cancels most of the noise.
-pub fn ratios(above: &[f64], below: &[f64]) -> Vec<f64> {
-    above.iter().zip(below).map(|(above, below)| above / below).collect()
-}
-
-/// Gives a claim its reason, if it fails.
-pub fn unless(claim: Claim, reason: &str) -> Claim {
-    Claim { reason: (!claim.holds).then(|| reason.into()), ..claim }
-}
-
 impl Lab {
-    pub fn new(seeds: Option<u64>, jobs: usize) -> Self {
-        Self { seeds, jobs, problems: Vec::new() }
+    pub fn new(seeds: Option<u64>, is_quick: bool, jobs: usize) -> Self {
+        Self {
+            seeds,
+            is_quick,
+            jobs,
+            #[cfg(test)]
+            last_overrides: Vec::new(),
+            problems: Vec::new(),
+        }
     }
 
     /// Runs every protocol of a bundled scenario, changed by `overrides` as by `--set`.
@@ -57,7 +49,7 @@ impl Lab {
         &mut self,
         title: &str,
         name: &str,
-        overrides: &[&str],
+        overrides: &[impl ToString],
         seeds: u64,
     ) -> Outcome<Samples> {
         self.sample(title, name, overrides, seeds, measure)
@@ -79,13 +71,12 @@ impl Lab {
         &mut self,
         title: &str,
         name: &str,
-        overrides: &[&str],
+        overrides: &[impl ToString],
         seeds: u64,
     ) -> Outcome<Samples<P>> {
         self.sample(title, name, overrides, seeds, |plan, label| {
             let mut probe = P::default();
-            let job = Job::new(plan, label).stop(workers::stop_flag()).tap(&mut probe);
-            let summary = job.run()?.summary;
+            let summary = tapped(plan, label, &mut probe)?;
             probe.finish(summary.metrics.clone());
             Ok((probe, summary))
         })
@@ -96,15 +87,16 @@ impl Lab {
         &mut self,
         title: &str,
         name: &str,
-        overrides: &[&str],
+        overrides: &[impl ToString],
         seeds: u64,
         run_one: impl Fn(&Plan, &str) -> Outcome<(T, ProtocolSummary)> + Sync,
     ) -> Outcome<Samples<T>> {
-        let variant = overrides.iter().map(|&assignment| assignment.to_owned()).collect();
+        let variant = overrides.iter().map(ToString::to_string).collect();
         Ok(self.sample_each(title, name, &[variant], seeds, run_one)?.remove(0))
     }
 
-    fn sample_each<T: Send + Sync>(
+    /// As [`Self::sample`] for each set of overrides.
+    pub fn sample_each<T: Send + Sync>(
         &mut self,
         title: &str,
         name: &str,
@@ -112,11 +104,14 @@ impl Lab {
         seeds: u64,
         run_one: impl Fn(&Plan, &str) -> Outcome<(T, ProtocolSummary)> + Sync,
     ) -> Outcome<Vec<Samples<T>>> {
-        let seeds = self.seeds.unwrap_or(seeds);
+        let seeds =
+            self.seeds.unwrap_or(if self.is_quick { seeds.min(QUICK_SEEDS) } else { seeds });
         let mut work = Vec::new();
         for (variant, overrides) in variants.iter().enumerate() {
             let mut scenario = Scenario::bundled(name)?;
             overrides.iter().try_for_each(|assignment| scenario.set(assignment))?;
+            #[cfg(test)]
+            self.last_overrides.iter().try_for_each(|assignment| scenario.set(assignment))?;
             for label in scenario.outline()?.protocols.into_keys() {
                 work.extend(
                     (1..=seeds).map(|seed| (variant, scenario.clone(), label.clone(), seed)),
@@ -163,6 +158,11 @@ impl Lab {
     pub fn into_problems(self) -> Vec<String> {
         self.problems
     }
+}
+
+/// Makes one run, and shows its events to `tap`.
+pub fn tapped(plan: &Plan, label: &str, tap: &mut dyn Tap) -> Outcome<ProtocolSummary> {
+    Ok(Job::new(plan, label).stop(workers::stop_flag()).tap(tap).run()?.summary)
 }
 
 fn measure(plan: &Plan, label: &str) -> Outcome<(Metrics, ProtocolSummary)> {

@@ -4,6 +4,9 @@ mod iyengar03;
 mod lab;
 mod liu14;
 mod ninan03;
+mod samples;
+#[cfg(test)]
+mod tests;
 mod yin99;
 mod yu99;
 
@@ -13,7 +16,8 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use lab::Lab;
-use stalebed_results::reproduction::{Reproduction, Section};
+use serde::Serialize;
+use stalebed_results::reproduction::{Reproduction, Section, Totals};
 use stalebed_results::{FORMAT, Staging};
 
 use crate::exit::{Failure, Outcome};
@@ -23,6 +27,8 @@ use crate::{BUILD, workers};
 struct Paper {
     name: &'static str,
     citation: &'static str,
+    /// How `--quick` scales its experiments down, apart from the seeds.
+    quick: &'static str,
     reproduce: fn(&mut Lab) -> Outcome<Findings>,
 }
 
@@ -32,6 +38,15 @@ struct Findings {
     remark: String,
 }
 
+/// What `--json` prints and `--out` stores for a paper.
+#[derive(Serialize)]
+struct Output<'a> {
+    #[serde(flatten)]
+    reproduction: &'a Reproduction,
+    totals: Totals,
+    quick: bool,
+}
+
 const PAPERS: &[Paper] =
     &[yu99::PAPER, yin99::PAPER, ninan03::PAPER, iyengar03::PAPER, liu14::PAPER];
 
@@ -39,7 +54,7 @@ const PAPERS: &[Paper] =
 #[command(after_help = "\
 Examples:
   stalebed reproduce yu99
-  stalebed reproduce yu99 --seeds 5       a quick look")]
+  stalebed reproduce ninan03 --quick      a first look, scaled down")]
 pub struct Args {
     /// The paper [default: each in turn]
     #[arg(value_parser = PossibleValuesParser::new(PAPERS.iter().map(|paper| paper.name)))]
@@ -48,6 +63,10 @@ pub struct Args {
     /// Seeds for each experiment [default: 40 where cells are judged, fewer for claims]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(2..=10_000))]
     seeds: Option<u64>,
+
+    /// Scale the experiments down from the paper's sizes, with three seeds. The result says how
+    #[arg(long)]
+    quick: bool,
 
     /// How many runs go on at once [default: one per core]
     #[arg(long, value_name = "N")]
@@ -68,9 +87,15 @@ pub fn run(args: &Args) -> Outcome {
     for paper in
         PAPERS.iter().filter(|paper| args.paper.as_ref().is_none_or(|name| name == paper.name))
     {
-        let mut lab =
-            Lab::new(args.seeds, args.jobs.map_or_else(workers::cores, NonZeroUsize::get));
-        let Findings { sections, remark } = (paper.reproduce)(&mut lab)?;
+        let jobs = args.jobs.map_or_else(workers::cores, NonZeroUsize::get);
+        let mut lab = Lab::new(args.seeds, args.quick, jobs);
+        let Findings { sections, mut remark } = (paper.reproduce)(&mut lab)?;
+        if args.quick {
+            remark = format!(
+                "This is a quick run, with few seeds, so its verdicts are provisional. {} {remark}",
+                paper.quick
+            );
+        }
         let reproduction = Reproduction {
             format: FORMAT,
             paper: paper.name.into(),
@@ -85,43 +110,57 @@ pub fn run(args: &Args) -> Outcome {
         }
         done.push(reproduction);
     }
+    let outputs: Vec<Output> = (done.iter())
+        .map(|reproduction| Output {
+            reproduction,
+            totals: reproduction.totals(),
+            quick: args.quick,
+        })
+        .collect();
     match (args.json, &args.paper) {
-        (true, Some(_)) => print_json(&done[0])?,
-        (true, None) => print_json(&done)?,
+        (true, Some(_)) => print_json(&outputs[0])?,
+        (true, None) => print_json(&outputs)?,
         (false, _) => {}
     }
     if let Some(out) = &args.out {
         let staging = Staging::new(out)?;
-        for reproduction in &done {
-            staging.write_json(&format!("{}.json", reproduction.paper), reproduction)?;
+        for output @ Output { reproduction, .. } in &outputs {
+            staging.write_json(&format!("{}.json", reproduction.paper), output)?;
             staging.write(&format!("{}.md", reproduction.paper), |file| {
                 writeln!(file, "{}", reproduction.markdown())
             })?;
         }
         note(format!("Saved in {}", staging.publish()?.display()));
     }
-    judge(args, &done)
-}
-
-/// Differing from a paper is a finding, not a failure. Differing for no known reason is one,
-/// unless too few seeds may be to blame.
-fn judge(args: &Args, done: &[Reproduction]) -> Outcome {
-    let problems: usize = done.iter().map(|paper| paper.problems.len()).sum();
-    let unexplained: usize = done.iter().map(Reproduction::unexplained).sum();
-    let is_provisional = args.seeds.is_some_and(|seeds| seeds < lab::SEEDS_FOR_CELLS);
-    if is_provisional {
+    let has_few_seeds = args.seeds.is_some_and(|seeds| seeds < lab::SEEDS_FOR_CELLS);
+    if has_few_seeds {
         note(format!(
             "With fewer than {} seeds these verdicts are provisional.",
             lab::SEEDS_FOR_CELLS
         ));
     }
-    match (problems, unexplained) {
-        (1.., _) => {
-            Err(Failure::Failed(format!("{problems} runs were invalid or broke a guarantee")))
-        }
-        (0, 1..) if !is_provisional => {
-            Err(Failure::Failed(format!("{unexplained} disagreements have no known reason")))
-        }
-        _ => Ok(()),
+    judge(&done, has_few_seeds || args.quick)
+}
+
+/// Differing from a paper is a finding, not a failure. Differing for no known reason is one,
+/// unless the verdicts are provisional because the experiments were cut short.
+fn judge(done: &[Reproduction], is_provisional: bool) -> Outcome {
+    let problems: usize = done.iter().map(|paper| paper.problems.len()).sum();
+    if problems > 0 {
+        return Err(Failure::Failed(format!("{problems} runs were invalid or broke a guarantee")));
     }
+    let mut unexplained = Vec::new();
+    for paper in done {
+        for section in &paper.sections {
+            let place = |name| format!("\n  {}, {}: {name}", paper.paper, section.title);
+            unexplained.extend(section.unexplained().into_iter().map(place));
+        }
+    }
+    if unexplained.is_empty() || is_provisional {
+        return Ok(());
+    }
+    Err(Failure::Failed(format!(
+        "no known reason explains these disagreements with the paper:{}",
+        unexplained.concat()
+    )))
 }

@@ -1,10 +1,10 @@
 //! What the paper's figures count, beyond a run's metrics.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use stalebed_engine::{Event, Tap};
 use stalebed_results::Metrics;
-use stalebed_types::{Destination, NodeId, Time};
+use stalebed_types::{Destination, NodeId, Note, ObjectId, Time};
 
 use crate::commands::reproduce::lab::Probe;
 
@@ -14,31 +14,44 @@ pub const SERVER: NodeId = NodeId(0);
 #[derive(Default)]
 pub struct Census {
     pub metrics: Metrics,
+    /// The messages of each kind that the server sent, and those that proxies sent.
+    sent: [BTreeMap<String, u64>; 2],
     /// Directory updates by sender, which go with the leases that it leads.
     directory: BTreeMap<NodeId, u64>,
-    /// Whether what each proxy last heard came from the server, and so made it act as a leader.
-    acts_as_leader: BTreeMap<NodeId, bool>,
+    /// The proxies whose last message came from the server, and so made them act as leaders.
+    acting_leaders: HashSet<NodeId>,
     leader_invalidations: u64,
-    /// Requests that the server answered.
-    served: u64,
-    /// Updates that proxies passed on, and invalidations likewise.
-    forwarded: [u64; 2],
+    /// The objects that nobody has read since the server's last notification about them.
+    unread: HashSet<ObjectId>,
+    read_after_notification: u64,
+    leases: HashMap<ObjectId, Lease>,
+    /// For each number of proxies, how many leases that have ended were used by so many.
+    memberships: BTreeMap<u32, u64>,
+}
+
+/// An object's present or next lease in a single region with eager renewal.
+#[derive(Default)]
+struct Lease {
+    /// A bit for each proxy that has read the object under it.
+    readers: u64,
+    /// When its leader announced it. The leader's next announcement withdraws it.
+    announced: Option<Time>,
+    /// When the lease before it was withdrawn.
+    withdrawn: Option<Time>,
 }
 
 impl Tap for Census {
-    fn event(&mut self, _: Time, event: Event<'_>) {
-        let Event::Noted { node, note } = event else { return };
-        match (note.received, node == SERVER, note.kind.as_str()) {
-            (true, ..) => {
-                _ = self.acts_as_leader.insert(node, note.peer == Destination::Node(SERVER))
+    fn event(&mut self, now: Time, event: Event<'_>) {
+        match event {
+            Event::Read { client, object, .. } => {
+                self.read_after_notification += u64::from(self.unread.remove(&object));
+                self.leases.entry(object).or_default().readers |= 1 << client.0;
             }
-            (_, true, "page" | "not-modified") => self.served += 1,
-            (_, false, "directory") => *self.directory.entry(node).or_default() += 1,
-            (_, false, "update") => self.forwarded[0] += 1,
-            (_, false, "invalidate") => {
-                self.forwarded[1] += 1;
-                self.leader_invalidations += u64::from(self.acts_as_leader[&node]);
+            Event::Noted { node, note } if !note.received => self.count_sent(now, node, note),
+            Event::Noted { node, note } if note.peer == Destination::Node(SERVER) => {
+                self.acting_leaders.insert(node);
             }
+            Event::Noted { node, .. } => _ = self.acting_leaders.remove(&node),
             _ => {}
         }
     }
@@ -47,38 +60,55 @@ impl Tap for Census {
 impl Probe for Census {
     fn finish(&mut self, metrics: Metrics) {
         self.metrics = metrics;
+        self.unread = HashSet::new();
+        for lease in std::mem::take(&mut self.leases).values().filter(|lease| lease.readers != 0) {
+            *self.memberships.entry(lease.readers.count_ones()).or_default() += 1;
+        }
     }
 }
 
 impl Census {
-    pub fn control(&self) -> f64 {
-        self.metrics.control_messages as f64
+    fn count_sent(&mut self, now: Time, node: NodeId, note: &Note) {
+        let sent = &mut self.sent[usize::from(node != SERVER)];
+        match sent.get_mut(&note.kind) {
+            Some(count) => *count += 1,
+            None => _ = sent.insert(note.kind.clone(), 1),
+        }
+        let Some(&(object, _)) = note.objects.first() else { return };
+        match (node == SERVER, note.kind.as_str()) {
+            (true, "update" | "invalidate") => _ = self.unread.insert(object),
+            (false, "invalidate") => {
+                self.leader_invalidations += u64::from(self.acting_leaders.contains(&node));
+            }
+            (false, "directory") => {
+                *self.directory.entry(node).or_default() += 1;
+                self.follow_lease(now, object);
+            }
+            _ => {}
+        }
     }
 
-    pub fn control_but_directory(&self) -> f64 {
-        self.control() - self.directory.values().sum::<u64>() as f64
+    /// Takes a directory update. Its copies to the other proxies all leave at one time.
+    fn follow_lease(&mut self, now: Time, object: ObjectId) {
+        let lease = self.leases.entry(object).or_default();
+        match lease.announced {
+            None if lease.withdrawn != Some(now) => lease.announced = Some(now),
+            Some(announced) if announced != now => {
+                *self.memberships.entry(lease.readers.count_ones()).or_default() += 1;
+                *lease = Lease { withdrawn: Some(now), ..Lease::default() };
+            }
+            _ => {}
+        }
     }
 
-    pub fn state(&self) -> f64 {
-        self.metrics.server_state_mean
+    /// How many messages of these kinds the server and the proxies sent.
+    pub fn sent(&self, kinds: &[&str]) -> f64 {
+        self.sent.iter().map(|sent| count(sent, kinds)).sum()
     }
 
-    pub fn notifications(&self) -> f64 {
-        self.metrics.server_notifications as f64
-    }
-
-    pub fn staleness(&self) -> f64 {
-        self.metrics.staleness_mean_s.unwrap_or(f64::NAN)
-    }
-
-    /// Reads that a proxy answered alone.
-    pub fn hit_ratio(&self) -> f64 {
-        self.metrics.hit_ratio.unwrap_or(f64::NAN)
-    }
-
-    /// Reads that a region answered without the server.
-    pub fn region_hit_ratio(&self) -> f64 {
-        1.0 - self.served as f64 / self.metrics.reads as f64
+    /// The share of reads that a region answered without the server.
+    pub fn region_hits(&self) -> f64 {
+        1.0 - count(&self.sent[0], &["page", "not-modified"]) / self.metrics.reads as f64
     }
 
     /// The leases that the busiest leader led, over those of the least busy.
@@ -93,7 +123,21 @@ impl Census {
 
     /// The percentage of members' notifications that were updates.
     pub fn update_share(&self) -> f64 {
-        let [updates, invalidations] = self.forwarded.map(|count| count as f64);
-        100.0 * updates / (updates + invalidations)
+        100.0 * count(&self.sent[1], &["update"]) / count(&self.sent[1], &["update", "invalidate"])
     }
+
+    /// The percentage of the server's notifications after which the object was read again.
+    pub fn read_again_share(&self) -> f64 {
+        100.0 * self.read_after_notification as f64 / self.metrics.server_notifications as f64
+    }
+
+    /// The percentage of leases under which so many proxies read the object.
+    pub fn membership_share(&self, proxies: u32) -> f64 {
+        let leases = self.memberships.get(&proxies).copied().unwrap_or(0);
+        100.0 * leases as f64 / self.memberships.values().sum::<u64>() as f64
+    }
+}
+
+fn count(sent: &BTreeMap<String, u64>, kinds: &[&str]) -> f64 {
+    kinds.iter().filter_map(|&kind| sent.get(kind)).sum::<u64>() as f64
 }

@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use stalebed_engine::{Event, Tap};
-use stalebed_results::reproduction::{Claim, Section, Side};
+use stalebed_results::reproduction::{Cell, Section};
 use stalebed_types::{NodeId, Observation, Time};
 
 use super::census::SERVER;
-use super::setup::{NLANR, Setup, Writes};
+use super::setup::{DEFAULT, NLANR, Setup, Writes};
 use crate::commands::reproduce::lab::{Lab, Probe};
 use crate::exit::Outcome;
 
@@ -73,24 +73,23 @@ impl Stopwatch {
 
 pub fn section(lab: &mut Lab) -> Outcome<Section> {
     let label = "regions: named";
-    let overrides =
-        Setup { trace: NLANR, proxies: 4, writes: Writes::Typed(16) }.overrides(&[label]);
-    let overrides = overrides.iter().map(String::as_str);
-    let overrides: Vec<&str> = overrides.chain(["transport=quic", "workload.size=2KB"]).collect();
+    let setup = Setup { trace: NLANR, proxies: 4, writes: Writes::Typed(16), ..DEFAULT };
+    let mut overrides = setup.overrides(lab, &[label]);
+    overrides.extend(["transport=quic", "workload.size=2KB", "duration=2h"].map(String::from));
     let runs = lab.run_tapped::<Stopwatch>("§5.9", "coop-regions", &overrides, SEEDS)?;
-    let claims = OPERATIONS.iter().enumerate().map(|(index, (text, ..))| {
-        let ours = runs.of(label, |watch| watch.micros(index));
-        Claim::judge(text, "median µs", Side::Below(10_000.0), None, &ours)
+    let cells = OPERATIONS.iter().enumerate().map(|(index, (text, ..))| {
+        Cell::unjudged(text, "median (µs)", &runs.of(label, |watch| watch.micros(index)))
     });
     Ok(Section {
         title: "§5.9: the cost of lease operations".into(),
-        method: "Four proxies with 2 KB pages over QUIC. A time is one step of an agent on this \
-                 machine, from the packet or the write to the encrypted packets that it sends, \
-                 without system calls, and so differs from run to run. The paper's claim is that \
-                 each takes milliseconds, in Apache and Squid at 700 MHz."
+        method: "Four proxies with 2 KB pages over QUIC, for two hours. A time is one step of an \
+                 agent on this machine, from the packet or the write to the encrypted packets that \
+                 it sends, without system calls, and so differs from run to run. These are not \
+                 judged: the paper's milliseconds are those of Apache and Squid at 700 MHz, which \
+                 no time of ours could confirm or refute."
             .into(),
         seeds: runs.seeds,
-        claims: claims.collect(),
+        cells: cells.collect(),
         ..Section::default()
     })
 }

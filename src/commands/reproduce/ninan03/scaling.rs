@@ -1,98 +1,155 @@
 //! §5.6 to §5.8: cooperative leases against the original ones, and in larger groups.
 
-use stalebed_results::reproduction::{Axis, Claim, Section, Side};
+use stalebed_results::Metrics;
+use stalebed_results::reproduction::{Axis, Claim, Expected, Section, Series, Side};
 
 use super::census::Census;
 use super::setup::{
-    DEC, DEFAULT, LESS, MORE, Measure, NLANR, Setup, Writes, along, figure, versus,
+    DEC, DEFAULT, MORE_SEEDS, MULTICAST, Measures, NLANR, Setup, Writes, in_percent,
 };
-use crate::commands::reproduce::lab::{Lab, ratios};
+use crate::commands::reproduce::lab::Lab;
+use crate::commands::reproduce::samples::{MORE, Samples, along, figure};
 use crate::exit::Outcome;
 
 const ORIGINAL: &str = "regions: each";
 const COOPERATIVE: &str = "regions: named";
+const LOCALITY: &str = "reads of a proxy's own objects (%)";
+
+/// Runs a set-up at each locality. Claims are judged at the first, so only it has all the seeds.
+fn by_locality(
+    lab: &mut Lab,
+    title: &str,
+    setup: Setup,
+    localities: &[f64],
+    labels: &[&str],
+) -> Outcome<Vec<Samples>> {
+    let run = |(index, &percent): (usize, &f64)| {
+        let seeds = if index == 0 { setup.seeds } else { DEFAULT.seeds };
+        Setup { locality: Some(percent), seeds, ..setup }.run(lab, title, labels)
+    };
+    localities.iter().enumerate().map(run).collect()
+}
 
 pub fn against_original(lab: &mut Lab) -> Outcome<Section> {
+    const LOCALITIES: [f64; 3] = [0.0, 80.0, 95.0];
     let (mut claims, mut seeds) = (Vec::new(), 0);
-    for (proxies, [fewer, state, control]) in [(20, [2.5, 0.8, 3.7]), (10, [1.9, 0.84, 2.2])] {
-        let setup = Setup { proxies, writes: Writes::Typed(1), ..DEFAULT };
-        let runs = setup.run(lab, "§5.6.1", &[ORIGINAL, COOPERATIVE])?;
-        let claim = |text: &str, name: &str, side, paper, measure: Measure| {
-            let (text, name) =
-                (format!("{proxies} proxies: {text}"), format!("{name}: cooperative / original"));
-            Claim::judge(&text, &name, side, paper, &versus(&runs, measure, COOPERATIVE, ORIGINAL))
+    let mut series: [Vec<Series>; 3] = Default::default();
+    for (proxies, [fewer, state, control]) in [(20, [2.5, 20.0, 3.7]), (10, [1.9, 16.0, 2.2])] {
+        let setup = Setup {
+            proxies,
+            requests: DEC.requests,
+            writes: Writes::Typed(1),
+            seeds: MORE_SEEDS,
+            ..DEFAULT
         };
+        let runs = by_locality(lab, "§5.6.1", setup, &LOCALITIES, &[ORIGINAL, COOPERATIVE])?;
+        let measures: [fn(&Samples) -> Vec<f64>; 3] = [
+            |runs| runs.ratio(Metrics::notifications, ORIGINAL, COOPERATIVE),
+            |runs| runs.saving(Metrics::state, COOPERATIVE, ORIGINAL),
+            |runs| runs.ratio(Metrics::control, COOPERATIVE, ORIGINAL),
+        ];
+        let name = format!("{proxies} proxies");
+        let curves = measures.map(|measure| along(&name, &LOCALITIES, &runs, measure));
+        let ours = measures.map(|measure| measure(&runs[0]));
         claims.extend([
-            Claim::judge(
-                &format!("{proxies} proxies: the server sends fewer notifications"),
+            Claim::new(
+                &format!("{name}: the server sends fewer notifications"),
                 "notifications: original / cooperative",
                 MORE,
-                Some(fewer),
-                &versus(&runs, Census::notifications, ORIGINAL, COOPERATIVE),
+                Expected::Printed(fewer),
+                &ours[0],
             ),
-            claim("it keeps less state", "state", LESS, Some(state), Census::state),
-            claim("there are more messages", "control", MORE, Some(control), Census::control),
-            Claim::judge(
-                &format!("{proxies} proxies: most are directory updates"),
-                "control: all / all but those",
-                Side::Above(2.0),
-                None,
-                &ratios(
-                    &runs.of(COOPERATIVE, Census::control),
-                    &runs.of(COOPERATIVE, Census::control_but_directory),
-                ),
+            in_percent(
+                &format!("{name}: it keeps less state"),
+                "fall in state",
+                Expected::Printed(state),
+                &ours[1],
+            ),
+            Claim::new(
+                &format!("{name}: there are more messages"),
+                "control: cooperative / original",
+                MORE,
+                Expected::Printed(control),
+                &ours[2],
             ),
         ]);
-        seeds = runs.seeds;
+        series.iter_mut().zip(curves).for_each(|(series, curve)| series.push(curve));
+        seeds = runs[0].seeds;
     }
+    let titles = [
+        ("Notifications, by locality", "original / cooperative"),
+        ("State, by locality", "fall (%)"),
+        ("Control messages, by locality", "cooperative / original"),
+    ];
+    let plot = |((title, y), series)| figure(title, Axis::linear(LOCALITY), y, series);
     Ok(Section {
         title: "§5.6.1: against the original leases".into(),
-        method: "The reads and writes of `coop-leases`. The original leases are a region for each \
-                 proxy, with nothing else changed. Cooperation costs far more messages here than \
-                 in the paper: at a twentieth of the rate most leases serve one read, and each is \
-                 announced to every proxy and later withdrawn."
-            .into(),
+        method:
+            "500,000 reads, with the writes of §5.6. The original leases are a region for each \
+                 proxy, with nothing else changed."
+                .into(),
         seeds,
+        curves: titles.into_iter().zip::<[Vec<Series>; 3]>(series).map(plot).collect(),
         claims,
         ..Section::default()
     })
 }
 
 pub fn write_rates(lab: &mut Lab) -> Outcome<Section> {
-    let (mut claims, mut shares, mut seeds) = (Vec::new(), Vec::new(), 0);
-    for (trace, paper) in [(DEC, "0.47 to 0.50"), (NLANR, "0.967 to 0.971")] {
+    const LOCALITIES: [f64; 3] = [90.0, 99.0, 99.9];
+    let saving = |runs: &Samples| runs.saving(Metrics::notifications, MULTICAST, ORIGINAL);
+    let labels = [ORIGINAL, MULTICAST];
+    let setup =
+        |trace, times| Setup { trace, writes: Writes::Typed(times), seeds: MORE_SEEDS, ..DEFAULT };
+    let local = by_locality(lab, "§5.6.2", setup(NLANR, 1), &LOCALITIES, &labels)?;
+    let savings = along("NLANR, type A every 480 min", &LOCALITIES, &local, saving);
+
+    let (mut claims, mut memberships) = (Vec::new(), Vec::new());
+    for (trace, low, high) in [(DEC, 50.0, 53.0), (NLANR, 2.9, 3.3)] {
+        let is_dec = trace.name == DEC.name;
         for times in [16, 1] {
-            let setup = Setup { trace, writes: Writes::Typed(times), ..DEFAULT };
-            let runs = setup.run(lab, "§5.6.2", &[ORIGINAL, COOPERATIVE])?;
-            let (minutes, ours) =
-                (480 / times, versus(&runs, Census::notifications, COOPERATIVE, ORIGINAL));
-            claims.push(Claim::judge(
-                &format!(
-                    "{}, type A every {minutes} min: cooperation saves notifications",
-                    trace.name
-                ),
-                &format!("cooperative / original (paper: {paper})"),
-                LESS,
-                None,
+            let ours = match (is_dec, times) {
+                (false, 1) => saving(&local[0]),
+                _ => saving(&setup(trace, times).run(lab, "§5.6.2", &labels)?),
+            };
+            let text = format!(
+                "{}, type A every {} min: cooperation saves notifications",
+                trace.name,
+                480 / times
+            );
+            claims.push(in_percent(
+                &text,
+                "fall in notifications",
+                Expected::PrintedRange(low, high),
                 &ours,
             ));
-            shares.push(ours);
-            seeds = runs.seeds;
+        }
+        let runs =
+            Setup { seeds: DEFAULT.seeds, ..setup(trace, 1) }.count(lab, "§5.6.2", &[MULTICAST])?;
+        let share = |proxies| runs.of(MULTICAST, |run| run.membership_share(proxies));
+        memberships
+            .push(Series::of(trace.name, (1..=10).map(|size| (f64::from(size), share(size)))));
+        if !is_dec {
+            let text = "NLANR: most leases serve one proxy";
+            claims.push(Claim::direction(text, "% of leases", Side::Above(50.0), &share(1)));
         }
     }
-    claims.push(Claim::judge(
-        "It saves less where objects are read at one proxy",
-        "at 30 min: NLANR's ratio / DEC's",
-        MORE,
-        Some(0.969 / 0.485),
-        &ratios(&shares[2], &shares[0]),
-    ));
     Ok(Section {
         title: "§5.6.2: the write rate".into(),
-        method: "Type B objects are written 15 times as often as type A. In the stand-in for \
-                 NLANR, 90% of reads go to objects of the proxy's own."
-            .into(),
-        seeds,
+        method:
+            "Type B objects are written 15 times as often as type A. A lease's members are the \
+                 proxies that read its object while it lasted."
+                .into(),
+        seeds: local[0].seeds,
+        curves: vec![
+            figure(
+                "Figure 9b, by locality",
+                Axis::linear(LOCALITY),
+                "fall in notifications (%)",
+                [savings],
+            ),
+            figure("Figure 9c", Axis::linear("members"), "% of leases", memberships),
+        ],
         claims,
         ..Section::default()
     })
@@ -100,27 +157,25 @@ pub fn write_rates(lab: &mut Lab) -> Outcome<Section> {
 
 pub fn trees(lab: &mut Lab) -> Outcome<Section> {
     let (flat, binary) = (COOPERATIVE, "fanout: 2");
-    let setup = Setup { proxies: 15, writes: Writes::Typed(16), ..DEFAULT };
-    let runs = setup.run(lab, "§5.7", &[flat, binary])?;
-    let claim = |text, name: &str, side, paper, measure: Measure| {
-        let name = format!("{name}: fanout 2 / flat");
-        Claim::judge(text, &name, side, Some(paper), &versus(&runs, measure, binary, flat))
-    };
+    let setup = Setup { proxies: 15, requests: DEC.requests, seeds: MORE_SEEDS, ..DEFAULT };
+    let runs = setup.count(lab, "§5.7", &[flat, binary])?;
     Ok(Section {
         title: "§5.7: trees within a region".into(),
-        method: "15 proxies, with the most frequent writes of §5.6.2, since those of §5.1.2 make \
-                 only a handful of invalidations at this scale."
-            .into(),
+        method: "500,000 reads at 15 proxies, in flat trees and with a fanout of 2.".into(),
         seeds: runs.seeds,
         claims: vec![
-            claim(
+            in_percent(
                 "A tree spares leaders",
-                "their invalidations",
-                LESS,
-                0.64,
-                Census::leader_invalidations,
+                "fall in their invalidations",
+                Expected::Printed(36.0),
+                &runs.saving(Census::leader_invalidations, binary, flat),
             ),
-            claim("It takes more messages", "control", MORE, 1.012, Census::control),
+            in_percent(
+                "It takes a few more messages",
+                "rise in control messages",
+                Expected::Printed(1.2),
+                &runs.rise(Census::control, binary, flat),
+            ),
         ],
         ..Section::default()
     })
@@ -131,49 +186,59 @@ pub fn regions(lab: &mut Lab) -> Outcome<Section> {
     let [unicast, multicast] = ["unicast", "multicast"].map(|directory| {
         REGIONS.map(|count| format!("regions: {{split: {count}}}, directory: {directory}"))
     });
-    let setup = Setup { trace: NLANR, proxies: 20, ..DEFAULT };
-    let runs = setup.run(lab, "§5.8", &[&unicast[..], &multicast].concat())?;
-    let claim = |text, name: &str, side, paper, measure: Measure, labels: &[String; 5]| {
-        let ours = versus(&runs, measure, &labels[4], &labels[0]);
-        Claim::judge(text, &format!("{name}: 10 regions / 1"), side, Some(paper), &ours)
-    };
+    let setup = Setup { trace: NLANR, requests: NLANR.requests, proxies: 20, ..DEFAULT };
+    let runs = setup.count(lab, "§5.8", &[&unicast[..], &multicast].concat())?;
+    let [one, .., ten] = &unicast;
     let claims = vec![
-        claim("More regions take more state", "state", MORE, 1.2, Census::state, &unicast),
-        claim("They take fewer messages", "control", LESS, 0.193, Census::control, &unicast),
-        claim(
-            "They have fewer hits",
-            "region hits",
-            LESS,
-            1.0 / 1.34,
-            Census::region_hit_ratio,
-            &unicast,
+        in_percent(
+            "Ten regions take more state than one",
+            "rise in state",
+            Expected::Printed(20.0),
+            &runs.rise(Census::state, ten, one),
         ),
-        claim(
+        in_percent(
+            "They take fewer messages",
+            "fall in control messages",
+            Expected::Printed(80.7),
+            &runs.saving(Census::control, ten, one),
+        ),
+        in_percent(
+            "They have fewer hits",
+            "one region's rise in hits over ten's",
+            Expected::Derived(34.0),
+            &runs.rise(Census::region_hits, one, ten),
+        ),
+        in_percent(
             "With IP multicast they take more messages",
-            "control",
-            MORE,
-            1.028,
-            Census::control,
-            &multicast,
+            "rise in control messages",
+            Expected::Printed(2.8),
+            &runs.rise(Census::control, &multicast[4], &multicast[0]),
         ),
     ];
-    let series = [("unicast", &unicast), ("IP multicast", &multicast)]
-        .map(|(name, labels)| along(name, &runs, Census::control, &REGIONS, labels));
-    let state = along("leases", &runs, Census::state, &REGIONS, &unicast);
+    let curve = |name, labels: &[String; 5], measure: fn(&Census) -> f64| {
+        along(name, &REGIONS, labels, |label| runs.of(label, measure))
+    };
+    let messages = [
+        curve("unicast", &unicast, Census::control),
+        curve("IP multicast", &multicast, Census::control),
+    ];
+    let x = || Axis::linear("regions");
     Ok(Section {
         title: "§5.8: several regions".into(),
-        method: "20 proxies, with the reads of `coop-regions`. A region hit is a read answered \
-                 without the server."
-            .into(),
+        method:
+            "490,000 reads of the stand-in for NLANR, at 20 proxies. A hit here is a read that \
+                 a region answers without the server. The paper's factor of 1.34 is taken as 34%."
+                .into(),
         seeds: runs.seeds,
         curves: vec![
-            figure("Figure 11a", Axis::linear("regions"), "leases at the server", vec![state]),
             figure(
-                "Figures 11b and 12",
-                Axis::linear("regions"),
-                "control messages",
-                series.into(),
+                "Figure 11a",
+                x(),
+                "leases at the server",
+                [curve("leases", &unicast, Census::state)],
             ),
+            figure("Figures 11b and 12", x(), "control messages", messages),
+            figure("Figure 11c", x(), "hit ratio", [curve("hits", &unicast, Census::region_hits)]),
         ],
         claims,
         ..Section::default()

@@ -1,9 +1,10 @@
 //! Figures 1 to 7: latency and server load under the synthetic workload.
 
-use stalebed_results::reproduction::{Axis, Claim, Curves, Section, Side};
+use stalebed_results::reproduction::{Axis, Claim, Curves, Expected, Reason, Section, Side};
 
 use super::setup::{Curve, Demand, LEASE_S, Layout};
-use crate::commands::reproduce::lab::{Lab, ratios, unless};
+use crate::commands::reproduce::lab::Lab;
+use crate::commands::reproduce::samples::{greatest, pairwise, ratios};
 use crate::exit::Outcome;
 
 const FREQUENCIES: [f64; 6] = [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0];
@@ -12,12 +13,11 @@ const BUSIEST: usize = FREQUENCIES.len() - 1;
 /// "As well as" is taken to mean within a tenth, as it is for a table's cell.
 const ALIKE: f64 = 1.1;
 
-const SHALLOW: Layout = Layout { yaml: "{tree: {degrees: [1000, 1000]}}", clients: 1e6 };
-const DEEP: Layout = Layout { yaml: "{tree: {degrees: [100, 100, 100]}}", clients: 1e6 };
-const SMALL: Layout = Layout { yaml: "{tree: {degrees: [40, 50, 50]}}", clients: 1e5 };
-const CLUSTER: Layout = Layout { yaml: "{cluster: {degrees: [10, 10, 10000]}}", clients: 1e6 };
-const PROXIES: Layout =
-    Layout { yaml: "{server-proxy-client: {proxies: 100, clients: 10000}}", clients: 1e6 };
+const SHALLOW: Layout = Layout { kind: "tree", degrees: &[1000, 1000] };
+const DEEP: Layout = Layout { kind: "tree", degrees: &[100, 100, 100] };
+const SMALL: Layout = Layout { kind: "tree", degrees: &[40, 50, 50] };
+const CLUSTER: Layout = Layout { kind: "cluster", degrees: &[10, 10, 10_000] };
+const PROXIES: Layout = Layout { kind: "server-proxy-client", degrees: &[100, 10_000] };
 
 /// The static and the dynamic hierarchy on one layout.
 struct Pair {
@@ -36,12 +36,12 @@ impl Pair {
     fn claims(&self, flat: &Curve) -> [Claim; 3] {
         let over_flat = |point| ratios(&self.fixed.latency(point), &flat.latency(point));
         let over_better = |point| {
-            let better = each(&self.fixed.latency(point), &flat.latency(point), f64::min);
+            let better = pairwise(&self.fixed.latency(point), &flat.latency(point), f64::min);
             ratios(&self.dynamic.latency(point), &better)
         };
-        let worst = (0..flat.len()).map(over_better).reduce(|a, b| each(&a, &b, f64::max));
+        let worst = greatest((0..flat.len()).map(over_better));
         let claim = |text: &str, measure, side, samples: &[f64]| {
-            Claim::judge(&format!("{}: {text}", self.name), measure, side, None, samples)
+            Claim::direction(&format!("{}: {text}", self.name), measure, side, samples)
         };
         [
             claim(
@@ -60,7 +60,7 @@ impl Pair {
                 "dynamic follows the better of the two",
                 "dynamic / better, at its worst",
                 Side::Below(ALIKE),
-                &worst.unwrap_or_default(),
+                &worst,
             ),
         ]
     }
@@ -90,8 +90,8 @@ pub fn sections(lab: &mut Lab) -> Outcome<Vec<Section>> {
         seeds: flat.seeds(),
         curves: vec![loads("Figure 4", &trees)],
         claims: vec![
-            bounded("2 levels", &shallow.fixed, 1000.0),
-            bounded("3 levels", &deep.fixed, 100.0),
+            bounded("2 levels", &shallow.fixed),
+            bounded("3 levels", &deep.fixed),
             relieves("A dynamic hierarchy", &deep.dynamic, &flat),
         ],
         ..Section::default()
@@ -106,10 +106,12 @@ pub fn sections(lab: &mut Lab) -> Outcome<Vec<Section>> {
     ])
 }
 
-fn by_audience(lab: &mut Lab) -> Outcome<Section> {
+pub fn by_audience(lab: &mut Lab) -> Outcome<Section> {
     let demands = [20.0, 200.0, 2e3, 20e3, 200e3].map(|active| Demand { active, frequency: 0.1 });
-    let flat = Curve::run(lab, "flat", "flat", DEEP, &demands)?;
-    let deep = Pair::run(lab, "3 levels", DEEP, &demands)?;
+    // A hundredth of the hierarchy has none of the first 20.
+    let demands = &demands[usize::from(lab.is_quick)..];
+    let flat = Curve::run(lab, "flat", "flat", DEEP, demands)?;
+    let deep = Pair::run(lab, "3 levels", DEEP, demands)?;
     let series = [&flat, &deep.fixed, &deep.dynamic]
         .map(|curve| curve.series(|demand| demand.active, Curve::latency));
     Ok(Section {
@@ -134,11 +136,10 @@ fn smaller(lab: &mut Lab, large_static: &Curve, large_flat: &Curve) -> Outcome<S
     let flat = Curve::run(lab, "flat", "flat", SMALL, &demands)?;
     let small = Pair::run(lab, "3 levels", SMALL, &demands)?;
     let gain = |fixed: &Curve, flat: &Curve| ratios(&fixed.latency(2), &flat.latency(2));
-    let later = Claim::judge(
+    let later = Claim::direction(
         "With fewer clients a hierarchy pays off later",
         "static / flat at 0.001: here / Figure 1",
         Side::Above(1.0),
-        None,
         &ratios(&gain(&small.fixed, &flat), &gain(large_static, large_flat)),
     );
     Ok(Section {
@@ -155,17 +156,22 @@ fn cluster(lab: &mut Lab, demands: &[Demand], flat: &Curve) -> Outcome<Section> 
     let fixed = Curve::run(lab, "static, cluster", "static", CLUSTER, demands)?;
     let alike = |text, measure: fn(&Curve, usize) -> Vec<f64>| {
         let slowdown = (0..flat.len()).map(|at| ratios(&measure(&fixed, at), &measure(flat, at)));
-        let worst = slowdown.reduce(|a, b| each(&a, &b, f64::max)).unwrap_or_default();
-        Claim::judge(text, "static / flat, at its worst", Side::Below(ALIKE), None, &worst)
+        Claim::direction(
+            text,
+            "static / flat, at its worst",
+            Side::Below(ALIKE),
+            &greatest(slowdown),
+        )
     };
     let renewal = alike("A renewal takes about as long", Curve::renewal);
-    let mut unchanged = alike("Latency is about the same", Curve::latency);
-    if renewal.holds {
-        let reason = "A renewal takes no longer, but a busy client needs more of them. Its lease \
-                      cannot outlive its parent's, so it lasts T/2 on average, and fewer reads are \
-                      hits. The paper shows no latencies for this experiment.";
-        unchanged = unless(unchanged, reason);
-    }
+    let shorter_leases = Reason::new(
+        1.1..=4.0 / 3.0,
+        "A renewal takes no longer, but a busy client needs more of them. Its lease cannot outlive \
+         its parent's, so it lasts T/2 on average. At one read in T, up to two thirds of the reads \
+         then need a renewal, in place of a half. The paper shows no latencies for this experiment.",
+    );
+    let unchanged = alike("Latency is about the same", Curve::latency)
+        .explained(renewal.holds.then_some(shorter_leases));
     Ok(Section {
         title: "Figure 5: a server cluster".into(),
         method: "The server and 110 machines in two levels are 1 ms apart, and 400 ms from the \
@@ -173,7 +179,7 @@ fn cluster(lab: &mut Lab, demands: &[Demand], flat: &Curve) -> Outcome<Section> 
             .into(),
         seeds: flat.seeds(),
         curves: vec![loads("Figure 5", &[flat, &fixed]), latencies("Its latency", &[flat, &fixed])],
-        claims: vec![bounded("The cluster", &fixed, 10.0), renewal, unchanged],
+        claims: vec![bounded("The cluster", &fixed), renewal, unchanged],
         ..Section::default()
     })
 }
@@ -181,8 +187,7 @@ fn cluster(lab: &mut Lab, demands: &[Demand], flat: &Curve) -> Outcome<Section> 
 fn proxies(lab: &mut Lab, demands: &[Demand], flat: &Curve) -> Outcome<Section> {
     let pair = Pair::run(lab, "proxies", PROXIES, demands)?;
     let curves = [flat, &pair.fixed, &pair.dynamic];
-    let load =
-        [bounded("proxies", &pair.fixed, 100.0), relieves("A dynamic one", &pair.dynamic, flat)];
+    let load = [bounded("proxies", &pair.fixed), relieves("A dynamic one", &pair.dynamic, flat)];
     Ok(Section {
         title: "Figures 6 and 7: server, proxy, client".into(),
         method: "The clients of Figure 1, under 100 proxies.".into(),
@@ -193,23 +198,24 @@ fn proxies(lab: &mut Lab, demands: &[Demand], flat: &Curve) -> Outcome<Section> 
     })
 }
 
-fn bounded(name: &str, curve: &Curve, children: f64) -> Claim {
-    let loads = (0..curve.len()).map(|point| curve.load(point));
-    let highest = loads.reduce(|a, b| each(&a, &b, f64::max)).unwrap_or_default();
+fn bounded(name: &str, curve: &Curve) -> Claim {
+    let highest = greatest((0..curve.len()).map(|point| curve.load(point)));
+    let children = f64::from(curve.children);
     let shares: Vec<f64> = highest.iter().map(|load| load * LEASE_S / children).collect();
     let text = format!("{name}: a static hierarchy bounds the root's load");
-    Claim::judge(&text, "requests per child and T", Side::AtMost(1.0), Some(1.0), &shares)
+    Claim::new(
+        &text,
+        "requests per child and T",
+        Side::AtMost(1.0),
+        Expected::Derived(1.0),
+        &shares,
+    )
 }
 
 fn relieves(name: &str, curve: &Curve, flat: &Curve) -> Claim {
     let samples = ratios(&curve.load(BUSIEST), &flat.load(BUSIEST));
     let text = format!("{name} relieves a busy server too");
-    Claim::judge(&text, "load: dynamic / flat", Side::Below(1.0), None, &samples)
-}
-
-/// Seed by seed.
-fn each(a: &[f64], b: &[f64], choose: fn(f64, f64) -> f64) -> Vec<f64> {
-    a.iter().zip(b).map(|(&a, &b)| choose(a, b)).collect()
+    Claim::direction(&text, "load: dynamic / flat", Side::Below(1.0), &samples)
 }
 
 fn latencies(title: &str, curves: &[&Curve]) -> Curves {

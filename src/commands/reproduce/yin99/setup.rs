@@ -2,7 +2,8 @@
 
 use stalebed_results::reproduction::Series;
 
-use crate::commands::reproduce::lab::{Lab, Samples};
+use crate::commands::reproduce::lab::Lab;
+use crate::commands::reproduce::samples::Samples;
 use crate::exit::Outcome;
 
 const SEEDS: u64 = 3;
@@ -10,11 +11,30 @@ pub const LEASE_S: f64 = 10.0;
 /// The fewest reads that are measured in a run.
 const MEASURED: f64 = 50_000.0;
 
-/// A static hierarchy, as the `hierarchy` key takes it.
+/// A static hierarchy.
 #[derive(Clone, Copy)]
 pub struct Layout {
-    pub yaml: &'static str,
-    pub clients: f64,
+    /// Its name under the `hierarchy` key.
+    pub kind: &'static str,
+    /// The number of children that a node has at each level, from the server down.
+    pub degrees: &'static [u32],
+}
+
+impl Layout {
+    /// How many of the server's subtrees are built. They are all alike.
+    fn branches(self, lab: &Lab) -> u32 {
+        if lab.is_quick { self.degrees[0].div_ceil(100) } else { self.degrees[0] }
+    }
+
+    fn yaml(self, branches: u32) -> String {
+        let shape = match (self.kind, self.degrees) {
+            ("server-proxy-client", [proxies, clients]) => {
+                format!("proxies: {proxies}, clients: {clients}")
+            }
+            (_, degrees) => format!("degrees: {degrees:?}"),
+        };
+        format!("{{{}: {{{shape}, branches: {branches}}}}}", self.kind)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -28,6 +48,8 @@ pub struct Demand {
 pub struct Curve {
     name: String,
     label: &'static str,
+    /// How many children the server has in the static hierarchy.
+    pub children: u32,
     /// Each with the time for which it was measured.
     points: Vec<(Demand, f64, Samples)>,
 }
@@ -35,9 +57,9 @@ pub struct Curve {
 impl Demand {
     /// The warm-up and the time measured after it. Both are whole leases, because the nodes of a
     /// busy hierarchy renew in step.
-    fn seconds(self, label: &str) -> (f64, f64) {
+    fn seconds(self, label: &str, measured_reads: f64) -> (f64, f64) {
         let settling = if label == "dynamic" { 6.0 / self.frequency } else { 0.0 };
-        let measured = MEASURED / (self.active * self.frequency);
+        let measured = measured_reads / (self.active * self.frequency);
         let whole = |leases: f64| leases.ceil().max(2.0) * LEASE_S;
         (whole(settling), whole(measured))
     }
@@ -52,11 +74,16 @@ impl Curve {
         layout: Layout,
         demands: &[Demand],
     ) -> Outcome<Self> {
+        let children = layout.branches(lab);
+        let clients: f64 = layout.degrees.iter().copied().map(f64::from).product();
+        // A smaller hierarchy takes longer over the same number of reads.
+        let built = f64::from(children) / f64::from(layout.degrees[0]);
+        let reads = if lab.is_quick { MEASURED / 10.0 } else { MEASURED } / built;
         let overrides = |demand: &Demand| {
-            let (warmup, measured) = demand.seconds(label);
+            let (warmup, measured) = demand.seconds(label, reads);
             vec![
-                format!("hierarchy={}", layout.yaml),
-                format!("workload.active={}%", 100.0 * demand.active / layout.clients),
+                format!("hierarchy={}", layout.yaml(children)),
+                format!("workload.active={}%", 100.0 * demand.active / clients),
                 format!("workload.reads.poisson={:.0}s", LEASE_S / demand.frequency),
                 format!("warmup={warmup}s"),
                 format!("duration={}s", warmup + measured),
@@ -65,8 +92,9 @@ impl Curve {
         };
         let variants: Vec<_> = demands.iter().map(overrides).collect();
         let runs = lab.run_each(name, "volume-million", &variants, SEEDS)?;
-        let point = |(&demand, runs): (&Demand, _)| (demand, demand.seconds(label).1, runs);
-        Ok(Self { name: name.into(), label, points: demands.iter().zip(runs).map(point).collect() })
+        let point = |(&demand, runs): (&Demand, _)| (demand, demand.seconds(label, reads).1, runs);
+        let points = demands.iter().zip(runs).map(point).collect();
+        Ok(Self { name: name.into(), label, children, points })
     }
 
     pub fn seeds(&self) -> u64 {

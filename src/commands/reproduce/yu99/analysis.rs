@@ -41,7 +41,7 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
     let row = |name: &str, value: fn(&Metrics) -> f64, formulas: [f64; 4]| {
         let columns = ["ottl", "pa", "binv", "pinv"].into_iter().zip(formulas);
         let cell = |(label, formula): (&str, f64)| {
-            Cell::judge(name, &label.to_uppercase(), &number(formula), &samples.of(label, value))
+            Cell::derived(name, &label.to_uppercase(), &number(formula), &samples.of(label, value))
         };
         columns.map(cell).collect::<Vec<_>>()
     };

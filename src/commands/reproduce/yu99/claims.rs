@@ -1,10 +1,10 @@
 //! What the text of §5 says that the tables show.
 
-use stalebed_results::reproduction::{Claim, Side};
+use stalebed_results::reproduction::{Claim, Expected, Side};
 
-use super::reasons;
+use super::reasons::{self, Evidence};
 use super::tables::{Table, measure};
-use crate::commands::reproduce::lab::{Samples, ratios};
+use crate::commands::reproduce::samples::{LESS, MORE, Samples, ratios};
 
 /// A claim about the ratio of two cells in one row.
 struct Ratio {
@@ -21,9 +21,6 @@ enum Below {
     /// The same cell in the table without loss.
     Lossless,
 }
-
-const LESS: Side = Side::Below(1.0);
-const MORE: Side = Side::Above(1.0);
 
 const fn versus(
     tables: &'static [u8],
@@ -56,7 +53,7 @@ const CLAIMS: &[Ratio] = &[
         LESS,
     ),
     versus(
-        &[2, 3, 4, 5, 6],
+        &[2, 3, 4, 5, 6, 7],
         "It hits the server less than a fixed TTL",
         "SH",
         ["binv", "fttl"],
@@ -89,10 +86,12 @@ const CLAIMS: &[Ratio] = &[
     under_loss(&[8], "Loss raises invalidation's worst staleness", "MS", "binv"),
 ];
 
-/// The claims about table `number`, given every table's results.
-pub fn about(number: u8, results: &[(&Table, Samples)]) -> Vec<Claim> {
+/// The claims about table `number`, given the results of every table up to it.
+///
+/// The size that a claim expects is derived: it is the ratio of two cells that the paper prints.
+pub fn about(number: u8, results: &[Samples], evidence: Evidence) -> Vec<Claim> {
     let cell = |number: u8, row: &str, label: &str| {
-        let (table, samples) = &results[usize::from(number) - 2];
+        let (table, samples) = (Table::numbered(number), &results[usize::from(number) - 2]);
         (table.value(row, label), samples.of(label, |metrics| measure(row, metrics)))
     };
     let judge = |&Ratio { text, row, above, ref below, side, .. }: &Ratio| {
@@ -102,10 +101,9 @@ pub fn about(number: u8, results: &[(&Table, Samples)]) -> Vec<Claim> {
         };
         let measure = format!("{row}: {} / {name}", above.to_uppercase());
         let (paper, ours) = cell(number, row, above);
-        let claim =
-            Claim::judge(text, &measure, side, Some(paper / below.0), &ratios(&ours, &below.1));
-        let reason = reasons::for_claim(number, row, above).filter(|_| !claim.holds);
-        Claim { reason: reason.map(String::from), ..claim }
+        let expected = Expected::Derived(paper / below.0);
+        Claim::new(text, &measure, side, expected, &ratios(&ours, &below.1))
+            .explained(reasons::for_claim(number, &measure, evidence))
     };
     CLAIMS.iter().filter(|claim| claim.tables.contains(&number)).map(judge).collect()
 }

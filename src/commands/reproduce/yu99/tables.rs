@@ -39,6 +39,10 @@ pub struct Table {
 }
 
 impl Table {
+    pub fn numbered(number: u8) -> &'static Self {
+        &TABLES[usize::from(number) - 2]
+    }
+
     /// Whether its network and workload are the paper's own, so that cells can be compared.
     pub fn is_exact(&self) -> bool {
         !(4..=7).contains(&self.number)
