@@ -139,6 +139,7 @@ impl Agent {
         let transport_deadline = match &mut self.carrier {
             Carrier::Quic(quic) => {
                 quic.flush(now, &mut reply.packets)?;
+                hand_over(quic.closures(), &mut reply.closures);
                 quic.deadline()
             }
             Carrier::Model(model) => {

@@ -13,5 +13,5 @@ mod step;
 
 pub use agent::{Agent, AgentError};
 pub use forecast::Forecast;
-pub use quic::{Authority, Credentials, QuicError, address};
+pub use quic::{Authority, Cause, Closure, Credentials, QuicError, address};
 pub use step::{Expected, Input, Reply, Setup, Step};

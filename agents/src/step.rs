@@ -7,7 +7,7 @@ use stalebed_emulator::{Channel, Packet};
 use stalebed_protocols::{Boot, Protocol, StableKey, World};
 use stalebed_types::{Blob, NodeId, Note, ObjectId, Observation, ReadId, Skew, Time};
 
-use crate::Credentials;
+use crate::{Closure, Credentials};
 
 /// All that an agent needs to start.
 #[derive(Clone, Serialize, Deserialize)]
@@ -67,6 +67,8 @@ pub struct Reply {
     pub observations: Vec<Observation>,
     pub notes: Vec<Note>,
     pub stable: Vec<(StableKey, Option<Blob>)>,
+    /// The QUIC connections that ended in this step.
+    pub closures: Vec<Closure>,
     /// When it next needs a step even if nothing arrives, in true time.
     pub deadline: Option<Time>,
 }
@@ -74,11 +76,12 @@ pub struct Reply {
 impl Reply {
     /// Empties it, and keeps the room in its lists.
     pub fn clear(&mut self) {
-        let Self { received, packets, observations, notes, stable, deadline } = self;
+        let Self { received, packets, observations, notes, stable, closures, deadline } = self;
         (*received, *deadline) = (0, None);
         packets.clear();
         observations.clear();
         notes.clear();
         stable.clear();
+        closures.clear();
     }
 }

@@ -18,6 +18,20 @@ fn on_both_engines(sandbox: &Sandbox, line: &str) -> serde_json::Value {
 }
 
 #[test]
+fn both_engines_name_a_connection_whose_end_no_fault_explains() {
+    let sandbox = Sandbox::new();
+    let line = "run rd-basic --only pa --set duration=10min --set network.links.3.delay=6s --json";
+    let [sockets, memory] = ["sockets", "memory"].map(|engine| {
+        let finished = sandbox.run(&format!("{line} --engine {engine}"));
+        let summary: serde_json::Value = serde_json::from_str(&finished.stdout).unwrap();
+        assert_eq!((finished.code, summary["valid"].as_bool()), (Some(1), Some(false)));
+        summary["protocols"]["pa"]["problems"][0].as_str().unwrap().to_owned()
+    });
+    assert_eq!(sockets, memory);
+    assert!(memory.contains("`origin`") && memory.contains("no answer came for 10s"), "{memory}");
+}
+
+#[test]
 fn a_seed_gives_the_same_digests_on_both_engines_and_another_seed_gives_others() {
     let sandbox = Sandbox::new();
     let mut seen: Vec<String> = Vec::new();
@@ -150,8 +164,9 @@ fn the_real_clock_agrees_with_the_virtual_one() {
             serde_json::from_str(&sandbox.run(&format!("{line} --clock {clock}")).stdout).unwrap();
         summary["protocols"]["pa"].clone()
     });
-    assert_eq!(real["metrics"]["reads"], virtual_["metrics"]["reads"]);
-    assert!(real["lateness"]["relay_max_s"].as_f64() > Some(0.0) && virtual_["lateness"].is_null());
+    assert_eq!(real["metrics"]["reads"], virtual_["metrics"]["reads"].as_u64().unwrap());
+    assert!(real["lateness"]["relay_max_s"].as_f64().unwrap() > 0.0);
+    assert!(virtual_["lateness"].is_null());
     let [real, virtual_] =
         [real, virtual_].map(|run| run["metrics"]["response_mean_s"].as_f64().unwrap());
     assert!((virtual_ - 0.01..virtual_ * 2.0).contains(&real), "{real} and {virtual_}");

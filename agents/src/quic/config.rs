@@ -26,6 +26,7 @@ use super::{Credentials, QuicError};
 /// Messages that may be on their way over one connection at once.
 const STREAMS: u32 = 1024;
 /// Twice the largest page. quinn's own windows would hold a long, fast link to 40 Mbit/s or so.
+/// A window this large is safe only because [`super::session::Session`] reads past gaps.
 const WINDOW: u32 = 32 << 20;
 
 pub(super) fn endpoint(

@@ -2,7 +2,9 @@
 //!
 //! Connections persist, and either end may open one. When one is reset or falls silent, the
 //! messages that it had not delivered go out again on a new one, so a message may arrive twice.
+//! Each such ending is reported as a [`Closure`].
 
+mod closure;
 mod config;
 mod credentials;
 mod session;
@@ -14,6 +16,7 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::{Duration, Instant};
 
 use bytes::BytesMut;
+pub use closure::{Cause, Closure};
 pub use credentials::{Authority, Credentials};
 use quinn_proto::{ClientConfig, ConnectionHandle, DatagramEvent, Endpoint, EndpointEvent};
 use rustc_hash::FxHashMap;
@@ -61,6 +64,8 @@ pub(crate) struct Quic {
     stirred: Vec<ConnectionHandle>,
     timers: BTreeSet<(Time, ConnectionHandle)>,
     inbox: VecDeque<(NodeId, Vec<u8>)>,
+    /// The connections that have ended since [`Self::closures`] was last emptied.
+    closures: Vec<Closure>,
     buffer: Vec<u8>,
 }
 
@@ -83,6 +88,7 @@ impl Quic {
             stirred: Vec::new(),
             timers: BTreeSet::new(),
             inbox: VecDeque::new(),
+            closures: Vec::new(),
             buffer: Vec::new(),
         })
     }
@@ -143,6 +149,11 @@ impl Quic {
 
     pub fn next_message(&mut self) -> Option<(NodeId, Vec<u8>)> {
         self.inbox.pop_front()
+    }
+
+    /// The connections that have ended, for the caller to take.
+    pub fn closures(&mut self) -> &mut Vec<Closure> {
+        &mut self.closures
     }
 
     /// Fires the timers that are due, and sends what can be sent.
@@ -214,7 +225,8 @@ impl Quic {
         while let Some(session) = self.sessions.get_mut(&handle) {
             let unread = self.inbox.len();
             let turn = session.poll(&mut self.inbox)?;
-            if let Some(Turn::Lost) = turn {
+            if let Some(Turn::Lost(cause)) = turn {
+                self.closures.push(Closure { peer: session.peer, cause });
                 return self.close(now, handle);
             }
             while let Some(event) = session.connection.poll_endpoint_events() {
@@ -228,7 +240,7 @@ impl Quic {
             if turn.is_none() {
                 break;
             }
-            // A peer that opens a second connection has given up its first.
+            // A peer that opens a second connection has given up its first, and reported that.
             if session.connection.side().is_server()
                 && let Some(old) =
                     self.peers.entry(session.peer).or_default().inbound.replace(handle)
@@ -261,6 +273,7 @@ impl Quic {
         let Some(session) = self.sessions.get_mut(&handle) else { return Ok(()) };
         session.timer = None;
         if session.gives_up(patience).is_some_and(|at| at <= now) {
+            self.closures.push(Closure { peer: session.peer, cause: Cause::Silence(patience) });
             return self.close(now, handle);
         }
         session.connection.handle_timeout(instant);

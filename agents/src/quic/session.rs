@@ -2,14 +2,16 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use quinn_proto::{Connection, ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId};
+use quinn_proto::{
+    Chunk, Connection, ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId,
+};
 use rustc_hash::FxHashMap;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::server::ParsedCertificate;
 use stalebed_types::{Blob, NodeId, Span, Time};
 
-use super::QuicError;
 use super::credentials::host_name;
+use super::{Cause, QuicError};
 
 const SMALL: usize = 16 << 10;
 
@@ -23,7 +25,7 @@ pub(super) struct Letter {
 /// A change that the endpoint must act on.
 pub(super) enum Turn {
     Established,
-    Lost,
+    Lost(Cause),
 }
 
 pub(super) struct Session {
@@ -37,6 +39,7 @@ pub(super) struct Session {
     waiting: VecDeque<Letter>,
     /// Each with how much of it the stream has taken.
     sending: BTreeMap<StreamId, (Letter, usize)>,
+    /// The messages that have arrived in part, with zeros where bytes are still missing.
     receiving: FxHashMap<StreamId, Vec<u8>>,
 }
 
@@ -91,7 +94,7 @@ impl Session {
                 Event::ConnectionLost { reason } if is_tls_failure(&reason) => {
                     return Err(QuicError::Untrusted { peer: self.peer, why: reason.to_string() });
                 }
-                Event::ConnectionLost { .. } => return Ok(Some(Turn::Lost)),
+                Event::ConnectionLost { reason } => return Ok(Some(Turn::Lost(reason.into()))),
                 Event::Stream(StreamEvent::Opened { .. }) => {
                     while let Some(id) = self.connection.streams().accept(Dir::Uni) {
                         self.read(id, inbox);
@@ -138,13 +141,20 @@ impl Session {
         stream.finish().ok();
     }
 
+    /// Takes all that has arrived on a stream, even beyond a gap.
+    ///
+    /// quinn closes a connection when one stream has more than 1,024 separate pieces waiting in its
+    /// buffer, and one overflow of a long queue can leave that many. Reading out of order keeps
+    /// that buffer empty. A smaller window would also do, but would slow every long, fast path.
     fn read(&mut self, id: StreamId, inbox: &mut VecDeque<(NodeId, Vec<u8>)>) {
+        // Most messages are whole at the first read, and an ordered read costs quinn less.
+        let is_ordered = !self.receiving.contains_key(&id);
         let mut stream = self.connection.recv_stream(id);
-        let Ok(mut chunks) = stream.read(true) else { return };
+        let Ok(mut chunks) = stream.read(is_ordered) else { return };
         let mut message = self.receiving.remove(&id).unwrap_or_default();
         loop {
             match chunks.next(usize::MAX) {
-                Ok(Some(chunk)) => message.extend_from_slice(&chunk.bytes),
+                Ok(Some(chunk)) => place(&mut message, &chunk),
                 Ok(None) => break inbox.push_back((self.peer, message)),
                 Err(ReadError::Blocked) => break drop(self.receiving.insert(id, message)),
                 Err(ReadError::Reset(_)) => break,
@@ -168,6 +178,15 @@ impl Session {
             .and_then(|parsed| rustls::client::verify_server_name(&parsed, &name))
             .map_err(|error| untrusted(error.to_string()))
     }
+}
+
+/// Puts a chunk at its offset in `message`, which grows to hold it.
+fn place(message: &mut Vec<u8>, chunk: &Chunk) {
+    let start = chunk.offset as usize;
+    message.resize(message.len().max(start), 0);
+    let (inside, beyond) = chunk.bytes.split_at(chunk.bytes.len().min(message.len() - start));
+    message[start..][..inside.len()].copy_from_slice(inside);
+    message.extend_from_slice(beyond);
 }
 
 /// RFC 9001 §4.8 maps TLS alerts to this range of codes.

@@ -1,5 +1,8 @@
+use std::collections::BTreeMap;
+
 use rand::RngExt;
-use stalebed_types::Random;
+use stalebed_emulator::{Link, LinkSettings, QueueLimit};
+use stalebed_types::{Random, Rate, Ratio};
 
 use super::*;
 
@@ -7,12 +10,15 @@ const A: NodeId = NodeId(0);
 const B: NodeId = NodeId(1);
 const DELAY: Span = Span::from_millis(10);
 
-/// Two endpoints, 10 ms apart.
+/// Two endpoints, which are 10 ms apart unless they are given links.
 struct Pair {
     ends: [Quic; 2],
     credentials: [Credentials; 2],
     now: Time,
-    wire: VecDeque<(Time, Packet)>,
+    /// The packets on their way, by their arrival and then by their place in `trace`.
+    wire: BTreeMap<(Time, usize), Packet>,
+    /// The link that leads away from each end.
+    links: Option<[Link; 2]>,
     loss: f64,
     random: Random,
     /// When each packet was sent, and its size.
@@ -36,7 +42,8 @@ impl Pair {
             ends: [A, B].map(|node| start(node, &credentials[node.index()], 0)),
             credentials,
             now: Time::START,
-            wire: VecDeque::new(),
+            wire: BTreeMap::new(),
+            links: None,
             loss: 0.0,
             random: Seed(1).stream(),
             trace: Vec::new(),
@@ -50,11 +57,30 @@ impl Pair {
             .unwrap();
     }
 
+    fn carry(&mut self, packet: Packet) {
+        self.trace.push((self.now, packet.payload.len()));
+        let arrival = match &mut self.links {
+            Some(links) => {
+                let fate = links[packet.from.index()].carry(self.now, packet.wire_size());
+                fate.ok().map(|arrival| arrival.at)
+            }
+            None => (!self.random.random_bool(self.loss)).then(|| self.now + DELAY),
+        };
+        self.wire.extend(arrival.map(|at| ((at, self.trace.len()), packet)));
+    }
+
+    /// Why each connection has ended so far, at either end.
+    fn causes(&mut self) -> Vec<Cause> {
+        let closures = self.ends.iter_mut().flat_map(|end| end.closures().drain(..));
+        closures.map(|closure| closure.cause).collect()
+    }
+
     fn wait(&mut self, secs: u64) -> Result<(), QuicError> {
         let end = self.now + Span::from_secs(secs);
         loop {
             let mut out = Vec::new();
-            while let Some((_, packet)) = self.wire.pop_front_if(|(at, _)| *at <= self.now) {
+            while let Some(due) = self.wire.first_entry().filter(|next| next.key().0 <= self.now) {
+                let packet = due.remove();
                 let end = &mut self.ends[1 - packet.from.index()];
                 end.receive(self.now, packet.from, &packet.payload, &mut out)?;
                 while let Some((from, message)) = end.next_message() {
@@ -64,14 +90,10 @@ impl Pair {
             for end in &mut self.ends {
                 end.flush(self.now, &mut out)?;
             }
-            for packet in out {
-                self.trace.push((self.now, packet.payload.len()));
-                if !self.random.random_bool(self.loss) {
-                    self.wire.push_back((self.now + DELAY, packet));
-                }
-            }
+            out.into_iter().for_each(|packet| self.carry(packet));
             let timers = self.ends.iter().filter_map(Quic::deadline);
-            self.now = timers.chain(self.wire.front().map(|(at, _)| *at)).fold(end, Time::min);
+            self.now =
+                timers.chain(self.wire.keys().next().map(|(at, _)| *at)).fold(end, Time::min);
             if self.now == end {
                 return Ok(());
             }
@@ -115,6 +137,53 @@ fn many_and_large_messages_arrive_intact_under_loss_and_a_run_repeats_exactly() 
     assert!(run() == run());
 }
 
+/// Sends one message over a link in each direction, and requires that it arrives intact on the
+/// first connection.
+fn assert_one_connection_carries(size: usize, link: &LinkSettings, seed: Seed) {
+    let mut pair = Pair::new();
+    pair.links = Some([0, 1].map(|way| Link::new(link.clone(), seed.numbered(way))));
+    // The period is a prime, so bytes that were put at a wrong offset would differ.
+    let period = Vec::from_iter(0..251u8);
+    let message = &period.repeat(size / period.len() + 1)[..size];
+    pair.send(A, message);
+    pair.wait(100_000).unwrap();
+    assert_eq!(pair.causes(), [], "{size} bytes over {link:?}");
+    assert!(pair.delivered.len() == 1 && pair.delivered[0].2 == message, "{size} over {link:?}");
+}
+
+#[test]
+fn an_overflow_that_leaves_thousands_of_gaps_in_a_message_closes_no_connection() {
+    for (delay_ms, queue) in [(100, 1000), (100, 3000), (300, 1000)] {
+        let (delay, queue) = (Span::from_millis(delay_ms), QueueLimit::Packets(queue));
+        let link = LinkSettings { delay, queue, ..LinkSettings::default() };
+        assert_one_connection_carries(16 << 20, &link, Seed(1));
+    }
+}
+
+#[test]
+fn no_size_delay_rate_queue_or_loss_makes_our_own_settings_close_a_connection() {
+    for seed in (0..40).map(Seed) {
+        let mut random = seed.stream();
+        let mut log_uniform = |low: f64, high: f64| low * (high / low).powf(random.random());
+        let size = match seed.0 % 4 {
+            0 => 16 << 20,
+            1 => log_uniform(1.0, 4e6) as usize,
+            _ => log_uniform(4e6, f64::from(16 << 20)) as usize,
+        };
+        let link = LinkSettings {
+            delay: Span::from_secs_f64(log_uniform(0.001, 0.5)),
+            rate: Rate::from_bit_per_s(log_uniform(1e6, 1e10) as u64),
+            queue: QueueLimit::Packets(log_uniform(5.0, 20_000.0) as u32),
+            loss: match seed.0 % 3 {
+                0 => Ratio::from_fraction(log_uniform(0.0001, 0.05)),
+                _ => Ratio::ZERO,
+            },
+            ..LinkSettings::default()
+        };
+        assert_one_connection_carries(size, &link, seed);
+    }
+}
+
 #[test]
 fn a_restarted_peer_is_reached_within_a_few_round_trips() {
     for restarted in [A, B] {
@@ -125,6 +194,7 @@ fn a_restarted_peer_is_reached_within_a_few_round_trips() {
         pair.wait(1).unwrap();
         assert_eq!(pair.delivered.len(), 1);
         assert!(pair.delivered[0].0.since(sent) <= DELAY * 8);
+        assert_eq!(pair.causes(), [Cause::Reset]);
     }
 }
 
@@ -135,6 +205,7 @@ fn after_a_long_cut_old_messages_are_dropped_and_recent_ones_arrive_soon() {
     pair.send(A, "old");
     pair.wait(3600).unwrap();
     assert!(pair.trace.len() < 100, "it stopped trying");
+    assert_eq!(pair.causes(), [const { Cause::Silence(Span::from_secs(10)) }; 3]);
     pair.send(A, "recent");
     pair.wait(5).unwrap();
     pair.loss = 0.0;
@@ -148,11 +219,9 @@ fn a_connection_whose_round_trip_a_pause_has_inflated_still_recovers_from_loss()
     for _ in 0..20 {
         pair.send(A, "slow");
         pair.send(B, "slow");
-        pair.ends.iter_mut().for_each(|end| {
-            let mut out = Vec::new();
-            end.flush(pair.now, &mut out).unwrap();
-            pair.wire.extend(out.into_iter().map(|packet| (pair.now, packet)));
-        });
+        let mut out = Vec::new();
+        pair.ends.iter_mut().for_each(|end| end.flush(pair.now, &mut out).unwrap());
+        out.into_iter().for_each(|packet| pair.carry(packet));
         pair.now = pair.now + Span::from_secs(60);
         pair.wait(1).unwrap();
     }

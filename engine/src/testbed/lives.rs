@@ -53,6 +53,9 @@ impl Testbed<'_> {
         host: &mut impl Host,
     ) -> Result<(), RunError> {
         self.recorder.show(now, Event::Fault { fault, begins: true });
+        if let Effect::Crash(node) | Effect::Pause(node) = fault.effect {
+            self.recorder.connections.note_stop(node);
+        }
         match fault.effect {
             Effect::Crash(node) => {
                 self.seats.get(node).crashes += 1;

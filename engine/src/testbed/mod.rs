@@ -5,6 +5,7 @@
 //! that has anything to do, lowest id first. Faults therefore fall between steps.
 
 mod agenda;
+mod connections;
 mod hints;
 mod inboxes;
 mod lives;
@@ -187,6 +188,9 @@ impl<'a> Testbed<'a> {
             self.recorder.show(now, Event::Sent { packet: &packet });
             self.network.send(now, packet, &mut self.recorder);
         }
+        while let Some(closure) = reply.closures.pop() {
+            self.recorder.connections.judge(self.plan, now, node, &closure);
+        }
         self.seats.settle(now, node, reply);
         Ok(())
     }
@@ -213,6 +217,7 @@ impl<'a> Testbed<'a> {
         if !books.balance() {
             outcome.summary.problems.push(format!("the packets do not add up: {books:?}"));
         }
+        outcome.summary.problems.extend(self.recorder.connections.problem());
         outcome.summary.packets = books;
         outcome.summary.digest = self.recorder.digest();
         outcome

@@ -1,10 +1,11 @@
-//! The digest, and the taps.
+//! What watches a run without changing it: the digest, the taps, and the check on connections.
 
 use stalebed_emulator::{Loss, Packet, Watcher};
 use stalebed_topology::LinkId;
 use stalebed_types::{NodeId, Observation, Time};
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::connections::Connections;
 use crate::{Event, Tap};
 
 /// Bytes are hashed in batches of about this size.
@@ -14,6 +15,7 @@ const ENTRY: usize = 128;
 
 pub(super) struct Recorder<'a> {
     taps: Vec<&'a mut dyn Tap>,
+    pub connections: Connections,
     hasher: Xxh3Default,
     batch: [u8; BATCH + ENTRY],
     filled: usize,
@@ -21,7 +23,8 @@ pub(super) struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub fn new(taps: Vec<&'a mut dyn Tap>) -> Self {
-        Self { taps, hasher: Xxh3Default::new(), batch: [0; _], filled: 0 }
+        let connections = Connections::default();
+        Self { taps, connections, hasher: Xxh3Default::new(), batch: [0; _], filled: 0 }
     }
 
     pub fn wants_notes(&self) -> bool {
@@ -66,6 +69,9 @@ impl Watcher for Recorder<'_> {
             u64::from(link.0) << 32 | packet.wire_size().bytes(),
             arrival,
         ]);
+        if fate.is_err() {
+            self.connections.note_loss(packet);
+        }
         self.show(now, Event::Crossing { link, packet, fate });
     }
 }

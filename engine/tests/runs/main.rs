@@ -1,6 +1,7 @@
 //! Whole runs on the memory engine, against closed forms, ns-2 and each other.
 
 mod combinations;
+mod connections;
 mod every_kind;
 mod model_transport;
 mod ninan03_closed_forms;
