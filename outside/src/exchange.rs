@@ -2,6 +2,7 @@
 //!
 //! This is how hits are told from misses without asking the cache: a read is a hit if nothing about
 //! its object reached the cache from above between the request's arrival and the answer's start.
+//! The answer is the final response. Interim ones, such as 103 Early Hints, are passed over.
 
 use std::cell::RefCell;
 
@@ -54,7 +55,12 @@ struct Exchange {
     read: Option<ReadId>,
     /// The fills of the node that is asked, when the request reached it.
     fills: u64,
+    /// Whether the head of the final response has entered the gate.
     is_answered: bool,
+    /// How many bytes of interim responses came before that head.
+    interim_bytes: usize,
+    /// How many bytes of responses, interim or final, have reached the asker.
+    delivered_bytes: usize,
     /// The version in the response, until that reaches the asker.
     brings: Option<Version>,
 }
@@ -102,6 +108,8 @@ impl<'a> Exchanges<'a> {
             read,
             fills: 0,
             is_answered: false,
+            interim_bytes: 0,
+            delivered_bytes: 0,
             brings: None,
         }));
         true
@@ -144,6 +152,7 @@ impl Watcher for Exchanges<'_> {
             Direction::Reverse => match &mut *self.current.borrow_mut() {
                 Some(exchange) if !exchange.is_answered => {
                     head.extend_from_slice(bytes);
+                    exchange.interim_bytes += remove_interim_responses(&mut head);
                     self.response(&head, exchange)
                 }
                 _ => true,
@@ -154,13 +163,17 @@ impl Watcher for Exchanges<'_> {
         }
     }
 
-    fn delivered(&self, direction: Direction, _: &[u8]) {
+    fn delivered(&self, direction: Direction, bytes: &[u8]) {
         let Some(exchange) = &mut *self.current.borrow_mut() else { return };
         let (hits, object) = (&self.stage.hits, exchange.object);
         match direction {
             Direction::Forward => exchange.fills = hits.fills(self.to, object),
             Direction::Reverse if self.is_readers() || exchange.request == Http::Purge => {}
             Direction::Reverse => {
+                exchange.delivered_bytes += bytes.len();
+                if !exchange.is_answered || exchange.delivered_bytes <= exchange.interim_bytes {
+                    return;
+                }
                 *hits.fills.borrow_mut().entry((self.from, object)).or_default() += 1;
                 if let Some(version) = exchange.brings.take() {
                     self.stage.observe(self.from, Observation::Installed { object, version });
@@ -170,6 +183,43 @@ impl Watcher for Exchanges<'_> {
     }
 }
 
+/// Removes the complete 1xx responses at the start of `bytes`, and returns how long they were.
+/// They have no body, and the final response is still to come (RFC 9110 §15.2).
+fn remove_interim_responses(bytes: &mut Vec<u8>) -> usize {
+    let mut removed = 0;
+    loop {
+        let mut headers = [EMPTY_HEADER; MAX_HEADERS];
+        let mut parsed = Response::new(&mut headers);
+        match (parsed.parse(&bytes[removed..]), parsed.code) {
+            (Ok(Status::Complete(length)), Some(100..200)) => removed += length,
+            _ => break,
+        }
+    }
+    bytes.drain(..removed);
+    removed
+}
+
 fn find<'a>(headers: &[Header<'a>], name: &str) -> Option<&'a [u8]> {
     headers.iter().find(|header| header.name.eq_ignore_ascii_case(name)).map(|header| header.value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_final_response_is_left_however_the_bytes_are_split() {
+        let interim = "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 102 Processing\r\n\r\n\
+                       HTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload\r\n\r\n";
+        let last = "HTTP/1.1 200 OK\r\n\r\nHTTP/1.1 103 in the body\r\n\r\n";
+        let all = [interim, last].concat();
+        for size in 1..=all.len() {
+            let (mut head, mut removed) = (Vec::new(), 0);
+            for piece in all.as_bytes().chunks(size) {
+                head.extend_from_slice(piece);
+                removed += remove_interim_responses(&mut head);
+            }
+            assert_eq!((removed, &head[..]), (interim.len(), last.as_bytes()), "pieces of {size}");
+        }
+    }
 }

@@ -1,8 +1,11 @@
 //! Outside caches, with commands that every machine has. `real_caches` has nginx, Varnish and Squid.
 
 use std::fs::{self, Permissions};
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
+use std::thread;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -95,6 +98,62 @@ fn a_command_that_keeps_nothing_has_no_hits_and_no_stale_reads() {
     // The last few reach the server after the end.
     assert!((0.8 * reads..=reads).contains(&metric(real, "server_hits")), "{real}");
     assert!(metric(real, "response_p50_s") >= 0.044, "two links, each way");
+}
+
+/// Passes one connection on to the port `upstream`, and first answers each request with 103.
+fn hint_and_pass_on(mut client: TcpStream, upstream: u16) -> io::Result<()> {
+    let mut server = TcpStream::connect(("127.0.0.1", upstream))?;
+    let (mut responses, mut back) = (server.try_clone()?, client.try_clone()?);
+    thread::spawn(move || io::copy(&mut responses, &mut back));
+    let (mut requests, mut request) = (BufReader::new(client.try_clone()?), String::new());
+    while requests.read_line(&mut request)? > 0 {
+        if request.ends_with("\r\n\r\n") {
+            client.write_all(b"HTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload\r\n\r\n")?;
+            server.write_all(std::mem::take(&mut request).as_bytes())?;
+        }
+    }
+    server.shutdown(Shutdown::Both)
+}
+
+#[test]
+fn early_hints_from_a_proxy_that_keeps_nothing_are_no_hits() {
+    let (yard, listener) = (Yard::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    // The command notes its upstream's port, and leaves the work to the threads of this test.
+    let (note, proxy) = (yard.0.path("upstream"), listener.local_addr().unwrap().port());
+    let script = format!(
+        "printf {{upstream_port}} > '{}'; exec '{STALEBED}' relay --tcp {{port}}={proxy}",
+        note.display()
+    );
+    thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            let upstream = fs::read_to_string(&note).unwrap().parse().unwrap();
+            thread::spawn(move || hint_and_pass_on(client, upstream));
+        }
+    });
+    let line = format!("{SHORT} {} --allow-exec", with_command(&["sh", "-c", &script]));
+    let real = &yard.protocols(yard.command(&line))["real"];
+    assert!(metric(real, "reads") > 300.0, "{real}");
+    assert_eq!([metric(real, "hit_ratio"), metric(real, "failed_reads")], [0.0; 2], "{real}");
+    // Each page crosses both links, and is charged on both.
+    let ratio = metric(real, "nominal_byte_hops") / metric(real, "nominal_server_bytes");
+    assert!((1.8..2.4).contains(&ratio), "{real}");
+}
+
+#[test]
+fn a_stale_directive_that_a_cache_cannot_use_is_warned_of() {
+    let sandbox = Sandbox::new();
+    for cache in ["nginx", "varnish"] {
+        for key in ["stale_while_revalidate", "stale_if_error"] {
+            let line = format!("check real-{cache} --set protocols.real.{key}=30s");
+            let warns = |max_age: &str| {
+                let finished =
+                    sandbox.run(&format!("{line} --set protocols.real.max_age={max_age}"));
+                assert_eq!(finished.code, Some(0), "{}", finished.stderr);
+                finished.stderr.contains(&format!("`{key}` has no effect"))
+            };
+            assert_eq!([warns("0s"), warns("1s")], [true, false], "{line}");
+        }
+    }
 }
 
 #[test]

@@ -114,6 +114,49 @@ fn with_no_lifetime_every_read_reaches_the_server_and_none_is_stale() {
 }
 
 #[test]
+#[ignore = "needs nginx, varnish and squid"]
+fn stale_while_revalidate_needs_a_lifetime_and_squid_ignores_it() {
+    side_by_side([0, 1], |max_age| {
+        let yard = Yard::new();
+        yard.0.write("hierarchy.yaml", HIERARCHY);
+        let line = format!(
+            "run hierarchy.yaml --set duration=8s --set warmup=3s --set agents.leaf.parent=null \
+             --set 'protocols.*.purge=null' --set 'protocols.*.max_age={max_age}s' {}",
+            CACHES
+                .map(|cache| format!("--set protocols.{cache}.stale_while_revalidate=1min"))
+                .join(" ")
+        );
+        let protocols = yard.protocols(yard.command(&line));
+        for cache in CACHES {
+            let expected = match (max_age, cache) {
+                (0, _) => 0.0..=0.0,
+                (_, "squid") => 0.3..=0.93,
+                _ => 0.95..=1.0,
+            };
+            let hits = metric(&protocols[cache], "hit_ratio");
+            assert!(expected.contains(&hits), "{cache} at max-age={max_age}: {hits}");
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs varnish and squid"]
+fn copies_with_a_short_life_count_against_the_capacity() {
+    side_by_side(["varnish", "squid"], |cache| {
+        // A quarter of the pages fit. A cache that kept them all would hardly ever miss.
+        let line = format!(
+            "run real-{cache} --only real --set duration=8s --set warmup=3s \
+             --set 'workload={{objects: 40, size: 100KB, reads: {{fixed: 100ms}}}}' \
+             --set agents.edge.capacity=1MiB --set protocols.real.max_age=8s \
+             --set protocols.real.stale_while_revalidate=1s"
+        );
+        let yard = Yard::new();
+        let real = &yard.protocols(yard.command(&line))["real"];
+        assert!((0.05..0.5).contains(&metric(real, "hit_ratio")), "{real}");
+    });
+}
+
+#[test]
 #[ignore = "needs varnish"]
 fn the_manuals_own_command_runs() {
     let page = include_str!("../../docs/real-caches.md");

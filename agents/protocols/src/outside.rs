@@ -102,6 +102,24 @@ impl Scheme for Settings {
         }
     }
 
+    fn check_use(&self) -> Result<(), Unfit> {
+        let cache = match self.cache {
+            Some(Preset::Nginx) if self.max_age == Span::ZERO => "nginx",
+            Some(Preset::Varnish) if self.max_age == Span::ZERO => "Varnish",
+            _ => return Ok(()),
+        };
+        let key = match (self.stale_while_revalidate, self.stale_if_error) {
+            (Some(_), _) => "stale_while_revalidate",
+            (None, Some(_)) => "stale_if_error",
+            (None, None) => return Ok(()),
+        };
+        let why = format!(
+            "`{key}` has no effect, because {cache} stores nothing when `max_age` is zero; \
+             give it at least 1s"
+        );
+        unfit(key, &why)
+    }
+
     fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::None)
     }

@@ -29,11 +29,14 @@ pub(super) fn launch(preset: Preset, place: &Place, max_age: Span) -> Launch {
     let sharing = if max_age > Span::ZERO { "on" } else { "off" };
     let Place { directory, name, port, capacity, .. } = place;
     let (arguments, config) = match preset {
-        Preset::Nginx => (format!("-p {directory} -c config -e stderr"), nginx(place, sharing)),
+        // Before it reads the configuration, nginx tries to open its built-in error log, and goes
+        // on if it cannot. `-e` would spare it that, but is unknown before version 1.19.5.
+        Preset::Nginx => (format!("-p {directory} -c config"), nginx(place, sharing)),
+        // By default, copies that live under 10 s go to the Transient store, which has no limit.
         Preset::Varnish => (
             format!(
                 "-F -j none -T none -n {directory}/work -f {directory}/config -a 127.0.0.1:{port} \
-                 -s malloc,{capacity} -p vsl_space=2m -p thread_pools=1"
+                 -s malloc,{capacity} -p shortlived=0 -p vsl_space=2m -p thread_pools=1"
             ),
             varnish(place),
         ),
@@ -150,4 +153,18 @@ fn squid(place: &Place, sharing: &str) -> String {
         minimum_expiry_time 0 seconds
         collapsed_forwarding {sharing}\n"
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Ubuntu 22.04 has that version.
+    #[test]
+    fn nginx_is_given_only_flags_that_version_1_18_knows() {
+        let place = Place::new(vec![("/0/".into(), 8000)], 1 << 20, 1);
+        let Launch { arguments, .. } = launch(Preset::Nginx, &place, Span::from_secs(5));
+        let flags = Vec::from_iter(arguments.iter().filter_map(|word| word.strip_prefix('-')));
+        assert!(!flags.is_empty() && flags.iter().all(|flag| ["c", "g", "p"].contains(flag)));
+    }
 }
