@@ -35,12 +35,15 @@ jobs:
       - run: |
           chmod +x stalebed
           set -f
-          ./stalebed sweep $SWEEP --shard ${{ matrix.shard }}/${{ strategy.job-total }} --out part
+          ./stalebed sweep $SWEEP --shard ${{ matrix.shard }}/${{ strategy.job-total }} \
+            --out parts/${{ matrix.shard }}
+      # The shard's folder goes inside the artifact. download-artifact makes a folder for each
+      # artifact only when it finds several, and there may be just one if the other shards fail.
       - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() }}
         with:
           name: part${{ matrix.shard }}
-          path: part
+          path: parts
           overwrite: true
 
   # Also after a shard has failed, to name the runs that are missing.
@@ -50,10 +53,12 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/download-artifact@v7
-        with: {path: artifacts}
+        with: {name: binary}
+      - uses: actions/download-artifact@v7
+        with: {pattern: part*, merge-multiple: true, path: parts}
       - run: |
-          chmod +x artifacts/binary/stalebed
-          artifacts/binary/stalebed merge artifacts/part* --out sweep
+          chmod +x stalebed
+          ./stalebed merge parts/* --out sweep
       - if: ${{ !cancelled() }}
         run: (echo '```text'; cat sweep/table.txt; echo '```') >> "$GITHUB_STEP_SUMMARY"
       - uses: actions/upload-artifact@v6

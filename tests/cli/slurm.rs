@@ -1,4 +1,5 @@
-//! `sweep --slurm`, against a real Slurm of one node that shares nothing with the machine's own.
+//! `sweep --slurm`, against a real Slurm of one node that shares nothing with the machine's own,
+//! and against a script in place of sbatch where a test needs several clusters.
 
 use std::fs::{self, File, Permissions};
 use std::net::TcpListener;
@@ -7,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 
 use rustix::process::Signal;
 
-use crate::sandbox::{Finished, Sandbox, wait_for};
+use crate::sandbox::{Finished, Sandbox, finish, wait_for};
 use crate::supervision::signal;
 use crate::sweeps::{GRID, SHORT, tables};
 
@@ -129,4 +130,63 @@ fn slurm_gives_the_same_tables_as_one_machine() {
     let waited = cluster.run(&sandbox, &format!("{rest} --sbatch=--time=5"));
     assert_eq!((waited.code, waited.stdout), (Some(0), table), "{}", waited.stderr);
     assert!(waited.stderr.contains("an array of 2 tasks"));
+}
+
+/// Notes each call, and answers as sbatch does: with the cluster only if it was given any. Like
+/// sbatch it keeps the last `--clusters`, and from a list it chooses differently for each job.
+const SBATCH: &str = r#"#!/bin/sh
+clusters=$SBATCH_CLUSTERS
+for word; do case $word in --clusters=*) clusters=${word#*=};; --wait) waits=yes;; esac; done
+echo "Welcome; this site prints a banner"
+case $word in
+  array.sh) job="41${clusters:+;${clusters##*,}}";;
+  merge.sh) job="42${clusters:+;${clusters%%,*}}";;
+esac
+echo "$job"
+echo "$job $*" >> "$CALLS"
+[ -z "$waits" ] || exec sleep 100
+"#;
+
+#[test]
+fn the_merge_and_the_advice_to_cancel_follow_the_array_to_its_cluster() {
+    for (flags, variable, cluster) in [
+        ("", "", None),
+        ("--sbatch=--clusters=east,west", "", Some("west")),
+        ("", "east,west", Some("west")),
+    ] {
+        let sandbox = Sandbox::new();
+        // A program written by this process could still be open in another test's child.
+        sandbox.write("script", SBATCH);
+        let mut install = Command::new("install");
+        assert!(
+            install.args(["script", "sbatch"].map(|f| sandbox.path(f))).status().unwrap().success()
+        );
+        let sweep = |more: &str| {
+            let mut command =
+                sandbox.command(&format!("sweep {SHORT} --seeds 2 --slurm {flags} {more}"));
+            command.env("PATH", format!("{}:/usr/bin:/bin", sandbox.path("").display()));
+            command.env("CALLS", sandbox.path("calls")).env("SBATCH_CLUSTERS", variable);
+            command.spawn().unwrap()
+        };
+
+        let submitted = finish(sweep("--json --out first"));
+        let facts: serde_json::Value =
+            serde_json::from_str(&submitted.stdout).expect(&submitted.stderr);
+        assert_eq!((&facts["array_job"], &facts["merge_job"]), (&41.into(), &42.into()));
+        assert_eq!(facts.get("cluster"), Some(&cluster.into()));
+        let calls = sandbox.read("calls");
+        let merge = calls.lines().nth(1).unwrap();
+        let job = cluster.map_or("42 ".into(), |name| format!("42;{name} "));
+        assert!(merge.starts_with(&job) && merge.contains("--dependency=afterany:41 "), "{calls}");
+
+        let waiting = sweep("--wait --out second");
+        wait_for("the merge", || (sandbox.read("calls").lines().count() == 4).then_some(()));
+        signal(waiting.id(), Signal::INT);
+        let Finished { code, stderr, .. } = finish(waiting);
+        let advice = stderr.split('`').find(|part| part.starts_with("scancel")).expect(&stderr);
+        let option = cluster.map(|name| format!("--clusters={name}"));
+        let words = ["scancel"].into_iter().chain(option.as_deref()).chain(["41", "42"]);
+        assert_eq!(shlex::split(advice).unwrap(), Vec::from_iter(words));
+        assert_eq!(code, Some(130));
+    }
 }

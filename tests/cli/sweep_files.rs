@@ -49,3 +49,15 @@ fn a_varied_log_that_has_changed_is_not_mixed_in() {
     assert_eq!(refused.code, Some(2));
     assert!(refused.stderr.contains("point 2's log of reads"), "{}", refused.stderr);
 }
+
+/// Without `name` or `merge-multiple`, where an artifact is unpacked depends on how many there are.
+#[test]
+fn the_actions_example_unpacks_one_artifact_where_it_would_unpack_several() {
+    let workflow = include_str!("../../docs/examples/sweep-matrix.yml");
+    let steps = workflow.split("\n      - ");
+    let downloads = Vec::from_iter(steps.filter(|step| step.starts_with("uses: actions/download")));
+    assert!(!downloads.is_empty());
+    for step in downloads {
+        assert!(step.contains("name: ") || step.contains("merge-multiple: true"), "{step}");
+    }
+}

@@ -4,6 +4,7 @@
 //! editing its file while they wait in the queue changes nothing.
 
 use std::collections::BTreeSet;
+use std::fmt;
 use std::io::{BufRead, BufReader};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -94,6 +95,34 @@ pub struct Scripts {
     pub merge: String,
 }
 
+/// A job that sbatch has accepted.
+struct Job {
+    id: u64,
+    /// Where it went, if sbatch was given clusters to choose from. An id holds only in its cluster.
+    cluster: Option<String>,
+}
+
+impl Job {
+    /// Reads what `sbatch --parsable` prints, which is `ID` or `ID;CLUSTER`.
+    fn parse(line: &str) -> Option<Self> {
+        let (id, cluster) = line.split_once(';').unwrap_or((line, ""));
+        let cluster = Some(cluster.trim()).filter(|name| !name.is_empty()).map(String::from);
+        Some(Self { id: id.trim().parse().ok()?, cluster })
+    }
+
+    /// The option that sends one of Slurm's commands to this job's cluster.
+    fn cluster_option(&self) -> Option<String> {
+        self.cluster.as_ref().map(|name| format!("--clusters={name}"))
+    }
+}
+
+impl fmt::Display for Job {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "job {}", self.id)?;
+        self.cluster.iter().try_for_each(|name| write!(f, " on cluster {name}"))
+    }
+}
+
 impl SlurmOptions {
     /// Only the tasks that have any of the `pending` runs are submitted.
     pub fn scripts(
@@ -139,16 +168,17 @@ impl SlurmOptions {
         let (root, logs) = (&scripts.root, scripts.root.join("slurm"));
         let (_, array) = self.sbatch(&logs, "array.sh", "%A-task%a", &[])?;
         // After any ending, so that the merge also names what a failed task has left undone.
-        let mut options = vec![format!("--dependency=afterany:{array}")];
+        let mut options = vec![format!("--dependency=afterany:{}", array.id)];
+        // This follows the user's options, and so replaces any list of clusters among them.
+        options.extend(array.cluster_option());
         options.extend(self.wait.then(|| "--wait".into()));
         let (mut waiter, merge) =
             self.sbatch(&logs, "merge.sh", "%j-merge", &options).map_err(|failure| {
-                failure.during(&format!(
-                    "job {array} will do the runs, but its merge was not submitted"
-                ))
+                failure
+                    .during(&format!("{array} will do the runs, but its merge was not submitted"))
             })?;
         let told = format!(
-            "Submitted job {array}, an array of {}, and job {merge} to merge it.\n\
+            "Submitted {array}, an array of {}, and {merge} to merge it.\n\
              The logs will be in {}, and the table in {}.",
             if scripts.tasks == 1 { "1 task".into() } else { format!("{} tasks", scripts.tasks) },
             logs.display(),
@@ -156,7 +186,13 @@ impl SlurmOptions {
         );
         if !self.wait {
             waiter.wait().ok();
-            let facts = json!({"array_job": array, "merge_job": merge, "tasks": scripts.tasks, "out": root});
+            let facts = json!({
+                "array_job": array.id,
+                "merge_job": merge.id,
+                "cluster": array.cluster,
+                "tasks": scripts.tasks,
+                "out": root,
+            });
             return if show.json { print_json(&facts) } else { print(told) };
         }
         note(told);
@@ -166,7 +202,9 @@ impl SlurmOptions {
         }
         if stopped() {
             waiter.kill().and_then(|()| waiter.wait()).ok();
-            note(format!("The jobs go on. `scancel {array} {merge}` ends them."));
+            let ids = [&array, &merge].map(|job| job.id.to_string());
+            let words = ["scancel".into()].into_iter().chain(array.cluster_option()).chain(ids);
+            note(format!("The jobs go on. `{}` ends them.", shell_line(words)));
             return Err(Failure::Interrupted);
         }
         // The merge itself may have been cancelled.
@@ -175,14 +213,14 @@ impl SlurmOptions {
         judge(&sweep, Shard::WHOLE, root)
     }
 
-    /// Starts sbatch in `place`, and returns it with the id that it gave the job.
+    /// Starts sbatch in `place`, and returns it with the job that it submitted.
     fn sbatch(
         &self,
         place: &Path,
         script: &str,
         log: &str,
         options: &[String],
-    ) -> Outcome<(Child, u64)> {
+    ) -> Outcome<(Child, Job)> {
         let mut command = Command::new("sbatch");
         // Slurm reads the whole path as a pattern, even the part that is the working directory.
         let log = format!("--output={}/{log}.log", place.display().to_string().replace('%', "%%"));
@@ -198,10 +236,10 @@ impl SlurmOptions {
                     "--slurm: cannot start sbatch: {error}; is Slurm installed here?"
                 ))
             })?;
-        // The line is `ID` or `ID;CLUSTER`, and a site may have sbatch say more before it.
+        // A site may have sbatch print other lines before the job's.
         let mut lines = BufReader::new(child.stdout.as_mut().expect("it is piped")).lines();
-        let id = lines.find_map(|line| line.ok()?.split(';').next()?.trim().parse().ok());
-        id.map(|id| (child, id)).ok_or_else(|| {
+        let job = lines.find_map(|line| Job::parse(&line.ok()?));
+        job.map(|job| (child, job)).ok_or_else(|| {
             Failure::Input(format!("sbatch did not accept {}", place.join(script).display()))
         })
     }
