@@ -167,7 +167,7 @@ pub(crate) struct Site {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Import {
-    /// GML, GraphML, GT-ITM's .alt, or a table of sites or of delays.
+    /// GML, GraphML, GT-ITM's .alt, NetworkX's node-link JSON, or a table of sites or of delays.
     pub file: String,
     /// By agent, or by range of agents.
     #[serde(default)]

@@ -173,6 +173,8 @@ fn a_file_beyond_a_limit_is_refused() {
         (format!("<!DOCTYPE g [{entities}]><graphml>&a30;</graphml>"), "none of XML's own"),
         (format!("graph [{}]", each(200_001, |n| format!("node[id {n}]"))), "200000 nodes"),
         (format!("graph [{}]", "edge[source 1 target 2]".repeat(1_000_001)), "1000000 edges"),
+        (format!("{{\"links\": [], \"nodes\": [{}{{}}]}}", "{},".repeat(200_000)), "200000 nodes"),
+        (format!("{{\"nodes\": {}", "[".repeat(1_000_000)), "is the file cut short?"),
         (format!("from,to,rtt\n{}", "a,b,1\n".repeat(1_000_001)), "1000000 edges"),
         (format!("name,lat,lon\n{long},0,0\n"), "longer than the limit of 1 MiB"),
         (format!("0{}\n1 0{}\n", " 1".repeat(2000), " 1".repeat(1999)), "1000 columns"),

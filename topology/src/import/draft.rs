@@ -50,6 +50,8 @@ pub(super) struct Draft {
     pub gaps: usize,
     /// Whether it has keys that only Shadow uses.
     pub is_shadow: bool,
+    /// What the format's reader had to assume: how many things, their noun, and what was done.
+    pub assumed: Vec<(usize, &'static str, &'static str)>,
 }
 
 impl Node {
@@ -159,6 +161,14 @@ impl Draft {
         Ok(())
     }
 
+    /// Refuses the node on `line` if the `count` before it are already as many as are allowed.
+    pub fn check_room_for_node(count: usize, line: u64) -> Result {
+        match count < MAX_NODES {
+            true => Ok(()),
+            false => Err(at(line, format!("a topology can have at most {MAX_NODES} nodes"))),
+        }
+    }
+
     fn mention(&mut self, id: &str, line: u64) -> Result<usize> {
         if let Some(index) = self.nodes.get_index_of(id) {
             return Ok(index);
@@ -166,9 +176,7 @@ impl Draft {
         if id.is_empty() || id.len() > MAX_ID {
             return Err(at(line, format!("an id has from 1 to {MAX_ID} bytes")));
         }
-        if self.nodes.len() == MAX_NODES {
-            return Err(at(line, format!("a topology can have at most {MAX_NODES} nodes")));
-        }
+        Self::check_room_for_node(self.nodes.len(), line)?;
         Ok(self.nodes.insert_full(id.to_owned(), Node { line, ..Node::default() }).0)
     }
 }

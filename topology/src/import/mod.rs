@@ -8,8 +8,10 @@ mod attribute;
 mod draft;
 mod gml;
 mod graphml;
+mod json;
 mod lengths;
 mod matrix;
+mod node_link;
 mod placement;
 mod settle;
 mod table;
@@ -53,6 +55,8 @@ pub enum Format {
     SiteTable,
     DelayTable,
     DelayMatrix,
+    /// The JSON that NetworkX's `node_link_data` writes.
+    NodeLink,
 }
 
 impl fmt::Display for Format {
@@ -61,6 +65,7 @@ impl fmt::Display for Format {
             Self::Gml => "GML",
             Self::ShadowGml => "Shadow's GML",
             Self::Graphml => "GraphML",
+            Self::NodeLink => "NetworkX's node-link JSON",
             Self::GtItm => "GT-ITM's .alt",
             Self::SiteTable => "a table of sites",
             Self::DelayTable => "a table of delays",
@@ -151,7 +156,9 @@ impl Topology {
 
     /// Whether a file that begins so is meant as a topology, and not as a log.
     pub fn is_like(head: &str) -> bool {
-        let has_syntax = gml::is_like(head) || graphml::is_like(head) || alt::is_like(head);
+        let has_syntax = [node_link::is_like, gml::is_like, graphml::is_like, alt::is_like]
+            .iter()
+            .any(|is_like| is_like(head));
         let header = table::header(head);
         has_syntax || matrix::is_like(head, header.as_ref()) || header.is_some_and(table::is_no_log)
     }
@@ -161,16 +168,19 @@ impl Topology {
         let head = &text[..text.floor_char_boundary(1 << 20)];
         let (mut draft, header) = (Draft::default(), table::header(head));
         let read = match head {
+            _ if node_link::is_like(head) => node_link::read,
             _ if graphml::is_like(head) => graphml::read,
             _ if alt::is_like(head) => alt::read,
             _ if gml::is_like(head) => gml::read,
             _ if matrix::is_like(head, header.as_ref()) => matrix::read,
             _ if header.is_some() => table::read,
+            _ if head.trim_start().starts_with('{') => node_link::read,
             _ if head.trim().is_empty() => return Err(ImportError("it is empty".into())),
             _ => {
                 return Err(ImportError(
-                    "it is not GML, GraphML or GT-ITM's .alt, nor a matrix of delays, nor a table \
-                     with the columns `latitude` and `longitude` or `from`, `to` and `delay`"
+                    "it is not GML, GraphML, GT-ITM's .alt or NetworkX's node-link JSON, nor a \
+                     matrix of delays, nor a table with the columns `latitude` and `longitude` or \
+                     `from`, `to` and `delay`"
                         .into(),
                 ));
             }

@@ -36,6 +36,7 @@ pub(super) fn settle(draft: Draft, format: Format, reading: &Reading) -> Result<
         unused: Vec::new(),
         delay_per_1000km: reading.delay_per_1000km.unwrap_or(DELAY_PER_1000KM),
     };
+    draft.assumed.iter().for_each(|&(number, noun, what)| topology.assume(number, noun, what));
     topology.add_sites(&draft)?;
     let is_by_length = if format == Format::SiteTable {
         topology.join_all()?

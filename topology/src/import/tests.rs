@@ -34,6 +34,15 @@ const SHADOW: &str = r#"graph [
   edge [ source 0 target 0 latency "50 ms" packet_loss 0.19 ]
 ]"#;
 
+const NODE_LINK: &str = r#"{"directed": true, "multigraph": true, "graph": {"nodes": 9},
+  "nodes": [{"id": [0, "x"], "name": "S\u00e3o NaN", "extra": {"label": "nested"}},
+    {"id": 1, "label": null}, {"id": "1"}, {"id": 2.5}, {"id": null}, {"id": {"a": true}}],
+  "edges": [{"source": [0,"x"], "target": 1.0, "key": 0, "delay": "3 ms", "rate_mbps": 1e1},
+    {"source": [0, "x"], "target": 1, "key": 1, "latency_s": 9e-3, "bandwidth": "5 Mbit/s"},
+    {"source": 1, "target": [0, "x"], "delay": 4, "loss": NaN, "rate": -Infinity},
+    {"source": "1", "target": 2.5, "rtt": 10}, {"source": null, "target": {"a":true}, "dist": 2000}]
+}"#;
+
 const ALT: &str = "GRAPH (#nodes #edges id uu vv ww xx yy zz):\n3 4 transtub(0) 9\n\n\
     VERTICES (index name u v w x y z):\n0 T:0.0 5 0\n1 S:0.0/0.0 7 2\n2 S:0.0/0.1 1 1\n\n\
     EDGES (from-node to-node length a b):\n0 1 4 0\n1 2 12 0\n";
@@ -49,6 +58,10 @@ fn read(text: &str) -> Topology {
 
 fn names(topology: &Topology) -> Vec<&str> {
     topology.sites.iter().map(|site| site.name.as_str()).collect()
+}
+
+fn quantity<T: std::str::FromStr<Err: fmt::Debug>>(text: &str) -> T {
+    text.parse().unwrap()
 }
 
 /// Each link's, there and back.
@@ -75,7 +88,7 @@ fn each_oddity_of_a_graph_is_counted_settled_and_told() {
     assert_eq!(names(&zoo), ["São (1)", "None#18446744073709551615", "None#2", "AT&T"]);
     // The junction lies halfway along 18° of the equator, which are 2001 km.
     assert_eq!(delays_ms(&zoo), [[7.5; 2]; 2]);
-    assert_eq!(zoo.links[0].ways[1].rate, "3.5Gbit/s".parse().ok());
+    assert_eq!(zoo.links[0].ways[1].rate, Some(quantity("3.5Gbit/s")));
     for words in ["1 parallel", "1 self-loop", "2 components", "1 label", "1 node without"] {
         assert!(zoo.assumed.iter().any(|note| note.starts_with(words)), "{words}");
     }
@@ -90,11 +103,54 @@ fn graphml_has_defaults_entities_and_directions() {
 }
 
 #[test]
+fn node_link_json_has_ids_of_any_type_directions_and_parallel_edges() {
+    for text in [NODE_LINK.to_owned(), NODE_LINK.replace("\"edges\"", "\"links\"")] {
+        let graph = read(&text);
+        assert_eq!(graph.format, Format::NodeLink);
+        assert_eq!(names(&graph), ["São NaN", "1", "\"1\"", "2.5", "null", "{\"a\":true}"]);
+        assert_eq!(delays_ms(&graph), [[3.0, 4.0], [5.0; 2], [15.0; 2]]);
+        assert_eq!(graph.links[0].ways.map(|way| way.rate), [Some(quantity("15Mbit/s")), None]);
+        assert_eq!((graph.census.edges, graph.census.parallel_edges), (5, 1));
+    }
+    let undirected = read(&NODE_LINK.replace("\"directed\": true", "\"directed\": false"));
+    assert_eq!((delays_ms(&undirected)[0], undirected.census.parallel_edges), ([3.0; 2], 2));
+}
+
+#[test]
+fn a_pos_is_a_longitude_and_a_latitude_unless_it_is_a_drawings() {
+    // The nodes have no ids, so the edge names them by position.
+    let with = |a: &str, b: &str| {
+        read(&format!(
+            r#"{{"links": [{{"source": 0, "target": 1}}], "nodes": [{{{a}}}, {{{b}}}]}}"#
+        ))
+    };
+    let is_told = |graph: &Topology, words| graph.assumed.iter().any(|note| note.contains(words));
+    // At 60° north, 18° of longitude are 997 km. With the two swapped they would be 2001 km.
+    for map in [
+        with(r#""pos": [0, 60]"#, r#""pos": [18, 60]"#),
+        with(r#""pos": [0, 60]"#, r#""pos": [5, 5], "lat": 60, "lon": 18"#),
+    ] {
+        assert_eq!(delays_ms(&map), [[7.5; 2]]);
+        assert!(is_told(&map, "taken as longitude and latitude"), "{:?}", map.assumed);
+    }
+    let drawing = with(r#""pos": [0.2, -1]"#, r#""pos": [0.9, 0.4]"#);
+    assert_eq!(drawing.census.nodes_without_coordinates, 2);
+    assert!(is_told(&drawing, "not used"), "{:?}", drawing.assumed);
+}
+
+#[test]
+fn node_link_json_is_known_from_the_start_of_its_first_list() {
+    for head in [r#"{"nodes": [{"id": 1}, {"i"#, r#"{"name": "x", "links": [{"source": NaN, "#] {
+        assert!(Topology::is_like(head), "{head}");
+    }
+}
+
+#[test]
 fn two_hosts_at_shadows_one_node_are_its_self_loop_apart() {
     let graph = read(SHADOW);
     let [up, down] = graph.sites[0].access;
-    assert_eq!([up.rate, down.rate], ["2048bit/s", "1Gbit/s"].map(|rate| rate.parse().ok()));
-    assert_eq!((up.delay, down.loss), ("25ms".parse().ok(), "10%".parse().ok()));
+    assert_eq!([up.rate, down.rate], ["2048bit/s", "1Gbit/s"].map(|rate| Some(quantity(rate))));
+    assert_eq!((up.delay, down.loss), (Some(quantity("25ms")), Some(quantity("10%"))));
     let bare = read(&SHADOW.replace("50 ms", "2"));
     assert_eq!(bare.sites[0].access[0].delay, Some(Span::from_secs(1)));
 }
@@ -154,6 +210,8 @@ fn logs_and_traces_are_not_taken_for_topologies() {
         "1 1 100\n1 2 100\n2 1 100\n",
         "0 0 100\n0 0 100\n1 2 100\n1 2 100\n",
         "0\n0\n1\n",
+        "{\"time\": 1, \"url\": \"/a\", \"links\": []}\n{\"time\": 2, \"nodes\": []}\n",
+        "{\"log\": {\"entries\": [{\"nodes\": [], \"links\": [",
     ] {
         assert!(!Topology::is_like(text), "{text}");
     }
@@ -175,6 +233,23 @@ fn a_mistake_is_reported_with_its_line() {
         (GRAPHML.replace("</edge>", "</egde>"), "line 8: this is not XML"),
         (GRAPHML.replace("3 ms", "3 km"), "line 8: `latency`: `3 km` is no delay"),
         (laughs.into(), "line 2: `&a;` is none of XML's own"),
+        (NODE_LINK.replace("3 ms", "3 km"), "line 4: `delay`: `3 km` is no delay"),
+        (NODE_LINK.replace("\"id\": 2.5", "\"id\": 1"), "line 3: the id `1` was used on line 3"),
+        (NODE_LINK.replace("2.5, \"rtt", "\"b\", \"rtt"), "line 7: no node has the id `b`"),
+        (NODE_LINK.replace("\"source\": 1,", ""), "line 6: this edge needs both"),
+        (NODE_LINK.replace("{\"id\": 2.5}", "2.5"), "line 3: `2.5` stands where an object"),
+        (NODE_LINK.replace("\"key\": 1", "\"source\": 1"), "line 5: `source`: it is there twice"),
+        (
+            NODE_LINK.replace("\"graph\": {\"nodes\": 9}", "\"links\": []"),
+            "line 4: `edges` is a second",
+        ),
+        (
+            NODE_LINK.replace("\"directed\": true", "\"directed\": \"no\""),
+            "line 1: `directed` must",
+        ),
+        (NODE_LINK.replace("\"edges\"", "\"adjacency\""), "a topology in JSON has the lists"),
+        (NODE_LINK.replace("\"key\": 1", "key: 1"), "line 5: this is not JSON"),
+        (NODE_LINK[..NODE_LINK.len() - 1].into(), "line 8: the JSON ends too soon"),
         (SHADOW.replace("0.19", "19"), "line 3: `packet_loss`: `19` is no loss"),
         (ALT.replace("1 2 12 0\n", ""), "line 2: 3 nodes and 2 edges are promised"),
         (SITES.replace("0,0;101,5", "101,5;0"), "line 6: latitude 101.50"),
@@ -224,12 +299,15 @@ proptest! {
         let gml = write(|id| format!("node [id {id}]"), |(a, b, ms)| format!("edge[source {a} target {b} delay \"{ms}ms\"]"));
         let xml = write(|id| format!("<node id='{id}'/>"), |(a, b, ms)| format!("<edge source='{a}' target='{b}'><data key='delay'>{ms}</data></edge>"));
         let alt = write(|id| format!("{id} {id}\n"), |(a, b, ms)| format!("{a} {b} {ms}\n"));
+        let json = write(|id| format!(r#"{{"id": {id}}},"#), |(a, b, ms)| format!(r#"{{"source": {a}, "target": {b}, "delay": {ms}}},"#));
+        let [nodes, links] = json.each_ref().map(|list| list.trim_end_matches(','));
         let first = read(&format!("graph [{}]", gml.concat()));
         prop_assert_eq!((first.census.nodes, first.census.edges), (ids.len(), picks.len()));
         let Census { parallel_edges, self_loops, .. } = first.census;
         prop_assert_eq!(first.links.len() + parallel_edges + self_loops, picks.len());
         for text in [
             format!("<graphml><key id='delay'/><graph>{}</graph></graphml>", xml.concat()),
+            format!(r#"{{"nodes": [{nodes}], "links": [{links}]}}"#),
             format!("VERTICES (index name):\n{}", alt.join("EDGES (from to length):\n")),
         ] {
             let other = read(&text);
@@ -239,7 +317,7 @@ proptest! {
 
     #[test]
     fn a_damaged_file_is_read_or_refused(
-        text in prop::sample::select(vec![ZOO, GRAPHML, SHADOW, ALT, SITES, PAIRS, MATRIX]),
+        text in prop::sample::select(vec![ZOO, GRAPHML, NODE_LINK, SHADOW, ALT, SITES, PAIRS, MATRIX]),
         at in any::<prop::sample::Index>(),
         cut in 0..12usize,
         insert in "[-\\[\\]<>/&;,#\" \n0-9a-eé.]{0,3}",
