@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use serde::de;
 
+use crate::yaml::spaces;
+
 /// A message for the user that names the place and the cause.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -56,9 +58,11 @@ impl Problem {
             Some(Place::Flag(flag)) => format!("{}: {message}", printable(flag, 200)),
             Some(Place::File { line, column }) => {
                 let quoted = text.lines().nth(line - 1).unwrap_or_default().trim();
+                let cause = spaces::blame(text, *line).map(|cause| format!("\n  {cause}"));
                 format!(
-                    "{file}:{line}:{column}: {message}\n  line {line}: {}",
-                    printable(quoted, 120)
+                    "{file}:{line}:{column}: {message}\n  line {line}: {}{}",
+                    printable(quoted, 120),
+                    cause.unwrap_or_default()
                 )
             }
         }

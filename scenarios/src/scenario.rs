@@ -40,7 +40,7 @@ pub struct Scenario {
 pub struct Outline {
     #[serde(skip)]
     pub name: String,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "yaml::text_or_nothing")]
     pub description: String,
     pub duration: Span,
     pub protocols: IndexMap<String, IgnoredAny>,

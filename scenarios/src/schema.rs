@@ -21,7 +21,8 @@ pub(crate) struct File {
     #[schemars(range(min = 1, max = 1))]
     #[serde(rename = "version")]
     pub _version: Option<u32>,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "crate::yaml::text_or_nothing")]
+    #[schemars(with = "Option<String>")]
     pub description: String,
     /// Includes the warm-up. Only a scenario with a log can do without it.
     pub duration: Option<Span>,

@@ -87,6 +87,51 @@ fn a_mistake_is_reported_with_its_line_and_its_mend() {
 }
 
 #[test]
+fn a_no_break_space_is_harmless_or_is_named_as_the_cause() {
+    let expected = plan(SMALL, &[]).unwrap();
+    let mut named = 0;
+    for (at, _) in SMALL.match_indices(' ') {
+        let text = format!("{}\u{a0}{}", &SMALL[..at], &SMALL[at + 1..]);
+        let line = SMALL[..at].split('\n').count();
+        let column = SMALL[..at].rsplit('\n').next().unwrap().len() + 1;
+        match plan(&text, &[]) {
+            Ok(read) => {
+                assert_eq!(read.graph.names(), expected.graph.names(), "{text}");
+                assert_eq!(read.protocols, expected.protocols, "{text}");
+            }
+            Err(error) => {
+                let cause = format!("no-break space (U+00A0) at line {line}, column {column},");
+                assert!(error.contains(&cause), "{error}");
+                named += 1;
+            }
+        }
+    }
+    assert!(named > 50, "{named}");
+    let error = plan(&SMALL.replace("role: server", "role\u{202f}: server"), &[]).unwrap_err();
+    assert!(error.contains("no-break space (U+202F) at line 9"), "{error}");
+}
+
+#[test]
+fn a_no_break_space_inside_a_value_or_a_comment_is_not_blamed_for_another_mistake() {
+    let text =
+        format!("description: \"a,\u{a0}b\" # c:\u{a0}d\n{SMALL}").replace("5ms", "5\u{a0}ms");
+    assert_eq!(plan(&text, &[]).unwrap().description, "a,\u{a0}b");
+    let error = plan(&text.replace("delay", "dealy"), &[]).unwrap_err();
+    assert!(error.contains("`dealy`") && !error.contains("no-break"), "{error}");
+}
+
+#[test]
+fn a_description_may_be_empty() {
+    for value in ["", " ~", " null", " ''", " # to be written"] {
+        let scenario = Scenario::parse("s", &format!("description:{value}\n{SMALL}")).unwrap();
+        assert_eq!(scenario.outline().unwrap().description, "");
+        assert_eq!(plan(&scenario.resolved(), &[]).unwrap().description, "");
+    }
+    let error = plan(&format!("description: [a, b]\n{SMALL}"), &[]).unwrap_err();
+    assert!(error.starts_with("s.yaml:1:") && error.contains("in quotes"), "{error}");
+}
+
+#[test]
 fn a_bad_override_is_blamed_on_its_flag() {
     for assignment in [
         "network.defaults.los=3%",

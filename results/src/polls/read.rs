@@ -36,6 +36,20 @@ fn time(row: &Row<'_>, column: usize, dates: &mut Dates) -> io::Result<(f64, boo
     }
 }
 
+/// A field that names a server, a cluster, a version or a user. Spreadsheets and web pages put
+/// no-break spaces where ordinary ones were typed, so every kind of space counts as an ordinary one.
+fn name_in(row: &Row<'_>, column: usize) -> io::Result<String> {
+    let text = row.require(column)?;
+    if text.is_ascii() {
+        return Ok(text.to_owned());
+    }
+    let name = text.trim().replace(|c: char| c.is_whitespace() && !c.is_ascii(), " ");
+    match name.is_empty() {
+        true => Err(row.error(&format!("its field {} has only spaces in it", column + 1))),
+        false => Ok(name),
+    }
+}
+
 impl Polls {
     /// Versions that are all whole numbers are ordered by value, and others by their first poll.
     /// An error begins with its line, where it has one.
@@ -54,24 +68,24 @@ impl Polls {
             (IndexSet::new(), IndexSet::new(), IndexSet::new());
         let (mut all, mut dates, mut has_dates) = (Self::default(), Dates::default(), None);
         while let Some(row) = table.next_row()? {
-            let optional = |column: Option<usize>| column.map(|at| row.require(at)).transpose();
-            let (name, cluster) = (row.require(name)?, optional(cluster)?.map(String::from));
+            let optional = |column: Option<usize>| column.map(|at| name_in(&row, at)).transpose();
+            let (name, cluster) = (name_in(&row, name)?, optional(cluster)?);
             let (time, is_date) = time(&row, when, &mut dates)?;
             if *has_dates.get_or_insert(is_date) != is_date {
                 let text = excerpt(row.get(when));
                 return Err(row.error(&format!("`{text}` is no time like the others; {SPELLINGS}")));
             }
-            let (server, is_new) = servers.insert_full(name.to_owned());
+            let (server, is_new) = servers.insert_full(name.clone());
             if is_new {
-                all.servers.push(Server { name: name.to_owned(), cluster });
+                all.servers.push(Server { name, cluster });
             } else if all.servers[server].cluster != cluster {
                 return Err(row.error(&format!(
                     "the server `{}` was in another cluster before",
-                    excerpt(name)
+                    excerpt(&name)
                 )));
             }
-            let version = versions.insert_full(row.require(version)?.to_owned()).0;
-            let user = optional(user)?.map(|user| users.insert_full(user.to_owned()).0);
+            let version = versions.insert_full(name_in(&row, version)?).0;
+            let user = optional(user)?.map(|user| users.insert_full(user).0);
             if all.polls.len() == MAX_POLLS {
                 return Err(row.error(&format!("a file can have at most {MAX_POLLS} polls")));
             }
@@ -107,5 +121,27 @@ impl Polls {
         for poll in &mut self.polls {
             poll.version = order.get_index_of(&key(poll)).unwrap_or_default();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(csv: &str) -> io::Result<Polls> {
+        Lines::new(csv.as_bytes()).and_then(Polls::from_csv)
+    }
+
+    #[test]
+    fn a_no_break_space_in_or_around_a_name_counts_as_a_space() {
+        let first = "time,server,version,cluster,user\n0,São Paulo,v 1,South America,user a\n";
+        let second = "1, São Paulo , v 1 , South America , user a \n";
+        let plain = read(&[first, second].concat()).unwrap();
+        assert_eq!((plain.servers.len(), plain.users.len()), (1, 1));
+        for space in ["\u{a0}", "\u{2007}", "\u{202f}"] {
+            assert_eq!(read(&[first, &second.replace(' ', space)].concat()).unwrap(), plain);
+        }
+        let blank = read("time,server,version\n0,\u{a0},1\n").unwrap_err().to_string();
+        assert!(blank.starts_with("line 2: its field 2 has only spaces"), "{blank}");
     }
 }

@@ -1,5 +1,6 @@
 //! From the tree to typed values, giving each error the closest place.
 
+use std::fmt;
 use std::str::FromStr;
 
 use serde::de::value::StrDeserializer;
@@ -17,6 +18,29 @@ pub(crate) const TAGS: [(&str, &str); 2] = [("Protocol", "kind"), ("Agent", "rol
 pub(crate) const SHORTHANDS: [(&str, &str); 2] = [("Sizes", "fixed"), ("Placement", "at")];
 /// Enums with a variant whose settings stand beside its name, like `{log: a.csv, gap: 1s}`.
 const INLINE: [(&str, &str); 1] = [("Gaps", "log")];
+
+/// Reads free text, whose key may stand without a value. Anywhere else that is taken for a slip.
+pub(crate) fn text_or_nothing<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    struct Text;
+
+    impl Visitor<'_> for Text {
+        type Value = String;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("text; put it in quotes")
+        }
+
+        fn visit_str<E>(self, text: &str) -> Result<String, E> {
+            Ok(text.to_owned())
+        }
+
+        fn visit_unit<E>(self) -> Result<String, E> {
+            Ok(String::new())
+        }
+    }
+
+    input.deserialize_any(Text)
+}
 
 impl Node {
     fn mismatch<T>(&self, wanted: &str) -> Result<T, Problem> {

@@ -6,8 +6,9 @@
 mod de;
 mod parse;
 mod set;
+pub(crate) mod spaces;
 
-pub(crate) use de::{SHORTHANDS, TAGS};
+pub(crate) use de::{SHORTHANDS, TAGS, text_or_nothing};
 pub(crate) use parse::parse;
 use serde::{Serialize, Serializer};
 pub(crate) use set::set;

@@ -79,8 +79,11 @@ impl<'a> Reader<'a> {
                 return self.count_copy(&node, &place, depth).map(|()| node);
             }
             Event::Scalar(text, style, anchor, tag) => {
-                let is_null = style == ScalarStyle::Plain && matches!(&*text, "" | "~" | "null");
-                (if is_null { Value::Null } else { Value::Scalar(text.into_owned()) }, anchor, tag)
+                // A no-break space at the edge of a bare name would make it another name, unseen.
+                let is_plain = style == ScalarStyle::Plain;
+                let text = if is_plain { text.trim() } else { &text };
+                let is_null = is_plain && matches!(text, "" | "~" | "null");
+                (if is_null { Value::Null } else { Value::Scalar(text.to_owned()) }, anchor, tag)
             }
             Event::SequenceStart(anchor, tag) => (self.list(depth)?, anchor, tag),
             Event::MappingStart(anchor, tag) => (self.map(depth)?, anchor, tag),
@@ -134,6 +137,11 @@ impl<'a> Reader<'a> {
     /// A key may have an anchor or be an alias, so that a range need be written only once.
     fn key(&mut self, event: Event<'a>, place: &Place, depth: usize) -> Result<String, Problem> {
         let event = match event {
+            // Trimming this could hide that the key is not indented as far as it seems to be.
+            Event::Scalar(key, ScalarStyle::Plain, ..) if key.trim() != key => {
+                let message = format!("the key `{}` has a no-break space beside it", key.trim());
+                return Err(Problem::new(place, message));
+            }
             Event::Scalar(key, _, 0, _) => return Ok(key.into_owned()),
             Event::Scalar(key, _, anchor, _) => {
                 Event::Scalar(key, ScalarStyle::SingleQuoted, anchor, None)
