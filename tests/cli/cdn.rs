@@ -189,7 +189,10 @@ fn lru_hits_and_misses_on_the_same_requests_as_libcachesim() {
     python.stdin.take().unwrap().write_all(requests.as_bytes()).unwrap();
     let theirs = String::from_utf8(python.wait_with_output().unwrap().stdout).unwrap();
     assert!(
-        theirs.lines().map(|hit| hit == "1").eq(answers.iter().map(|answer| answer["hit"] == true))
+        theirs
+            .lines()
+            .map(|hit| hit == "1")
+            .eq(answers.iter().map(|answer| answer["hit"].as_bool().unwrap()))
     );
     assert!((0.05..0.95).contains(&metric(&summary, "lru", "hit_ratio")));
 }

@@ -37,7 +37,10 @@ fn a_run_passes_against_itself_and_loss_fails_a_gate_on_the_tail() {
 
     let comparison = sandbox.json("compare a b");
     let loss = json!([{"key": "network.defaults.loss", "base": "0%", "new": "3%"}]);
-    assert_eq!((&comparison["settings"], &comparison["noise_test"]), (&loss, &Value::Null));
+    assert_eq!(
+        (&comparison["settings"], comparison.get("noise_test")),
+        (&loss, Some(&Value::Null))
+    );
     let [base, new] = ["a", "b"].map(|run| {
         let summary = sandbox.read_json(&format!("{run}/summary.json"));
         summary["protocols"]["pa"]["metrics"]["response_p99_s"].as_f64().unwrap()

@@ -13,9 +13,9 @@ fn a_log_holds_the_summarys_count_and_percentiles() {
     let metrics = &sandbox.json(RUN)["protocols"]["binv"]["metrics"];
     let log = sandbox.json(&format!("inspect {LOG}"));
     assert_eq!((&log["kind"], &log["intervals"]), (&json!("histograms"), &json!(100)));
-    assert_eq!(log["count"], metrics["reads"]);
-    assert_eq!(log["p50_s"], metrics["response_p50_s"]);
-    assert_eq!(log["p99_s"], metrics["response_p99_s"]);
+    assert_eq!(log["count"], metrics["reads"].as_u64().unwrap());
+    assert_eq!(log["p50_s"], metrics["response_p50_s"].as_f64().unwrap());
+    assert_eq!(log["p99_s"], metrics["response_p99_s"].as_f64().unwrap());
     let ratio = |a: &Value, b: &Value| a.as_f64().unwrap() / b.as_f64().unwrap();
     assert!((ratio(&log["mean_s"], &metrics["response_mean_s"]) - 1.0).abs() < 1e-3);
 
@@ -90,7 +90,7 @@ print(json.dumps([total.get_total_count()] + values))";
             let fields = ["count", "p50_s", "p90_s", "p99_s", "p999_s", "max_s"];
             assert_eq!(theirs, json!(fields.map(|field| &ours[field])), "{log}");
             let metrics = &summary["protocols"][label]["metrics"];
-            assert_eq!(theirs[0], metrics["reads"]);
+            assert_eq!(theirs[0], metrics["reads"].as_u64().unwrap());
             let max = metrics[format!("{name}_max_s")].as_f64().unwrap();
             assert_eq!(theirs[3].as_f64().unwrap().min(max), metrics[format!("{name}_p99_s")]);
         }

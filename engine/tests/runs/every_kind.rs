@@ -86,7 +86,7 @@ fn a_warm_cache_hears_of_writes_again() {
     for kind in KINDS.map(|kind| kind.replace("1h", "10s")) {
         let story = ["faults=[{at: 1min, for: 1s, crash: edge}]", "workload.writes={at: [2min]}"];
         let metrics = far_cache(&format!("{kind}, restart: warm"), &story);
-        assert!(metrics.staleness_max_s < Some(30.0), "{kind}: {metrics:?}");
+        assert!(metrics.staleness_max_s.unwrap() < 30.0, "{kind}: {metrics:?}");
     }
 }
 

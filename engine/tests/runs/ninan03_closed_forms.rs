@@ -91,7 +91,7 @@ fn a_popular_object_costs_2wp_and_one_renewal_a_lease_by_equation_2() {
     sent.expect(&["fetch", "forward"], PROXIES * nonconsecutive(&metrics, READS));
     sent.expect(&["renew"], 1.0 / LEASE);
     assert_eq!(sent.count(&["terminate"]), 0);
-    assert!(metrics.staleness_max_s <= Some(PATH_DELAY), "{metrics:?}");
+    assert!(metrics.staleness_max_s.unwrap() <= PATH_DELAY, "{metrics:?}");
 }
 
 /// The equation's 2P counts the leader, which needs no request if another proxy asks first.

@@ -19,6 +19,7 @@ pub fn over_seeds(name: &str, overrides: &[&str], label: &str, seeds: u64) -> Ve
         let summary = Job::new(&plan, label).run().unwrap().summary;
         assert_eq!(summary.problems, [""; 0]);
         assert_ne!(summary.verdict, Verdict::Violated, "{name}, {label}, seed {seed}");
+        assert!(summary.metrics.reads > 0, "{name}, {label}, seed {seed} answered no read");
         summary.metrics
     };
     thread::scope(|scope| {

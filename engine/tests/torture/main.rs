@@ -72,11 +72,10 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
     let healthy = case.caches() as f64 * (case.scheme.lag_per_level_s + HOP_DELAY_S);
     prop_assert!(summary.metrics.failed_reads == 0, "reads still fail");
     prop_assert!(summary.metrics.write_delay_max_s <= healthy, "writes still wait");
-    prop_assert!(
-        summary.metrics.staleness_max_s <= Some(healthy),
-        "still stale: {:?}",
-        summary.stalest_read
-    );
+    let Some(staleness) = summary.metrics.staleness_max_s else {
+        return Err(TestCaseError::fail("no read was answered after the faults"));
+    };
+    prop_assert!(staleness <= healthy, "still stale: {:?}", summary.stalest_read);
     if case.scheme.caches && case.is_roomy() {
         prop_assert!(hits.0.len() == case.caches(), "only {:?} get hits again", hits.0);
     }
