@@ -69,7 +69,7 @@ impl Place {
 
     fn launch(&self, settings: &Settings) -> Launch {
         if let Some(preset) = settings.cache {
-            return presets::launch(preset, self, settings.max_age);
+            return presets::launch(preset, self, settings);
         }
         let arguments = settings.command.iter().flatten().skip(1).map(|word| self.fill(word));
         let files = settings.files.iter().map(|(name, text)| (name.clone(), self.fill(text)));

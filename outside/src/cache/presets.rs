@@ -3,7 +3,7 @@
 //! Each keeps the program's own idea of freshness, listens only on 127.0.0.1, and names no host.
 //! They hold only numbers and the directory's name, so no text from a scenario reaches them.
 
-use stalebed_protocols::outside::Preset;
+use stalebed_protocols::outside::{Preset, Settings};
 use stalebed_types::Span;
 
 use super::{Launch, Place};
@@ -24,14 +24,16 @@ pub(super) fn names(preset: Preset) -> [&'static str; 3] {
     }
 }
 
-pub(super) fn launch(preset: Preset, place: &Place, max_age: Span) -> Launch {
+pub(super) fn launch(preset: Preset, place: &Place, settings: &Settings) -> Launch {
     // Where nothing may be reused, to share a fetch would only make reads wait in line.
-    let sharing = if max_age > Span::ZERO { "on" } else { "off" };
+    let sharing = if settings.max_age > Span::ZERO { "on" } else { "off" };
     let Place { directory, name, port, capacity, .. } = place;
     let (arguments, config) = match preset {
         // Before it reads the configuration, nginx tries to open its built-in error log, and goes
         // on if it cannot. `-e` would spare it that, but is unknown before version 1.19.5.
-        Preset::Nginx => (format!("-p {directory} -c config"), nginx(place, sharing)),
+        Preset::Nginx => {
+            (format!("-p {directory} -c config"), nginx(place, sharing, settings.purge.is_some()))
+        }
         // By default, copies that live under 10 s go to the Transient store, which has no limit.
         Preset::Varnish => (
             format!(
@@ -61,7 +63,7 @@ impl Place {
     }
 }
 
-fn nginx(place: &Place, sharing: &str) -> String {
+fn nginx(place: &Place, sharing: &str, purges: bool) -> String {
     let Place { port, capacity, objects, .. } = place;
     let upstreams = place.each_upstream(|number, _, port| {
         format!("upstream up{number} {{ server 127.0.0.1:{port} max_fails=0; keepalive 64; }}")
@@ -69,6 +71,11 @@ fn nginx(place: &Place, sharing: &str) -> String {
     let locations = place.each_upstream(|number, prefix, _| {
         format!("location {prefix} {{ proxy_pass http://up{number}; proxy_cache pages; }}")
     });
+    // Not every build of nginx has the WebDAV module, so it is asked for only where it is used.
+    let purge = match purges {
+        true => "location /purge/ { alias cache/; dav_methods DELETE; error_log stderr crit; }",
+        false => "",
+    };
     // A megabyte holds about 8,000 keys.
     let keys = objects / 4000 + 1;
     format!(
@@ -94,7 +101,7 @@ fn nginx(place: &Place, sharing: &str) -> String {
             {upstreams}
             server {{
                 listen 127.0.0.1:{port};
-                location /purge/ {{ alias cache/; dav_methods DELETE; error_log stderr crit; }}
+                {purge}
                 {locations}
             }}
         }}\n"
@@ -159,11 +166,21 @@ fn squid(place: &Place, sharing: &str) -> String {
 mod tests {
     use super::*;
 
-    /// Ubuntu 22.04 has that version.
+    /// Ubuntu 22.04 has version 1.18, which knows no `-e`.
     #[test]
-    fn nginx_is_given_only_flags_that_version_1_18_knows() {
+    fn nginx_is_asked_for_nothing_that_an_old_or_plain_build_lacks() {
         let place = Place::new(vec![("/0/".into(), 8000)], 1 << 20, 1);
-        let Launch { arguments, .. } = launch(Preset::Nginx, &place, Span::from_secs(5));
+        let settings = Settings {
+            cache: Some(Preset::Nginx),
+            command: None,
+            files: Default::default(),
+            max_age: Span::from_secs(5),
+            stale_while_revalidate: None,
+            stale_if_error: None,
+            purge: None,
+        };
+        let Launch { arguments, files } = place.launch(&settings);
+        assert!(!files[0].1.contains("dav_"), "only purges need the WebDAV module");
         let flags = Vec::from_iter(arguments.iter().filter_map(|word| word.strip_prefix('-')));
         assert!(!flags.is_empty() && flags.iter().all(|flag| ["c", "g", "p"].contains(flag)));
     }
