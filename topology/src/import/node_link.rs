@@ -32,9 +32,9 @@ struct Reader<'a> {
 
 /// The start of a large file may show only one of its lists. A log in JSON has none of them.
 pub(super) fn is_like(head: &str) -> bool {
-    if !head.trim_start().starts_with('{') {
-        return false;
-    }
+    // A comment above the object is not JSON, but should be refused as such and not read as a log.
+    let above = head.split_inclusive('\n').take_while(|line| !line.trim_start().starts_with('{'));
+    let head = &head[above.map(str::len).sum()..];
     let (keys, is_cut) = json::first_keys(&json::without_python_numbers(head));
     let has = |name: &str| keys.iter().any(|key| key == name);
     let is_list = |key: &String| ["nodes", "links", "edges"].contains(&key.as_str());
@@ -100,7 +100,7 @@ impl<'a> Reader<'a> {
                 let id = self.id(id)?;
                 self.unquoted_ids.insert(id);
             }
-            let pos = pos.and_then(|pos| serde_json::from_str::<[f64; 2]>(pos.get()).ok());
+            let pos = pos.and_then(two_numbers);
             positions.push(pos.filter(|_| node.latitude.is_none() && node.longitude.is_none()));
             nodes.push((id, node));
             Ok(())
@@ -179,6 +179,13 @@ impl<'a> Reader<'a> {
             None => Err(at(self.lines.of(written), format!("`{}` cannot be an id", excerpt(text)))),
         }
     }
+}
+
+/// The numbers in a list of two, which may be in quotes.
+fn two_numbers(list: &RawValue) -> Option<[f64; 2]> {
+    let items: [&RawValue; 2] = serde_json::from_str(list.get()).ok()?;
+    let [first, second] = items.map(|item| Value::new(&scalar(item).ok()??).number().ok());
+    Some([first?, second?])
 }
 
 /// The text of a string, a number or a boolean. As in GML, nested values are passed over.

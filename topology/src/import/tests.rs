@@ -127,7 +127,7 @@ fn a_pos_is_a_longitude_and_a_latitude_unless_it_is_a_drawings() {
     let is_told = |graph: &Topology, words| graph.assumed.iter().any(|note| note.contains(words));
     // At 60° north, 18° of longitude are 997 km. With the two swapped they would be 2001 km.
     for map in [
-        with(r#""pos": [0, 60]"#, r#""pos": [18, 60]"#),
+        with(r#""pos": [0, 60]"#, r#""pos": ["18", "60"]"#),
         with(r#""pos": [0, 60]"#, r#""pos": [5, 5], "lat": 60, "lon": 18"#),
     ] {
         assert_eq!(delays_ms(&map), [[7.5; 2]]);
@@ -233,6 +233,7 @@ fn a_mistake_is_reported_with_its_line() {
         (GRAPHML.replace("</edge>", "</egde>"), "line 8: this is not XML"),
         (GRAPHML.replace("3 ms", "3 km"), "line 8: `latency`: `3 km` is no delay"),
         (laughs.into(), "line 2: `&a;` is none of XML's own"),
+        (format!("// exported\n{NODE_LINK}"), "line 1: this is not JSON"),
         (NODE_LINK.replace("3 ms", "3 km"), "line 4: `delay`: `3 km` is no delay"),
         (NODE_LINK.replace("\"id\": 2.5", "\"id\": 1"), "line 3: the id `1` was used on line 3"),
         (NODE_LINK.replace("2.5, \"rtt", "\"b\", \"rtt"), "line 7: no node has the id `b`"),
