@@ -22,7 +22,7 @@ pub(crate) struct File {
     #[serde(rename = "version")]
     pub _version: Option<u32>,
     #[serde(default, deserialize_with = "crate::yaml::text_or_nothing")]
-    #[schemars(with = "Option<String>")]
+    #[schemars(extend("type" = ["string", "number", "boolean", "null"]))]
     pub description: String,
     /// Includes the warm-up. Only a scenario with a log can do without it.
     pub duration: Option<Span>,

@@ -72,7 +72,9 @@ fn the_schema_takes_every_bundled_scenario_and_refuses_the_slips_that_check_does
     let bad = slips.map(|(old, new)| SMALL.replacen(old, new, 1));
     let keys = "{log: [a, b], columns: {time: 1}, statuses: [200, 3xx], dates: day-first}";
     let logged = [SMALL.replace("{poisson: 1min}", keys), sandbox.ok("init - --log -")];
-    let good = BUNDLED.iter().map(|(_, text)| *text).chain([&*logged[0], &logged[1], SMALL]);
+    let undescribed = format!("description:\n{SMALL}");
+    let good = BUNDLED.iter().map(|(_, text)| *text);
+    let good = good.chain([&*logged[0], &logged[1], &undescribed, SMALL]);
     let mut files = Vec::new();
     for (number, text) in bad.iter().map(String::as_str).chain(good).enumerate() {
         files.push(format!("{number}.yaml"));
