@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::de::value::{Error, StrDeserializer};
 use serde_json::{Value, json};
 use stalebed_scenarios::Scenario;
-use stalebed_scenarios::logs::{Column, Format, Syntax, TimeUnit};
+use stalebed_scenarios::logs::{Column, LogFormat, Surveyor, Syntax, TimeUnit};
 use stalebed_text::DayOrder;
 use stalebed_types::Span;
 
@@ -16,11 +16,12 @@ const HEADING: &str = "Access logs";
 
 #[derive(clap::Args, Clone, Default)]
 pub struct SyntaxOptions {
-    /// common, squid, w3c, json, table or twitter [default: what the file looks like]
-    #[arg(long, value_name = "FORMAT", value_parser = named::<Format>, help_heading = HEADING)]
-    log_format: Option<Format>,
+    /// Your nginx log_format or Apache LogFormat string, or a name like common, json, table,
+    /// haproxy or aws-alb [default: what the file looks like]
+    #[arg(long, value_name = "FORMAT", help_heading = HEADING)]
+    log_format: Option<LogFormat>,
 
-    /// Where a table or JSON has its time, date, client, host, method, target, query, status, size
+    /// Where a log has its time, date, client, host, method, target, query, status, size
     /// or count: a name, or a position from 1
     #[arg(long, value_name = "WHAT=NAME", value_parser = column, value_delimiter = ',', help_heading = HEADING)]
     column: Vec<(Column, String)>,
@@ -35,19 +36,24 @@ pub struct SyntaxOptions {
 }
 
 impl SyntaxOptions {
-    pub fn syntax(&self) -> Syntax {
-        let Self { log_format: format, dates, time_unit, .. } = *self;
-        Syntax { format, columns: self.column.iter().cloned().collect(), dates, time_unit }
+    pub fn surveyor(&self) -> Surveyor {
+        Surveyor::new(self.syntax()).with_format(self.log_format.clone())
+    }
+
+    fn syntax(&self) -> Syntax {
+        let Self { dates, time_unit, .. } = *self;
+        Syntax { format: None, columns: self.column.iter().cloned().collect(), dates, time_unit }
     }
 
     pub fn is_given(&self) -> bool {
-        self.syntax() != Syntax::default()
+        self.log_format.is_some() || self.syntax() != Syntax::default()
     }
 }
 
 #[derive(clap::Args, Clone, Default)]
 pub struct ReplayOptions {
-    /// Take the reads from these logs, which may be gzip or zstd. `-` is standard input
+    /// Take the reads from these logs, which may be compressed, or be directories or archives.
+    /// `-` is standard input
     #[arg(long, value_name = "FILE", num_args = 1.., help_heading = HEADING)]
     pub log: Vec<String>,
 
@@ -90,7 +96,10 @@ impl ReplayOptions {
     pub fn words(&self) -> Vec<String> {
         let logs = self.log.iter().map(|log| format!("--log={log}"));
         let settings = self.settings().map(|(_, key, value)| match value {
-            Value::String(word) => ["--set".into(), format!("{key}={word}")],
+            // A format string may begin with a bracket or a quote, which would be read as YAML.
+            Value::String(word) if !word.contains(['$', '%']) => {
+                ["--set".into(), format!("{key}={word}")]
+            }
             value => ["--set".into(), format!("{key}={value}")],
         });
         logs.chain(self.writes.iter().map(|source| format!("--writes={source}")))
@@ -100,12 +109,12 @@ impl ReplayOptions {
 
     /// Each flag about the reads that was given, with its key and value.
     fn settings(&self) -> impl Iterator<Item = (&'static str, &'static str, Value)> {
-        let Syntax { format, columns, dates, time_unit } = self.syntax.syntax();
+        let Syntax { columns, dates, time_unit, .. } = self.syntax.syntax();
         let list = |items: &[String]| Value::from_iter(items.iter().map(|item| item.trim()));
         let settings = [
             ("--methods", "workload.reads.methods", list(&self.methods)),
             ("--statuses", "workload.reads.statuses", list(&self.statuses)),
-            ("--log-format", "workload.reads.format", json!(format)),
+            ("--log-format", "workload.reads.format", json!(self.syntax.log_format)),
             ("--column", "workload.reads.columns", json!(columns)),
             ("--dates", "workload.reads.dates", json!(dates)),
             ("--time-unit", "workload.reads.time_unit", json!(time_unit)),

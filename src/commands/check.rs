@@ -50,7 +50,15 @@ pub fn run(args: &Args) -> Outcome {
             facts["sweep"] = json!({"points": sweep.point_count(), "runs": sweep.run_count()});
         }
         if let Some(replay) = &plan.replay {
-            facts["replay"] = json!({"reads": replay.reads, "writes_from": replay.writes_from, "text": replay.text});
+            facts["replay"] = json!({
+                "requests": replay.requests,
+                "skipped": replay.skipped,
+                "reads": replay.reads,
+                "clients": replay.clients,
+                "objects": replay.objects,
+                "writes_from": replay.writes_from,
+                "text": replay.text,
+            });
         }
         return print_json(&facts);
     }

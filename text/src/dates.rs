@@ -72,7 +72,7 @@ impl Dates {
         Self { order, last: None }
     }
 
-    /// ISO 8601, the Common Log Format, HTTP's and C's dates, and what spreadsheets write.
+    /// ISO 8601, the Common Log Format, HTTP's and C's dates, and what spreadsheets and Kibana write.
     pub fn date(&mut self, text: &str) -> Result<i64, DateError> {
         if let Some((last, nanos)) = &self.last
             && last == text
@@ -175,7 +175,7 @@ impl Parts {
                     // Go repeats the zone by its name, and JavaScript and Java in brackets.
                     return Some(Self { offset_s: offset(rest)?, ..parts });
                 }
-                b' ' | b'\t' | b'/' | b'-' | b'.' | b',' | b':' | b'_' | b'[' | b']' => {
+                b' ' | b'\t' | b'/' | b'-' | b'.' | b',' | b':' | b'_' | b'[' | b']' | b'@' => {
                     parts.has_points |= byte == b'.' && parts.count == 1;
                     rest = &rest[1..];
                 }

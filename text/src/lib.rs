@@ -1,8 +1,9 @@
 //! The one way that users' text files are opened.
 //!
-//! A file may be plain, gzip or zstd, whatever its name; UTF-8, UTF-16 or Latin-1, with or without
-//! a byte order mark; and have LF, CRLF or CR between its lines. [`Lines`] streams it,
-//! [`read_text`] gives it whole, and [`Table`] reads it as a spreadsheet would save it.
+//! A file may be plain, gzip, zstd, bzip2 or xz, whatever its name; UTF-8, UTF-16 or Latin-1, with
+//! or without a byte order mark; and have LF, CRLF or CR between its lines. [`Lines`] streams it,
+//! [`read_text`] gives it whole, and [`Table`] reads it as a spreadsheet would save it. [`Input`]
+//! also opens directories and zip or tar archives, and gives the files in them.
 //!
 //! ```
 //! use stalebed_text::{Lines, Table};
@@ -21,6 +22,7 @@
 mod dates;
 mod encoding;
 mod fields;
+mod input;
 mod lines;
 mod numbers;
 mod table;
@@ -28,7 +30,8 @@ mod unpack;
 
 pub use dates::{DateError, Dates, DayOrder};
 pub use fields::Fields;
-pub use lines::{Line, Lines, read_text};
+pub use input::Input;
+pub use lines::{Line, Lines, MAX_LINE, read_text};
 pub use numbers::{NumberError, number, whole};
 pub use table::{Header, MAX_PREAMBLE, Row, Table, column_key};
 

@@ -1,16 +1,16 @@
 //! A file as a stream of lines, or whole.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use memchr::{memchr, memchr_iter, memchr2};
 
+use crate::Input;
 use crate::encoding::{decode, narrow};
-use crate::unpack::{Bytes, unpack};
+use crate::unpack::Bytes;
 
 /// The longest line of a file that is streamed, in bytes.
-pub(crate) const MAX_LINE: usize = 1 << 20;
+pub const MAX_LINE: usize = 1 << 20;
 /// So many blank lines in a row are no padding.
 const MAX_BLANK: u64 = 2_000_000;
 const CHUNK: usize = 64 << 10;
@@ -42,18 +42,16 @@ pub struct Line<'a> {
 impl<'a> Lines<'a> {
     /// `-` is standard input.
     pub fn open(path: &Path) -> io::Result<Self> {
-        if path == Path::new("-") {
-            Self::new(io::stdin())
-        } else if path.is_dir() {
-            Err(io::Error::new(io::ErrorKind::IsADirectory, "it is a directory"))
-        } else {
-            Self::new(File::open(path)?)
-        }
+        Input::open(path)?.into_lines()
     }
 
     pub fn new(bytes: impl Read + 'a) -> io::Result<Self> {
+        Input::new(bytes)?.into_lines()
+    }
+
+    pub(crate) fn of_unpacked(bytes: Bytes<'a>) -> io::Result<Self> {
         let mut lines = Self {
-            bytes: narrow(unpack(Box::new(bytes))?)?,
+            bytes: narrow(bytes)?,
             buffer: Vec::new(),
             start: 0,
             has_ended: false,
@@ -76,8 +74,7 @@ impl<'a> Lines<'a> {
     pub fn next_line(&mut self) -> io::Result<Option<Line<'_>>> {
         let (length, taken) = loop {
             let rest = &self.buffer[self.start..];
-            let end =
-                if self.ends_at_cr { memchr2(b'\r', b'\n', rest) } else { memchr(b'\n', rest) };
+            let end = self.line_end();
             match end {
                 _ if end.unwrap_or(rest.len()) > MAX_LINE => {
                     return Err(self.too_long(rest.contains(&0)));
@@ -107,6 +104,26 @@ impl<'a> Lines<'a> {
         Ok(Some(Line { number: self.number, text, is_ended: taken > length }))
     }
 
+    /// The next line, or the next piece of a line that is too long for [`Self::next_line`]. The
+    /// flag is true if the line goes on in the piece after this one.
+    pub fn next_piece(&mut self) -> io::Result<Option<(Line<'_>, bool)>> {
+        loop {
+            let (end, held) = (self.line_end(), self.buffer.len() - self.start);
+            if end.unwrap_or(held) > MAX_LINE {
+                break;
+            } else if end.is_some() || self.has_ended {
+                return Ok(self.next_line()?.map(|line| (line, false)));
+            }
+            self.fill()?;
+        }
+        let rest = &self.buffer[self.start..];
+        let begins_character = |&at: &usize| rest[at] & 0xc0 != 0x80;
+        let length = (MAX_LINE - 3..=MAX_LINE).rfind(begins_character).unwrap_or(MAX_LINE);
+        self.start += length;
+        let text = decode(&rest[..length], &mut self.spare);
+        Ok(Some((Line { number: self.number + 1, text, is_ended: false }, true)))
+    }
+
     /// All of it, with LF between its lines, which may be of any length. `limit` is in bytes.
     pub fn into_text(mut self, limit: u64) -> io::Result<String> {
         // A NUL is refused as it comes: YAML's scanner takes one for the end of the file.
@@ -123,6 +140,12 @@ impl<'a> Lines<'a> {
             self.fill()?;
         }
         Ok(joined(&self.buffer))
+    }
+
+    /// The length of the next line, if the buffer holds its end.
+    fn line_end(&self) -> Option<usize> {
+        let rest = &self.buffer[self.start..];
+        if self.ends_at_cr { memchr2(b'\r', b'\n', rest) } else { memchr(b'\n', rest) }
     }
 
     fn fill(&mut self) -> io::Result<()> {

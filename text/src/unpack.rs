@@ -1,10 +1,12 @@
-//! Compression, known by a file's first bytes.
+//! Compression, known by a file's first bytes, and the limits on all unpacking.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::rc::Rc;
 
+use bzip2::bufread::MultiBzDecoder;
 use flate2::bufread::MultiGzDecoder;
+use lzma_rust2::XzReader;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
@@ -12,6 +14,12 @@ use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 const MAX_GROWTH: u64 = 500;
 /// Up to this size, growth does no harm.
 const HARMLESS: u64 = 32 << 20;
+/// The most compressions and archives that may lie inside each other.
+const MAX_LAYERS: usize = 6;
+/// An xz file states how much memory its reader must take. `xz -9` asks for 65 MiB.
+const MAX_XZ_MEMORY_KIB: u32 = 72 << 10;
+/// This many bytes from a file's start are enough to tell its kind.
+const HEAD: u64 = 4096;
 
 pub(crate) type Bytes<'a> = Box<dyn Read + 'a>;
 
@@ -22,67 +30,123 @@ pub(crate) fn peek<'a>(mut bytes: Bytes<'a>, count: u64) -> io::Result<(Vec<u8>,
     Ok((head.clone(), Box::new(Cursor::new(head).chain(bytes))))
 }
 
+/// A depth of packing within one file on disk.
+#[derive(Clone)]
+pub(crate) struct Layer {
+    depth: usize,
+    /// How many bytes have been read at each depth, where depth 0 is the file on disk. The members
+    /// of an archive share these counts, so many small members cannot add up past the limit.
+    bytes_read: Rc<[Cell<u64>; MAX_LAYERS + 1]>,
+}
+
+impl Layer {
+    /// The outermost layer of a file, and the file's bytes, which that layer now counts.
+    pub fn outermost(bytes: Bytes<'_>) -> (Self, Bytes<'_>) {
+        let layer = Self { depth: 0, bytes_read: Rc::default() };
+        (layer.clone(), Box::new(Guarded { packing: None, bytes, layer }))
+    }
+
+    /// The layer inside this one, and its bytes, which now keep to the limits. `packing` names the
+    /// compression or the archive that the bytes come out of.
+    pub fn enter<'a>(
+        &self,
+        packing: &'static str,
+        bytes: Bytes<'a>,
+    ) -> io::Result<(Self, Bytes<'a>)> {
+        if self.depth == MAX_LAYERS {
+            return Err(io::Error::other(format!(
+                "it is packed more than {MAX_LAYERS} times over, which is the limit; unpack it first"
+            )));
+        }
+        let layer = Self { depth: self.depth + 1, ..self.clone() };
+        Ok((layer.clone(), Box::new(Guarded { packing: Some(packing), bytes, layer })))
+    }
+}
+
+/// A file's bytes once all compression is taken off.
+pub(crate) struct Unpacked<'a> {
+    /// The first few KiB, which `bytes` still begins with.
+    pub head: Vec<u8>,
+    pub bytes: Bytes<'a>,
+    pub layer: Layer,
+}
+
 /// A file that was compressed twice, as by a server and then by `logrotate`, is unpacked twice.
-pub(crate) fn unpack(bytes: Bytes<'_>) -> io::Result<Bytes<'_>> {
-    let packed = Rc::new(Cell::new(0));
-    let mut bytes: Bytes<'_> = Box::new(Counted { bytes, count: packed.clone() });
-    for _ in 0..3 {
-        let (head, whole) = peek(bytes, 262)?;
-        let (name, inner): (_, Bytes<'_>) = match head[..] {
+pub(crate) fn unpack((mut layer, mut bytes): (Layer, Bytes<'_>)) -> io::Result<Unpacked<'_>> {
+    loop {
+        let (head, whole) = peek(bytes, HEAD)?;
+        let (packing, inner): (_, Bytes<'_>) = match head[..] {
             [0x1f, 0x8b, ..] => ("gzip", Box::new(MultiGzDecoder::new(BufReader::new(whole)))),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
                 ("zstd", Box::new(Zstd { bytes: BufReader::new(whole), frame: None }))
             }
-            _ => return refuse_other(&head).map(|()| whole),
+            // The first block follows the level, or the end mark does if the file is empty.
+            [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', ..]
+            | [b'B', b'Z', b'h', b'1'..=b'9', 0x17, 0x72, ..] => {
+                ("bzip2", Box::new(MultiBzDecoder::new(BufReader::new(whole))))
+            }
+            [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+                let bytes = BufReader::new(whole);
+                ("xz", Box::new(XzReader::new_mem_limit(bytes, true, MAX_XZ_MEMORY_KIB)))
+            }
+            _ => return refuse_other(&head).map(|()| Unpacked { head, bytes: whole, layer }),
         };
-        bytes = Box::new(Guarded { name, bytes: inner, packed: packed.clone(), unpacked: 0 });
+        (layer, bytes) = layer.enter(packing, inner)?;
     }
-    Err(io::Error::other("it is compressed more than twice; unpack it first"))
 }
 
 fn refuse_other(head: &[u8]) -> io::Result<()> {
-    let what = match head {
-        [b'P', b'K', 3, 4, ..] => "a zip archive or a spreadsheet; unpack it, or save it as CSV",
-        [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', ..] => "packed with bzip2; unpack it first",
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => "packed with xz; unpack it first",
-        [0x1f, 0x9d, ..] => "packed with compress; unpack it first",
-        _ if head.get(256..) == Some(b"\0ustar") => "a tar archive; unpack it first",
+    let packing = match head {
+        [0x1f, 0x9d, ..] => "compress",
+        [0x04, 0x22, 0x4d, 0x18, ..] => "lz4",
+        [b'7', b'z', 0xbc, 0xaf, ..] => "7-Zip",
         _ => return Ok(()),
     };
-    Err(io::Error::other(format!("it is {what}")))
+    Err(io::Error::other(format!("it is packed with {packing}; unpack it first")))
 }
 
-struct Counted<'a> {
-    bytes: Bytes<'a>,
-    count: Rc<Cell<u64>>,
+/// An error that a layer has already put into words, which the layers inside it pass on unchanged.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Explained(String);
+
+/// Says that an error came from unpacking, unless a layer further out has explained it already.
+pub(crate) fn damaged(packing: &str, error: io::Error) -> io::Error {
+    let why = match error.kind() {
+        io::ErrorKind::Interrupted => return error,
+        _ if error.get_ref().is_some_and(|inner| inner.is::<Explained>()) => return error,
+        io::ErrorKind::OutOfMemory => {
+            format!("its {packing} data needs more memory than the limit allows; unpack it first")
+        }
+        _ => format!(
+            "its {packing} data is damaged or cut short ({})",
+            crate::excerpt(&error.to_string())
+        ),
+    };
+    io::Error::other(Explained(why))
 }
 
-impl Read for Counted<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.bytes.read(buffer).inspect(|&count| self.count.update(|sum| sum + count as u64))
-    }
-}
-
+/// Counts the bytes of one layer, and fails if they outgrow the file on disk too far.
 struct Guarded<'a> {
-    name: &'static str,
+    /// `None` for the file on disk.
+    packing: Option<&'static str>,
     bytes: Bytes<'a>,
-    packed: Rc<Cell<u64>>,
-    unpacked: u64,
+    layer: Layer,
 }
 
 impl Read for Guarded<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let name = self.name;
-        let count = self.bytes.read(buffer).map_err(|error| match error.kind() {
-            io::ErrorKind::Interrupted => error,
-            _ => io::Error::other(format!("its {name} data is damaged or cut short ({error})")),
+        let count = self.bytes.read(buffer).map_err(|error| match self.packing {
+            Some(packing) => damaged(packing, error),
+            None => error,
         })?;
-        self.unpacked += count as u64;
-        if self.unpacked > HARMLESS.max(self.packed.get() * MAX_GROWTH) {
-            return Err(io::Error::other(format!(
+        let Layer { depth, ref bytes_read } = self.layer;
+        bytes_read[depth].update(|sum| sum + count as u64);
+        if bytes_read[depth].get() > HARMLESS.max(bytes_read[0].get() * MAX_GROWTH) {
+            return Err(io::Error::other(Explained(format!(
                 "it unpacks to more than {MAX_GROWTH} times its size, which is the limit; \
                  if that is meant, unpack it first"
-            )));
+            ))));
         }
         Ok(count)
     }

@@ -1,14 +1,15 @@
-//! Formats whose fields have names: which name means what, and a request from the named values.
+//! The columns that a log can give, and a request from the values of a record's fields.
 
-use std::sync::LazyLock;
+use std::fmt;
 
-use rustc_hash::FxHashMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_text::{Dates, column_key, number, whole};
+use stalebed_text::{Dates, number, whole};
 
 use super::entry::{Entry, Skip, client, given, is_method, request_line};
-use super::{Syntax, TimeUnit};
+use super::layouts::Layout;
+use super::names::{Dictionary, Meaning};
+use super::{SizeKind, Syntax, TimeUnit};
 
 /// A line that stands for more requests than this has a slip in it.
 const MAX_COUNT: u64 = 1_000_000;
@@ -38,136 +39,59 @@ pub enum Column {
     Count,
 }
 
-pub(super) const COLUMNS: usize = Column::Count as usize + 1;
+const COLUMNS: usize = Column::Count as usize + 1;
 
-/// The names that servers, CDNs, collectors and published traces use. An earlier one is preferred.
-const NAMES: [(Column, &str); COLUMNS] = [
-    (
-        Column::Time,
-        "EdgeStartTimestamp msec timestamp timestamp_ms timestamp_us timestamp_ns timestamp_s ts \
-         time_iso8601 time_local datetime StartUTC start_time op_time unix_time epoch reqTimeSec \
-         time_utc timestamp_utc time time_s time_sec time_ms time_us time_ns relative_unix \
-         logged_at created_at event_time seconds t",
-    ),
-    (Column::Date, "date day"),
-    (
-        Column::Client,
-        "client_ip c-ip remote_addr remote_ip ClientHost remote_host client_address ClientAddr \
-         remote_address client_id client cliIP source.ip source.address src_ip id.orig_h \
-         downstream_remote_address remote ip ip_address user_id host hostname user",
-    ),
-    (
-        Column::Host,
-        "cs(Host) ClientRequestHost http_host request_host reqHost vhost url.domain server_name \
-         authority domain host",
-    ),
-    (
-        Column::Method,
-        "cs-method ClientRequestMethod request_method http_method reqMethod method verb op \
-         operation command cmd op_type request_type",
-    ),
-    (
-        Column::Target,
-        "request_uri ClientRequestURI request_url url.original url.full cs-uri request \
-         request_line http_request url uri cs-uri-stem ClientRequestPath request_path reqPath \
-         url.path uri_path uri_stem path target resource endpoint page key anonymized_key \
-         cache_key object_id obj_id object hashed_path_query",
-    ),
-    (Column::Query, "cs-uri-query ClientRequestQuery query_string queryStr url.query args query"),
-    (
-        Column::Status,
-        "sc-status EdgeResponseStatus DownstreamStatus status status_code response_status \
-         http_status response_code http_code response code",
-    ),
-    (
-        Column::Size,
-        "body_bytes_sent sc-content-len EdgeResponseBodyBytes response.body.bytes \
-         response_body_size response_body_len DownstreamContentSize value_size object_size \
-         obj_size objSize response_size sc-bytes EdgeResponseBytes bytes_sent response_bytes \
-         size size_bytes bytes content_length length",
-    ),
-    (Column::Count, "op_count count"),
-];
-
-/// What a name means, and how well. A lower rank is better.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Meaning {
-    pub column: Column,
-    pub rank: usize,
-    /// For a time whose name ends in its unit.
-    unit: Option<TimeUnit>,
-    /// The name says that the value is a whole request line.
-    is_line: bool,
-    /// `host` is the client if nothing else is, and otherwise the server.
-    is_host: bool,
-    /// For a size that counts the whole response.
-    has_headers: bool,
-}
-
-impl Meaning {
-    /// The rank of a name that the user gave.
-    pub const GIVEN: usize = 0;
-
-    pub fn given(column: Column, name: &str) -> Self {
-        Self { is_host: false, ..Self::new(column, Self::GIVEN, &column_key(name)) }
-    }
-
-    pub fn of(name: &str) -> Option<Self> {
-        static KNOWN: LazyLock<FxHashMap<String, Meaning>> = LazyLock::new(|| {
-            let names = NAMES.iter().flat_map(|&(column, names)| {
-                let keys = names.split_ascii_whitespace().map(column_key).zip(1..);
-                keys.map(move |(key, rank)| (Meaning::new(column, rank, &key), key))
-            });
-            let mut known = FxHashMap::default();
-            names.for_each(|(meaning, key)| _ = known.entry(key).or_insert(meaning));
-            known
-        });
-        KNOWN.get(&column_key(name)).copied()
-    }
-
-    pub fn demoted(self, ranks: usize) -> Self {
-        Self { rank: self.rank + ranks, ..self }
-    }
-
-    fn new(column: Column, rank: usize, key: &str) -> Self {
-        let units = [("ms", TimeUnit::Ms), ("us", TimeUnit::Us), ("ns", TimeUnit::Ns)];
-        let has_unit = |end: &str| {
-            key.strip_suffix(end)
-                .is_some_and(|rest| rest.ends_with("time") || rest.ends_with("stamp"))
-        };
-        Self {
-            column,
-            rank,
-            unit: units.iter().find(|(end, _)| has_unit(end)).map(|&(_, unit)| unit),
-            is_line: ["request", "requestline", "httprequest"].contains(&key),
-            is_host: key == "host" || key == "hostname",
-            has_headers: ["scbytes", "edgeresponsebytes", "bytessent"].contains(&key),
-        }
+impl fmt::Display for Column {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
     }
 }
 
-/// For each [`Column`], the best field so far, which is known by a `T`.
+/// For each [`Column`], the best of one record's fields so far. A `T` stands for the field's value.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Choice<T>([Option<(Meaning, T)>; COLUMNS]);
+pub(super) struct Choice<T>([Option<Candidate<T>>; COLUMNS]);
+
+#[derive(Clone, Copy, Debug)]
+struct Candidate<T> {
+    meaning: Meaning,
+    value: T,
+    /// Whether the value is of no use, so that a field of a worse rank may take its place.
+    is_void: bool,
+}
 
 impl<T: Copy> Choice<T> {
-    pub fn offer(&mut self, meaning: Meaning, field: T) {
+    /// Takes the field if it is the best for its column so far. `text` is what `value` stands for.
+    pub fn offer(&mut self, meaning: Meaning, value: T, text: &str) {
+        let is_void = meaning.rank != Meaning::GIVEN
+            && match meaning.column {
+                // Caddy has an empty `user_id` beside each address, and `status` may be `INFO`.
+                Column::Client | Column::Host | Column::Target => given(text).is_empty(),
+                Column::Status => status(text).is_none(),
+                Column::Size => !text.starts_with(|c: char| c.is_ascii_digit()),
+                _ => false,
+            };
         let slot = &mut self.0[meaning.column as usize];
-        let loser = match slot {
-            Some((best, _)) if best.rank <= meaning.rank => Some((meaning, field)),
-            _ => slot.replace((meaning, field)),
-        };
-        if let Some((meaning, field)) = loser.filter(|(meaning, _)| meaning.is_host) {
-            self.offer(Meaning { column: Column::Host, is_host: false, ..meaning }, field);
+        let is_better = slot.is_none_or(|best| {
+            // Sizes that count different things must not take turns.
+            if meaning.column == Column::Size && best.meaning.size != meaning.size {
+                return meaning.rank < best.meaning.rank;
+            }
+            (is_void, meaning.rank) < (best.is_void, best.meaning.rank)
+        });
+        if is_better {
+            *slot = Some(Candidate { meaning, value, is_void });
         }
     }
 
     pub fn get(&self, column: Column) -> Option<T> {
-        self.0[column as usize].map(|(_, field)| field)
+        self.0[column as usize].map(|candidate| candidate.value)
     }
 
-    pub fn is_given(&self, column: Column) -> bool {
-        self.0[column as usize].is_some_and(|(meaning, _)| meaning.rank == Meaning::GIVEN)
+    /// How many of a request's main columns have a field here. It is zero without a target.
+    pub fn weight(&self) -> u8 {
+        use Column::{Client, Method, Size, Status, Target, Time};
+        let main = [Time, Client, Method, Target, Status, Size].into_iter();
+        self.get(Target).map_or(0, |_| main.filter_map(|column| self.get(column)).count() as u8)
     }
 
     /// `day` is for a time that has no date beside it.
@@ -175,32 +99,46 @@ impl<T: Copy> Choice<T> {
         &self,
         text: impl Fn(T) -> &'a str,
         day: &str,
-        clock: &mut Clock<'_>,
+        context: &mut Context<'_>,
     ) -> Result<Entry<'a>, Skip> {
-        let field = |column| self.get(column).map(|field| given(text(field)));
+        let fields = self.0.map(|chosen| chosen.map(|chosen| given(text(chosen.value))));
+        let field = |column: Column| fields[column as usize];
         let value = |column| field(column).unwrap_or("");
-        let meaning = |column: Column| self.0[column as usize].map(|(meaning, _)| meaning);
+        let meaning = |column: Column| self.0[column as usize].map(|chosen| chosen.meaning);
 
         let unit = meaning(Column::Time).and_then(|time| time.unit);
         let date = field(Column::Date).or((!day.is_empty()).then_some(day));
-        let at = clock.read(date, field(Column::Time), unit)?;
+        let at = context.time(date, field(Column::Time), unit)?;
 
         let target = value(Column::Target);
-        let is_line = meaning(Column::Target).is_some_and(|target| target.is_line);
+        let is_line = meaning(Column::Target).is_some_and(|target| target.is_request_line);
         let is_path = target.starts_with('/') || target.starts_with("http");
         let line = || request_line(target).filter(|_| is_line || target.contains(" HTTP/"));
-        let (method, path) = match (if is_path { None } else { line() }, field(Column::Method)) {
+        let line = if is_path { None } else { line() };
+        let (method, path) = match (line, field(Column::Method)) {
             (Some(request), _) => request,
             (None, Some(method)) if is_method(method) => (method, target),
             (None, None) if is_path || !is_line => ("", target),
             _ => return Err(Skip::NoRequest),
         };
-        if path.is_empty() {
+        let logged_status = status(value(Column::Status));
+        // A firewall's records may stand among the requests, with a URL but no method or status.
+        let is_unanswered = logged_status.is_none() && context.names.expects_status;
+        if path.is_empty() || is_unanswered && method.is_empty() {
             return Err(Skip::NoRequest);
         }
         let count = Some(value(Column::Count)).filter(|count| !count.is_empty());
         let count = count.map(|count| whole(count).filter(|&count| count <= MAX_COUNT));
-        let status = value(Column::Status).split(' ').next().and_then(whole);
+        let count = count.map(|count| Ok(count.ok_or(Skip::BadCount)? as u32)).transpose()?;
+        let size = Some(value(Column::Size)).filter(|size| !size.is_empty()).and_then(whole);
+        for Candidate { meaning, .. } in self.0.iter().flatten() {
+            context.names.fields[usize::from(meaning.field)].is_used |= match meaning.column {
+                Column::Method => line.is_none(),
+                Column::Status => logged_status.is_some(),
+                Column::Size => size.is_some(),
+                column => !value(column).is_empty(),
+            };
+        }
         Ok(Entry {
             at,
             client: client(value(Column::Client)),
@@ -208,27 +146,37 @@ impl<T: Copy> Choice<T> {
             method,
             path,
             query: value(Column::Query),
-            status: status.and_then(|status| status.try_into().ok()),
-            size: Some(value(Column::Size)).filter(|size| !size.is_empty()).and_then(whole),
-            size_has_headers: meaning(Column::Size).is_some_and(|size| size.has_headers),
-            count: count.map(|count| Ok(count.ok_or(Skip::BadCount)? as u32)).transpose()?,
+            status: logged_status.or(is_unanswered.then_some(0)),
+            size,
+            size_kind: meaning(Column::Size).map_or(SizeKind::Unknown, |size| size.size),
+            count,
         })
     }
 }
 
-/// What one file's times are read with.
-pub(super) struct Clock<'a> {
+/// The number in `200` or `200 OK`.
+fn status(text: &str) -> Option<u16> {
+    let number = text.split(' ').next().filter(|_| text.starts_with(|c: char| c.is_ascii_digit()));
+    whole(number?)?.try_into().ok()
+}
+
+/// What is learnt of one file as it is read: how it spells dates, and which fields it has.
+#[derive(Clone)]
+pub(super) struct Context<'a> {
     pub dates: Dates,
     pub syntax: &'a Syntax,
+    pub names: Dictionary<'a>,
+    /// Scratch space for a date and a time that stand in two fields.
     joined: String,
 }
 
-impl<'a> Clock<'a> {
-    pub fn new(syntax: &'a Syntax) -> Self {
-        Self { dates: Dates::new(syntax.dates), syntax, joined: String::new() }
+impl<'a> Context<'a> {
+    pub fn new(syntax: &'a Syntax, layout: Option<&'static Layout>) -> Self {
+        let names = Dictionary::new(&syntax.columns, layout);
+        Self { dates: Dates::new(syntax.dates), syntax, names, joined: String::new() }
     }
 
-    fn read(
+    fn time(
         &mut self,
         date: Option<&str>,
         time: Option<&str>,

@@ -8,14 +8,14 @@ use std::net::IpAddr;
 use memchr::memchr_iter;
 use stalebed_text::{DateError, Dates};
 
-use super::entry::{Entry, Skip, client, request_line, word};
+use super::entry::{Entry, SizeKind, Skip, client, request_line, word};
 
 const DAY_S: i64 = 86_400;
 /// Brackets before the time hold a process id or an address, and are few.
 const MAX_BRACKETS: usize = 8;
 
 /// The EPA's log gives only the day of the month, so months are counted as they pass.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Common {
     days_before: i64,
     latest_day: i64,
@@ -109,9 +109,9 @@ fn exchange(mut rest: &str) -> Result<Entry<'_>, Skip> {
         let status = words.by_ref().take(3).find(|word| is_status(word));
         let size = status.and(words.next()).and_then(|size| size.parse().ok());
         let status = status.and_then(|status| status.parse().ok());
-        // A 304 has no body, so this is Apache's `%O`, which Debian's formats have.
-        let size_has_headers = status == Some(304) && size > Some(0);
-        return Ok(Entry { method, path, status, size, size_has_headers, ..Entry::default() });
+        // Debian's formats have Apache's `%O` here, which counts the headers too.
+        let size_kind = SizeKind::Presumed;
+        return Ok(Entry { method, path, status, size, size_kind, ..Entry::default() });
     }
     Err(skip)
 }

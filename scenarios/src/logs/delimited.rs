@@ -1,78 +1,118 @@
 //! CSV, TSV and the W3C extended format, which differ in how their columns are declared.
 
-use stalebed_text::{Fields, Header, Line, column_key};
+use stalebed_text::{Fields, Header, Line, MAX_PREAMBLE, column_key, whole};
 
-use super::Syntax;
-use super::columns::{Choice, Clock, Column, Meaning};
-use super::entry::{Entry, Skip};
+use super::columns::{Choice, Column, Context};
+use super::entry::{Entry, Skip, given};
+use super::names::{Dictionary, Meaning};
 
-/// Which column holds what.
+/// Which of a table's columns holds what.
 #[derive(Clone, Debug)]
-pub(super) struct Layout {
+pub(super) struct Heading {
     delimiter: u8,
     /// Empty if the columns were given by position.
     names: Vec<String>,
-    choice: Choice<usize>,
+    /// Each column that means something, with its position from 0.
+    meanings: Vec<(Meaning, usize)>,
+    /// The position of the preferred column for each meaning.
+    preferred: Choice<usize>,
 }
 
-impl Layout {
-    /// The layout that a line declares, if it is a header.
-    pub fn declared(line: &str, syntax: &Syntax) -> Option<Self> {
+impl Heading {
+    /// The heading that a line declares, if it is a header.
+    pub fn declared(line: &str, names: &Dictionary<'_>) -> Option<Self> {
         let line = line.trim_start_matches(['#', ' ']);
-        let header = Header::sniff(line, |header| Self::of(header, syntax).is_some());
+        let header = Header::sniff(line, |header| Self::of(header, names).is_some());
         // A title has spaces too, so most of the words must be known.
         let spaced = || {
             let header = Header::split(line, b' ');
-            let known = header.names.iter().filter(|name| Meaning::of(name).is_some()).count();
-            (2 * known > header.names.len() || !syntax.columns.is_empty()).then_some(header)
+            let known = header.names.iter().filter_map(|name| names.look_up(name)).count();
+            (2 * known > header.names.len() || !names.given.is_empty()).then_some(header)
         };
-        Self::of(&header.or_else(spaced)?, syntax)
+        Self::of(&header.or_else(spaced)?, names)
     }
 
-    /// The layout of a file without a header, if the user gave every column by position.
-    pub fn numbered(head: &str, syntax: &Syntax) -> Option<Self> {
-        let mut choice = Choice::default();
-        let mut width = 0;
-        for (&column, name) in &syntax.columns {
-            width = width.max(position(name)? + 1);
-            choice.offer(Meaning::given(column, ""), position(name)?);
-        }
-        choice.get(Column::Target)?;
+    /// Whether one of a file's first lines is a header.
+    pub fn is_among(lines: &[&str], names: &Dictionary<'_>) -> bool {
+        let lines = lines.iter().filter(|line| !line.trim().is_empty());
+        lines.take(MAX_PREAMBLE + 1).any(|line| Self::declared(line, names).is_some())
+    }
+
+    /// The heading of a file without a header, if the user gave every column by position.
+    pub fn numbered(lines: &[&str], names: &Dictionary<'_>) -> Option<Self> {
+        let meaning =
+            |(&column, name): (_, &String)| Some((names.given_as(column, ""), position(name)?));
+        let meanings: Vec<_> = names.given.iter().map(meaning).collect::<Option<_>>()?;
+        let width = meanings.iter().map(|(_, position)| position + 1).max()?;
         let fits = |&delimiter: &u8| {
-            let rows = head.lines().take(100).map(|line| Header::split(line, delimiter));
+            let rows = lines.iter().take(100).map(|line| Header::split(line, delimiter));
             rows.filter(|row| row.names.len() >= width.max(2)).count()
         };
         let delimiter = [b' ', b'|', b',', b';', b'\t'].into_iter().max_by_key(fits)?;
-        Some(Self { delimiter, names: Vec::new(), choice })
+        Self::new(delimiter, Vec::new(), meanings)
     }
 
-    fn of(header: &Header, syntax: &Syntax) -> Option<Self> {
-        let (mut choice, mut named) = (Choice::default(), 0);
-        let mut taken = Vec::new();
-        for (&column, name) in &syntax.columns {
-            let by_name = header.column(&[name]).filter(|_| position(name).is_none());
-            named += 2 * usize::from(by_name.is_some());
-            taken.push(by_name.or(position(name))?);
-            choice.offer(Meaning::given(column, name), *taken.last()?);
+    fn of(header: &Header, names: &Dictionary<'_>) -> Option<Self> {
+        let (mut meanings, mut known) = (Vec::new(), 0);
+        for (&column, name) in names.given {
+            let index = match position(name) {
+                // A row may have words like `user` or `page` among its values.
+                Some(_) if header.names.iter().any(|cell| is_value(cell)) => return None,
+                Some(index) => index,
+                None => header.column(&[name]).inspect(|_| known += 2)?,
+            };
+            let name = header.names.get(index).map_or("", String::as_str);
+            meanings.push((names.given_as(column, name), index));
         }
+        let given = meanings.len();
         for (index, name) in header.names.iter().enumerate() {
-            if let Some(meaning) = Meaning::of(name) {
-                named += 1;
-                if !taken.contains(&index) {
-                    choice.offer(meaning, index);
+            if let Some(meaning) = names.look_up(name) {
+                known += 1;
+                if meanings[..given].iter().all(|&(_, taken)| taken != index) {
+                    meanings.push((meaning, index));
                 }
             }
         }
-        choice.get(Column::Target).filter(|_| named >= 2)?;
-        Some(Self { delimiter: header.delimiter, names: header.names.clone(), choice })
+        (known >= 2).then(|| Self::new(header.delimiter, header.names.clone(), meanings))?
+    }
+
+    /// `None` if no column is the target.
+    fn new(delimiter: u8, names: Vec<String>, meanings: Vec<(Meaning, usize)>) -> Option<Self> {
+        let mut preferred = Choice::default();
+        // Any value would do that every column accepts.
+        meanings.iter().for_each(|&(meaning, index)| preferred.offer(meaning, index, "200"));
+        preferred.get(Column::Target)?;
+        Some(Self { delimiter, names, meanings, preferred })
+    }
+
+    /// The heading for one file, whose dictionary now has its fields.
+    pub fn bound(mut self, names: &mut Dictionary<'_>) -> Self {
+        self.names.iter().for_each(|name| names.note(name));
+        for (meaning, index) in &mut self.meanings {
+            let name = self.names.get(*index).filter(|name| !name.is_empty()).cloned();
+            *meaning = names.register(&name.unwrap_or(format!("column {}", *index + 1)), *meaning);
+        }
+        self
     }
 
     /// Whether a row that ends in this column may lack part of what makes the request.
     fn is_needed(&self, last: usize) -> bool {
         use Column::{Client, Date, Method, Query, Target, Time};
         let needed = [Time, Date, Client, Method, Target, Query];
-        needed.into_iter().any(|column| self.choice.get(column) >= Some(last))
+        needed.into_iter().any(|column| self.preferred.get(column) >= Some(last))
     }
+
+    /// Whether a row has a word where a number belongs.
+    fn has_word_for_number(&self, row: &Fields) -> bool {
+        let numbers = [Column::Status, Column::Size, Column::Count].into_iter();
+        let mut cells = numbers.filter_map(|it| Some(given(row.get(self.preferred.get(it)?))));
+        cells.any(|cell| !cell.is_empty() && whole(cell).is_none())
+    }
+}
+
+/// Whether a cell is a path, a URL, a number, an address or a date, and so is no column's name.
+fn is_value(cell: &str) -> bool {
+    cell.starts_with(|c: char| c == '/' || c.is_ascii_digit()) || cell.contains("://")
 }
 
 fn position(name: &str) -> Option<usize> {
@@ -89,10 +129,10 @@ fn directive<'a>(line: &'a str, name: &str) -> Option<&'a str> {
     (column_key(key) == name).then(|| rest.trim())
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Delimited {
-    is_w3c: bool,
-    layout: Option<Layout>,
+    pub is_w3c: bool,
+    heading: Option<Heading>,
     /// From `#Date`, for a log whose lines have only the time of day.
     day: String,
     has_begun: bool,
@@ -104,48 +144,60 @@ impl Delimited {
         Self { is_w3c: true, ..Self::default() }
     }
 
-    /// Without a layout it waits for a header.
-    pub fn table(layout: Option<Layout>) -> Self {
-        Self { layout, ..Self::default() }
+    /// Without a heading it waits for a header.
+    pub fn table(heading: Option<Heading>) -> Self {
+        Self { heading, ..Self::default() }
     }
 
     /// Takes up the columns that a line declares, and says whether it declared any. They may
     /// change anywhere in the file.
-    pub fn learn(&mut self, line: &str, syntax: &Syntax) -> bool {
+    pub fn learn(&mut self, line: &str, names: &mut Dictionary<'_>) -> bool {
         if !self.is_w3c {
-            let declared = Layout::declared(line, syntax);
-            return declared.map(|layout| self.layout = Some(layout)).is_some();
+            let declared = Heading::declared(line, names);
+            return declared.map(|heading| self.heading = Some(heading.bound(names))).is_some();
         }
         if let Some(date) = directive(line, "date") {
             self.day = date.split([' ', '\t']).next().unwrap_or_default().to_owned();
         }
-        let Some(names) = fields_directive(line) else { return false };
-        self.layout = Layout::of(&Header::split(names, b' '), syntax);
+        let Some(fields) = fields_directive(line) else { return false };
+        self.heading = Heading::of(&Header::split(fields, b' '), names).map(|it| it.bound(names));
         true
     }
 
-    pub fn parse(&mut self, line: Line<'_>, clock: &mut Clock<'_>) -> Result<Entry<'_>, Skip> {
-        let Some(layout) = &self.layout else {
+    pub fn parse(&mut self, line: Line<'_>, context: &mut Context<'_>) -> Result<Entry<'_>, Skip> {
+        let Some(heading) = &self.heading else {
             return Err(if self.is_w3c { Skip::NotInFormat } else { Skip::Furniture });
         };
         // CloudFront declares its fields with spaces, and separates them with tabs.
         let has_tabs = self.is_w3c && line.text.contains('\t');
-        self.fields.split(line.text, if has_tabs { b'\t' } else { layout.delimiter });
-        let (fields, width) = (&self.fields, self.fields.iter().len());
-        let target = layout.choice.get(Column::Target).unwrap_or_default();
-        let is_header = layout.names.get(target).is_some_and(|name| name == fields.get(target));
-        if fields.is_blank() || (is_header && fields.iter().take(2).eq(layout.names.iter().take(2)))
-        {
+        self.fields.split(line.text, if has_tabs { b'\t' } else { heading.delimiter });
+        let (fields, width, names) = (&self.fields, self.fields.iter().len(), &heading.names);
+        let target = heading.preferred.get(Column::Target).unwrap_or_default();
+        let is_header = names.get(target).is_some_and(|name| name == fields.get(target));
+        if fields.is_blank() || (is_header && fields.iter().take(2).eq(names.iter().take(2))) {
             return Err(Skip::Furniture);
         }
-        let is_cut = !line.is_ended && width < layout.names.len() && layout.is_needed(width - 1);
-        let entry = match is_cut || width <= target {
-            true => Err(Skip::NotInFormat),
-            false => layout.choice.entry(|column| fields.get(column), &self.day, clock),
+        // Columns that were given by position may have a title and a header with unknown names
+        // above them. A row with a value in it is neither, even if it cannot be read.
+        self.has_begun = self.has_begun
+            || !names.is_empty()
+            || line.number > MAX_PREAMBLE as u64
+            || fields.iter().any(is_value);
+        if !self.has_begun && heading.has_word_for_number(fields) {
+            return Err(Skip::Furniture);
+        }
+        let is_cut = !line.is_ended && width < names.len() && heading.is_needed(width - 1);
+        let entry = if is_cut || width <= target {
+            Err(Skip::NotInFormat)
+        } else {
+            let mut choice = Choice::default();
+            for &(meaning, index) in &heading.meanings {
+                choice.offer(meaning, fields.get(index), fields.get(index));
+            }
+            choice.entry(|value| value, &self.day, context)
         };
-        self.has_begun |= entry.is_ok() || !layout.names.is_empty() || line.number > 3;
+        self.has_begun |= entry.is_ok();
         match entry {
-            // Columns that were given by position may have a header with unknown names above them.
             Err(Skip::BadTime | Skip::NotInFormat) if !self.has_begun => Err(Skip::Furniture),
             entry => entry,
         }

@@ -34,6 +34,21 @@ pub(crate) fn is_write(method: &str) -> bool {
     WRITES.iter().any(|known| known.eq_ignore_ascii_case(method))
 }
 
+/// What a log's sizes count. The further down this list, the less a change of size shows a write.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum SizeKind {
+    /// The body, by the maker's description.
+    #[default]
+    Body,
+    /// The body by convention, although some servers are set to log the headers there too.
+    Presumed,
+    Unknown,
+    /// The body by convention, but answers with status 304 have a size, and those have no body.
+    Doubted,
+    /// The whole response, by the maker's description. It differs from one answer to the next.
+    WithHeaders,
+}
+
 /// Text that the log does not have is empty.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Entry<'a> {
@@ -47,8 +62,7 @@ pub(crate) struct Entry<'a> {
     pub query: &'a str,
     pub status: Option<u16>,
     pub size: Option<u64>,
-    /// Then it differs a little from one answer to the next.
-    pub size_has_headers: bool,
+    pub size_kind: SizeKind,
     /// How many requests the line stands for, where it says.
     pub count: Option<u32>,
 }
@@ -78,6 +92,9 @@ pub(super) enum Skip {
     BadCount,
     /// A date that can be read in two ways, which ends the reading.
     Ambiguous(String),
+    /// A fault in a JSON document, with the parser's words for it. What follows it cannot be
+    /// trusted, so it ends the reading.
+    Damaged(String),
 }
 
 impl Skip {
@@ -109,9 +126,9 @@ pub(super) fn is_method(word: &str) -> bool {
     begins_well && word.len() <= 32 && word.bytes().all(fits) && word != "NONE"
 }
 
-/// `-` stands for nothing.
+/// `-` stands for nothing, and so does Kibana's `(empty)`.
 pub(super) fn given(field: &str) -> &str {
-    if field == "-" { "" } else { field }
+    if field == "-" || field == "(empty)" { "" } else { field }
 }
 
 /// The first of a list of forwarded addresses, without its port or its brackets.

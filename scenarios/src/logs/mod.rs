@@ -1,5 +1,9 @@
 //! Access logs and key-value traces, read as streams. docs/logs.md lists the formats.
 //!
+//! `detect` tells from a file's first lines how to read it. Each line then passes through the
+//! `wrappers` to the `parser` of its format. `names` says which field gives which column, and
+//! `layouts` adds what is particular to each product. `sources` reports what was chosen.
+//!
 //! ```
 //! use stalebed_scenarios::logs::{Surveyor, Syntax};
 //! use stalebed_text::Lines;
@@ -14,54 +18,41 @@
 mod columns;
 mod common;
 mod delimited;
+mod detect;
 mod entry;
+mod format;
 mod json;
+mod layouts;
+mod logfmt;
+mod names;
+mod oracle_general;
 mod parser;
+mod pattern;
 mod positional;
+mod prefixes;
 mod reader;
+mod refusal;
+mod sources;
 mod survey;
+mod tally;
 #[cfg(test)]
 mod tests;
+mod wrappers;
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 pub use columns::Column;
-pub(crate) use entry::{Entry, is_read, is_write};
+pub(crate) use entry::{Entry, SizeKind, is_read, is_write};
+pub use format::{Format, LogFormat};
+pub use reader::LeftOut;
 pub(crate) use reader::Reader;
-pub use reader::{Skipped, Tally};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+pub use sources::{Reading, Source};
 use stalebed_text::DayOrder;
 pub(crate) use survey::{FIRST_DATE_NS, date};
 pub use survey::{Survey, Surveyor};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Format {
-    #[serde(alias = "combined", alias = "clf", alias = "epa")]
-    Common,
-    Squid,
-    W3c,
-    #[serde(alias = "jsonl")]
-    Json,
-    #[serde(alias = "csv", alias = "tsv")]
-    Table,
-    Twitter,
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Common => "Common or Combined Log Format",
-            Self::Squid => "Squid's native format",
-            Self::W3c => "W3C extended format",
-            Self::Json => "JSON Lines",
-            Self::Table => "a table",
-            Self::Twitter => "Twitter's cache trace format",
-        })
-    }
-}
+pub use tally::{Skipped, Tally};
 
 /// What a time counts, where it is a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -1,112 +1,198 @@
-//! Telling a log's format, and handing its lines to that format's parser.
+//! From the lines of one file to its requests: through its wrappers, and then its format's parser.
 
-use stalebed_text::{Line, MAX_PREAMBLE};
+use std::io;
 
-use super::columns::Clock;
+use stalebed_text::{Dates, Line};
+
+use super::columns::Context;
 use super::common::Common;
-use super::delimited::{Delimited, Layout, fields_directive};
+use super::delimited::Delimited;
 use super::entry::{Entry, Skip};
 use super::json::Json;
-use super::{Column, Format, Syntax, positional};
+use super::pattern::Pattern;
+use super::wrappers::{Extent, Inner, Wrapper, lacks_year};
+use super::{Column, Format, logfmt, positional};
 
+/// What is done with each request of a line, or with the reason why the line has none.
+pub(super) trait Take: FnMut(Line<'_>, Result<Entry<'_>, Skip>) -> io::Result<()> {}
+impl<T: FnMut(Line<'_>, Result<Entry<'_>, Skip>) -> io::Result<()>> Take for T {}
+
+#[derive(Clone)]
 pub(super) enum Parser {
     Common(Common),
     Squid,
     Twitter,
     Delimited(Box<Delimited>),
     Json(Box<Json>),
+    Logfmt,
+    Patterns(Vec<Pattern>),
 }
 
 impl Parser {
-    pub fn new(format: Format, head: &str, syntax: &Syntax) -> Self {
-        match format {
-            Format::Common => Self::Common(Common::default()),
-            Format::Squid => Self::Squid,
-            Format::Twitter => Self::Twitter,
-            Format::Json => Self::Json(Box::default()),
-            Format::W3c => Self::Delimited(Box::new(Delimited::w3c())),
-            Format::Table => {
-                let numbered = Layout::numbered(head, syntax).filter(|_| !has_header(head, syntax));
-                Self::Delimited(Box::new(Delimited::table(numbered)))
-            }
+    pub fn format(&self) -> Format {
+        match self {
+            Self::Common(_) => Format::Common,
+            Self::Squid => Format::Squid,
+            Self::Twitter => Format::Twitter,
+            Self::Delimited(table) if table.is_w3c => Format::W3c,
+            Self::Delimited(_) => Format::Table,
+            Self::Json(_) => Format::Json,
+            Self::Logfmt => Format::Logfmt,
+            Self::Patterns(_) => Format::Pattern,
         }
     }
 
-    /// Gives `take` the line's request, if it has one.
-    pub fn parse<T>(
+    /// Where each column stands, in the formats whose fields have no names in the file.
+    pub fn fixed_fields(&self) -> &'static [(Column, &'static str)] {
+        use Column::{Client, Host, Method, Size, Status, Target, Time};
+        match self {
+            Self::Common(_) => &[
+                (Time, "%t"),
+                (Client, "%h"),
+                (Host, "%v"),
+                (Method, "%r"),
+                (Target, "%r"),
+                (Status, "%>s"),
+                (Size, "%b"),
+            ],
+            Self::Squid => &[
+                (Time, "time"),
+                (Client, "remotehost"),
+                (Method, "method"),
+                (Target, "URL"),
+                (Status, "code/status"),
+                (Size, "bytes"),
+            ],
+            Self::Twitter => &[
+                (Time, "timestamp"),
+                (Client, "client id"),
+                (Method, "operation"),
+                (Target, "anonymized key"),
+                (Size, "value size"),
+            ],
+            _ => &[],
+        }
+    }
+
+    pub fn parse(
         &mut self,
-        line: Line<'_>,
-        clock: &mut Clock<'_>,
-        take: impl FnOnce(Entry<'_>) -> T,
-    ) -> Result<T, Skip> {
+        inner: &Inner<'_>,
+        context: &mut Context<'_>,
+        take: &mut impl Take,
+    ) -> io::Result<()> {
         // A log that was truncated while its server wrote to it has NULs before the next line.
-        let text = line.text.trim_start_matches('\0');
+        let (line, text) = (inner.line, inner.line.text.trim_start_matches('\0'));
         let parsed = match self {
             _ if text.starts_with('#') || text.trim_ascii_start().is_empty() => {
                 Err(Skip::Furniture)
             }
-            Self::Common(common) => common.parse(text, &mut clock.dates),
-            Self::Squid => positional::squid(Line { text, ..line }, &mut clock.dates),
-            Self::Twitter => positional::twitter(text, &mut clock.dates),
-            Self::Delimited(table) => table.parse(Line { text, ..line }, clock),
-            Self::Json(json) => json.parse(text, clock),
+            Self::Common(common) => common.parse(text, &mut context.dates),
+            Self::Squid => positional::squid(Line { text, ..line }, &mut context.dates),
+            Self::Twitter => positional::twitter(text, &mut context.dates),
+            Self::Delimited(table) => table.parse(Line { text, ..line }, context),
+            Self::Json(json) => return json.requests(inner, context, take),
+            Self::Logfmt => logfmt::parse(text, context),
+            Self::Patterns(patterns) => Pattern::parse(patterns, text, context),
         };
-        let skip = match parsed {
-            Ok(entry) => return Ok(take(entry)),
-            Err(skip) => skip,
-        };
+        let Err(skip) = parsed else { return take(line, parsed) };
         let may_declare = skip != Skip::NoRequest && text.contains(char::is_alphabetic);
         let declares = match self {
-            Self::Delimited(table) => may_declare && table.learn(text, clock.syntax),
+            Self::Delimited(table) => may_declare && table.learn(text, &mut context.names),
             _ => false,
         };
-        Err(if declares { Skip::Furniture } else { skip })
+        take(line, Err(if declares { Skip::Furniture } else { skip }))
+    }
+}
+
+/// Everything that the lines of one file pass through.
+#[derive(Clone)]
+pub(super) struct Pipeline<'a> {
+    /// The outermost comes first.
+    pub wrappers: Vec<Wrapper>,
+    pub parser: Parser,
+    pub context: Context<'a>,
+    pub wrapper_times: WrapperTimes,
+}
+
+impl<'a> Pipeline<'a> {
+    pub fn new(parser: Parser, context: Context<'a>) -> Self {
+        let dates = Dates::new(context.syntax.dates);
+        let wrapper_times = WrapperTimes { dates, ..WrapperTimes::default() };
+        Self { wrappers: Vec::new(), parser, context, wrapper_times }
     }
 
-    /// A column that the user named, and that no line so far has had.
-    pub fn missing<'a>(&self, syntax: &'a Syntax) -> Option<&'a str> {
-        let is_missing = |column: Column| match self {
-            Self::Json(json) => !json.has_had(column),
-            _ => false,
+    /// Whether it can take a line of any length, in pieces.
+    pub fn takes_pieces(&self) -> bool {
+        matches!(self.wrappers.first(), Some(Wrapper::Document(_)))
+    }
+
+    pub fn feed(&mut self, inner: Inner<'_>, take: &mut impl Take) -> io::Result<()> {
+        let Self { wrappers, parser, context, wrapper_times } = self;
+        if wrappers.is_empty() && !inner.is_wrapped && inner.skip.is_none() {
+            return parser.parse(&inner, context, take);
+        }
+        Wrapper::peel(wrappers, inner, &mut |inner| {
+            parse_unwrapped(inner, parser, context, wrapper_times, take)
+        })
+    }
+
+    /// Call this after the file's last line.
+    pub fn finish(&mut self, take: &mut impl Take) -> io::Result<()> {
+        let Self { wrappers, parser, context, wrapper_times } = self;
+        Wrapper::drain(wrappers, &mut |inner| {
+            parse_unwrapped(inner, parser, context, wrapper_times, take)
+        })
+    }
+}
+
+fn parse_unwrapped(
+    inner: Inner<'_>,
+    parser: &mut Parser,
+    context: &mut Context<'_>,
+    times: &mut WrapperTimes,
+    take: &mut impl Take,
+) -> io::Result<()> {
+    if let Some(skip) = inner.skip {
+        return take(inner.line, Err(skip));
+    }
+    let is_whole_line = inner.line.is_ended && inner.extent == Extent::Line;
+    parser.parse(&inner, context, &mut |line, parsed| {
+        let parsed = match parsed {
+            Ok(entry) if entry.at.is_none() && !inner.time.is_empty() => {
+                times.read(inner.time).map(|at| Entry { at: Some(at), ..entry })
+            }
+            // A container or syslog has the server's other output too, which is no fault of the log.
+            Err(Skip::NotInFormat) if inner.is_wrapped && is_whole_line => Err(Skip::NoRequest),
+            parsed => parsed,
         };
-        syntax.columns.iter().find(|(column, _)| is_missing(**column)).map(|(_, name)| &name[..])
-    }
+        take(line, parsed)
+    })
 }
 
-/// The lines of a file's beginning.
-pub(super) fn lines_of(head: &str) -> impl Iterator<Item = Line<'_>> {
-    head.lines().zip(1..).map(|(text, number)| Line { number, text, is_ended: true })
+/// Reads the times that wrappers give, for a format that has none of its own.
+#[derive(Clone, Default)]
+pub(super) struct WrapperTimes {
+    dates: Dates,
+    pub is_used: bool,
+    /// How often syslog's times, which have no year, have gone from December to January.
+    years_passed: u32,
+    was_december: bool,
 }
 
-fn has_header(head: &str, syntax: &Syntax) -> bool {
-    let lines = head.lines().filter(|line| !line.trim().is_empty());
-    lines.take(MAX_PREAMBLE + 1).any(|line| Layout::declared(line, syntax).is_some())
-}
+impl WrapperTimes {
+    /// Times without a year are put in a leap year that is too early to be shown as a date.
+    const FIRST_YEAR: u32 = 1972;
 
-/// The format of the log that begins with `head`, if it is one.
-pub(crate) fn detect(head: &str, syntax: &Syntax) -> Option<Format> {
-    if syntax.format.is_some() {
-        return syntax.format;
-    }
-    if head.lines().any(|line| fields_directive(line).is_some()) {
-        return Some(Format::W3c);
-    }
-    // Requests count first, and then lines that at least have the shape.
-    let score = |format| {
-        let (mut parser, mut clock) = (Parser::new(format, head, syntax), Clock::new(syntax));
-        let points = lines_of(head).map(|line| match parser.parse(line, &mut clock, |_| ()) {
-            Ok(()) | Err(Skip::Ambiguous(_)) => 1000,
-            Err(Skip::NoRequest | Skip::BadTime) => 1,
-            Err(_) => 0,
-        });
-        (points.sum::<u64>(), format)
-    };
-    let scores = [Format::Twitter, Format::Squid, Format::Common, Format::Json].map(score);
-    let (points, best) = scores.into_iter().max_by_key(|&(points, _)| points)?;
-    let is_table = has_header(head, syntax)
-        || (best != Format::Json || points == 0) && Layout::numbered(head, syntax).is_some();
-    match is_table && score(Format::Table).0 >= points {
-        true => Some(Format::Table),
-        false => (points > 0).then_some(best),
+    fn read(&mut self, time: &str) -> Result<i64, Skip> {
+        self.is_used = true;
+        let at = if lacks_year(time) {
+            let is_new_year = self.was_december && time.starts_with("Jan");
+            self.years_passed += u32::from(is_new_year);
+            self.was_december = time.starts_with("Dec");
+            self.dates.date(&format!("{time} {}", Self::FIRST_YEAR + self.years_passed))
+        } else {
+            self.dates.moment(time, None)
+        };
+        at.map_err(|error| Skip::time(error, time))
     }
 }

@@ -2,7 +2,7 @@
 
 use stalebed_text::{Dates, Line};
 
-use super::entry::{Entry, Skip, client, is_method, is_read, is_write, word};
+use super::entry::{Entry, SizeKind, Skip, client, is_method, is_read, is_write, word};
 
 /// `time elapsed client result/status bytes method URL user hierarchy/peer type`, padded or not.
 pub(super) fn squid<'a>(line: Line<'a>, dates: &mut Dates) -> Result<Entry<'a>, Skip> {
@@ -23,7 +23,7 @@ pub(super) fn squid<'a>(line: Line<'a>, dates: &mut Dates) -> Result<Entry<'a>, 
     }
     let (client, size) = (client(from), size.parse().ok());
     let entry = Entry { at: Some(at), client, method, path, status, size, ..Entry::default() };
-    Ok(Entry { size_has_headers: true, ..entry })
+    Ok(Entry { size_kind: SizeKind::WithHeaders, ..entry })
 }
 
 /// It may have spaces in it, so it runs up to the word before the hierarchy code.

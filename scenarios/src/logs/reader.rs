@@ -1,133 +1,175 @@
-//! Reading files of requests, and keeping count of what was skipped.
+//! Reading files, directories and archives of requests.
 
-use std::io;
+use std::collections::HashMap;
+use std::io::{self, BufReader, Read};
 use std::path::Path;
 
 use serde::Serialize;
-use stalebed_text::{Line, Lines, excerpt};
+use stalebed_text::{Input, Line, Lines, excerpt};
 use stalebed_types::Seed;
+use xxhash_rust::xxh3::Xxh3Default;
 
-use super::columns::Clock;
-use super::entry::{Entry, Skip};
-use super::parser::{Parser, detect, lines_of};
-use super::{Format, Syntax};
+use super::columns::Context;
+use super::common::Common;
+use super::detect::{detect, rehearsed};
+use super::entry::{Entry, SizeKind, Skip};
+use super::format::Told;
+use super::parser::{Parser, Pipeline};
+use super::pattern::Pattern;
+use super::refusal::{NoLog, first_line, is_content, resembles_log};
+use super::wrappers::{Extent, Inner, Wrapper};
+use super::{Column, Format, LogFormat, Skipped, Syntax, Tally, TimeUnit, oracle_general};
 
 /// With this many unreadable lines, and fewer good ones, the rest of a file is not waited for.
 const PATIENCE: u64 = 50_000;
 /// Or ten for each request, if that is more. Each may be a header, and so is slow to pass over.
 const MAX_COMMENTS: u64 = 200_000;
-const NAME_THEM: &str = "name the columns, like `--column time=1 --column target=path`, or with \
-    `columns` in a scenario";
 
-/// What one file held.
+/// A file in a directory or an archive that was passed over, because it is no access log.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Tally {
+pub struct LeftOut {
     pub file: String,
-    /// `None` if it is empty.
-    pub format: Option<Format>,
-    pub lines: u64,
-    pub requests: u64,
-    /// Of its text, so that it is the same however the file is compressed or encoded.
-    pub digest: String,
-    #[serde(skip)]
-    pub skipped: Vec<Skipped>,
-}
-
-/// A file's lines that were skipped for one reason.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Skipped {
-    pub reason: &'static str,
-    pub count: u64,
-    pub file: String,
-    pub first_line: u64,
-    /// The beginning of that line.
-    pub example: String,
-    #[serde(skip)]
-    is_unreadable: bool,
+    pub reason: String,
 }
 
 pub(crate) struct Reader {
     syntax: Syntax,
+    told: Option<Told>,
     tallies: Vec<Tally>,
+    left_out: Vec<LeftOut>,
+    /// Why the first file that had lines but no request is no log. It is the error if no file has any.
+    refusal: Option<io::Error>,
 }
 
 impl Reader {
     pub fn new(syntax: Syntax) -> Self {
-        Self { syntax, tallies: Vec::new() }
+        let (told, (tallies, left_out)) = (syntax.format.map(Told::Format), Default::default());
+        Self { syntax, told, tallies, left_out, refusal: None }
     }
 
-    pub fn open(path: &Path) -> io::Result<Lines<'static>> {
-        Lines::open(path).map_err(|error| in_file(&path.display().to_string(), &error))
+    pub fn with_format(self, format: Option<LogFormat>) -> Self {
+        Self { told: format.map(|format| format.told).or(self.told), ..self }
     }
 
-    /// Gives `take` each request, in the file's order. An error begins with the file's name.
+    pub fn open(path: &Path) -> io::Result<Input<'static>> {
+        Input::open(path).map_err(|error| in_file(&path.display().to_string(), &error))
+    }
+
+    /// Whether `input`, which is called `name`, is a log that cannot be read as lines of text.
+    pub fn is_binary(&self, name: &str, input: &Input<'_>) -> bool {
+        input.head().is_some_and(|head| match self.told {
+            Some(Told::Format(Format::OracleGeneral)) => true,
+            Some(_) => false,
+            None => {
+                oracle_general::is_like(head)
+                    || name.contains(".oracleGeneral") && head.contains(&0)
+            }
+        })
+    }
+
+    /// Gives `take` each request of a file, or of each file in a directory or an archive, in the
+    /// file's order. With the request comes its file's number. An error begins with the file's name.
+    pub fn read_input(
+        &mut self,
+        name: &str,
+        input: Input<'_>,
+        mut take: impl FnMut(usize, Entry<'_>) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let (has_members, before) =
+            (input.head().is_none(), self.tallies.len() + self.left_out.len());
+        input.each_file(name, &mut |file, input| {
+            let number = self.tallies.len();
+            let take = |entry: Entry<'_>| take(number, entry);
+            let tally = match self.is_binary(file, &input) {
+                true => self.read_binary(file, input.into_bytes()?, take),
+                false => self.read_text(file, input.into_lines()?, take),
+            };
+            match tally {
+                Ok(tally) => self.tallies.push(tally),
+                Err(error) => {
+                    let cause = error.get_ref().and_then(|cause| cause.downcast_ref::<NoLog>());
+                    let Some(NoLog { why, .. }) = cause.filter(|_| has_members) else {
+                        return Err(error);
+                    };
+                    self.left_out.push(LeftOut { file: file.to_owned(), reason: why.clone() });
+                    self.refusal.get_or_insert_with(|| in_file(file, &error));
+                }
+            }
+            Ok(())
+        })?;
+        if self.tallies.len() + self.left_out.len() == before {
+            return Err(in_file(name, &io::Error::other("it has no files in it")));
+        }
+        Ok(())
+    }
+
+    /// Like [`Self::read_input`], for one file of text.
     pub fn read(
         &mut self,
         file: &str,
         lines: Lines<'_>,
-        take: impl FnMut(Entry<'_>) -> io::Result<()>,
+        mut take: impl FnMut(usize, Entry<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
-        let tally = self.tally(file, lines, take).map_err(|error| in_file(file, &error))?;
-        self.tallies.push(tally);
+        let number = self.tallies.len();
+        let tally = self.read_text(file, lines, |entry| take(number, entry));
+        self.tallies.push(tally.map_err(|error| in_file(file, &error))?);
         Ok(())
     }
 
-    /// One of several files may well be empty, but not all.
-    pub fn finish(self) -> io::Result<Vec<Tally>> {
-        if self.tallies.iter().any(|tally| tally.requests > 0) {
-            return Ok(self.tallies);
-        }
-        let first = self.tallies.iter().flat_map(|tally| &tally.skipped).next();
-        let why = match first {
-            Some(Skipped { first_line, reason, example, .. }) => format!(
-                "it has no requests; line {first_line} has {reason}: `{example}`\n  \
-                 If its fields have unusual names, {NAME_THEM}"
-            ),
-            None => "it has no requests".into(),
+    /// One of several files may well have no requests, but not all.
+    pub fn finish(mut self) -> io::Result<(Vec<Tally>, Vec<LeftOut>)> {
+        let Some(first) = self.tallies.iter().find(|tally| tally.requests > 0) else {
+            let file = self.tallies.first().map_or("the log", |tally| &tally.file);
+            let is_empty = || in_file(file, &io::Error::other("it has no requests"));
+            return Err(self.refusal.unwrap_or_else(is_empty));
         };
-        let file = first.map(|first| &first.file).or(self.tallies.first().map(|tally| &tally.file));
-        Err(in_file(file.map_or("the log", String::as_str), &io::Error::other(why)))
+        let is_found = |column| self.tallies.iter().any(|tally| tally.has(column));
+        // A log may have a column for queries and no request with one.
+        let mut given = self.syntax.columns.iter().filter(|(column, _)| **column != Column::Query);
+        let why = if let Some((column, name)) = given.find(|(column, _)| !is_found(**column)) {
+            format!("no request has a {column} in the column `{}`", excerpt(name))
+        } else if (self.syntax.dates.is_some() || self.syntax.time_unit.is_some())
+            && !is_found(Column::Time)
+            && !is_found(Column::Date)
+        {
+            "no time was found in it, so `--dates` and `--time-unit` have nothing to apply to; \
+             name the field with `--column time=NAME`"
+                .into()
+        } else {
+            judge_sizes(&mut self.tallies);
+            return Ok((self.tallies, self.left_out));
+        };
+        Err(in_file(&first.file, &io::Error::other(why)))
     }
 
-    fn tally(
-        &self,
+    fn read_text(
+        &mut self,
         file: &str,
         mut lines: Lines<'_>,
         mut take: impl FnMut(Entry<'_>) -> io::Result<()>,
     ) -> io::Result<Tally> {
-        let (head, syntax) = (lines.head(), &self.syntax);
-        let format = self.format(&head)?;
-        let mut tally = Tally {
-            file: file.to_owned(),
-            format,
-            lines: 0,
-            requests: 0,
-            digest: String::new(),
-            skipped: Vec::new(),
+        let (head, mut tally) = (lines.head(), Tally::new(file));
+        let (mut pipeline, mut is_timed) = self.prepare(&head, &mut tally)?;
+        let (takes_pieces, mut digest, mut comments) = (pipeline.takes_pieces(), Seed(0), 0);
+        let mut count = |tally: &mut Tally, line: Line<'_>, parsed: Result<Entry<'_>, Skip>| {
+            let skip = match parsed {
+                // If the first lines have shown no request, the first one decides.
+                Ok(entry) if entry.at.is_some() == *is_timed.get_or_insert(entry.at.is_some()) => {
+                    tally.requests += 1;
+                    tally.evidence.add(&entry);
+                    return take(entry);
+                }
+                Ok(_) => Skip::BadTime,
+                Err(skip) => skip,
+            };
+            tally.skip(skip, line).and_then(|()| judge(tally, PATIENCE))
         };
-        let new_parser = || Parser::new(format.unwrap_or(Format::Common), &head, syntax);
-
-        // A look ahead shows whether the lines have times, and whether days come before months.
-        let (mut scout, mut clock) = (new_parser(), Clock::new(syntax));
-        let seen =
-            lines_of(&head).filter_map(|line| scout.parse(line, &mut clock, |it| it.at).ok());
-        let seen = Vec::from_iter(seen);
-        let times = Vec::from_iter(seen.iter().flatten().copied());
-        // If it has shown no request, the first one decides.
-        let mut is_timed = (!seen.is_empty()).then_some(!times.is_empty());
-        if format == Some(Format::Table) && syntax.time_unit.is_none() && may_be_days(&times) {
-            return Err(io::Error::other(format!(
-                "its times, like {}, may be seconds or a spreadsheet's days; say which with \
-                 `--time-unit s` or `d`, or with `time_unit` in a scenario",
-                times[0] as f64 / 1e9
-            )));
-        }
-        if let Some(name) = scout.missing(syntax) {
-            return Err(io::Error::other(format!("its first lines have no `{}`", excerpt(name))));
-        }
-
-        let (mut parser, mut digest, mut comments) = (new_parser(), Seed(0), 0);
-        while let Some(line) = lines.next_line()? {
+        loop {
+            let next = match takes_pieces {
+                true => lines.next_piece()?,
+                false => lines.next_line()?.map(|line| (line, false)),
+            };
+            let Some((line, goes_on)) = next else { break };
             (tally.lines, digest) = (line.number, digest.named(line.text));
             comments += u64::from(line.text.starts_with('#'));
             if comments > MAX_COMMENTS.max(10 * tally.requests) {
@@ -136,101 +178,155 @@ impl Reader {
                     line.number
                 )));
             }
-            let taken = parser.parse(line, &mut clock, |entry| {
-                let is_timed = *is_timed.get_or_insert(entry.at.is_some());
-                if entry.at.is_some() == is_timed { Ok(take(entry)) } else { Err(Skip::BadTime) }
-            });
-            match taken.and_then(|taken| taken) {
-                Ok(taken) => tally.requests += taken.map(|()| 1)?,
-                Err(skip) => {
-                    tally.skip(skip, line)?;
-                    tally.judge(PATIENCE)?;
-                }
-            }
+            let extent = if goes_on { Extent::Piece } else { Extent::Line };
+            let inner = Inner { extent, ..Inner::new(line) };
+            pipeline.feed(inner, &mut |line, parsed| count(&mut tally, line, parsed))?;
         }
+        pipeline.finish(&mut |line, parsed| count(&mut tally, line, parsed))?;
         tally.digest = format!("{:016x}", digest.0);
-        tally.judge(0).map(|()| tally)
+        tally.columns = pipeline.sources(&tally.evidence, tally.requests);
+        if let Some(Skipped { first_line, reason, example, .. }) = tally.skipped.first()
+            && tally.requests == 0
+        {
+            // JSON and logfmt hold all sorts of things, but the other formats are only for logs.
+            let is_general = matches!(tally.format, Some(Format::Json | Format::Logfmt));
+            if is_general && self.told.is_none() && !resembles_log(&head) {
+                return Err(NoLog::unknown(&head));
+            }
+            let why = format!("it has no requests; line {first_line} has {reason}: `{example}`");
+            self.refusal.get_or_insert(in_file(file, &NoLog::with_advice(why)));
+        }
+        judge(&tally, 0).map(|()| tally)
     }
 
-    fn format(&self, head: &str) -> io::Result<Option<Format>> {
-        let is_content =
-            |line: &Line<'_>| !line.text.trim().is_empty() && !line.text.starts_with('#');
-        let Some(Line { number, text, .. }) = lines_of(head).find(is_content) else {
-            return Ok(detect(head, &self.syntax));
+    /// Chooses how to read the file that begins with `head`, and notes that in `tally`. It also
+    /// returns whether the requests have times, if the first lines show any.
+    fn prepare(&self, head: &str, tally: &mut Tally) -> io::Result<(Pipeline<'_>, Option<bool>)> {
+        let syntax = &self.syntax;
+        let Some(pipeline) = detect(head, syntax, self.told.as_ref()) else {
+            if !head.lines().any(is_content) {
+                let parser = Parser::Common(Common::default());
+                return Ok((Pipeline::new(parser, Context::new(syntax, None)), None));
+            } else if syntax.columns.is_empty() || head.contains('\0') {
+                return Err(NoLog::unknown(head));
+            }
+            let names = syntax.columns.values().map(|name| format!("`{}`", excerpt(name)));
+            let (names, line) = (Vec::from_iter(names).join(", "), first_line(head));
+            let why = format!("no header has a target and the columns {names}; {line}");
+            return Err(NoLog::without_advice(why));
         };
-        let (named, text) = (&self.syntax.columns, excerpt(text));
-        let why = match detect(head, &self.syntax) {
-            Some(format @ (Format::Common | Format::Squid | Format::Twitter))
-                if !named.is_empty() || self.syntax.time_unit.is_some() =>
-            {
+        let (format, layout) = (pipeline.parser.format(), pipeline.context.names.layout);
+        tally.format = Some(format);
+        (tally.layout, tally.title) = layout.map(|layout| (layout.name, layout.title)).unzip();
+        tally.wrappers = pipeline.wrappers.iter().filter_map(Wrapper::name).collect();
+
+        let mut seen = Vec::new();
+        let pipeline = rehearsed(pipeline, head, &mut |_, parsed| {
+            seen.extend(parsed.map(|entry| entry.at));
+            Ok(())
+        });
+        let times = Vec::from_iter(seen.iter().flatten().copied());
+        let has_options = !syntax.columns.is_empty() || syntax.time_unit.is_some();
+        let why = match &pipeline.parser {
+            _ if !head.lines().any(is_content) => None,
+            Parser::Patterns(patterns) if !patterns.iter().any(Pattern::has_target) => {
+                let why = match self.told {
+                    Some(Told::Custom(..)) => {
+                        "the format has no target, like $request or %r".into()
+                    }
+                    _ => format!(
+                        "it is from {}, which logs connections and no requests",
+                        tally.kind()
+                    ),
+                };
+                return Err(NoLog::without_advice(why));
+            }
+            parser if !parser.fixed_fields().is_empty() => has_options.then(|| {
                 format!(
                     "it is in {format}, which has no columns to name and no unit of time to set"
                 )
+            }),
+            _ if format == Format::Table && syntax.time_unit.is_none() && may_be_days(&times) => {
+                Some(format!(
+                    "its times, like {}, may be seconds or a spreadsheet's days; say which with \
+                     `--time-unit s` or `d`, or with `time_unit` in a scenario",
+                    times[0] as f64 / 1e9
+                ))
             }
-            Some(format) => return Ok(Some(format)),
-            None if head.contains('\0') => "it is not text".into(),
-            None if named.is_empty() => format!(
-                "it is no log in a known format; line {number} is `{text}`\n  \
-                 If it is a table or JSON, {NAME_THEM}"
-            ),
-            None => format!(
-                "no header has a target and the columns {}; line {number} is `{text}`",
-                Vec::from_iter(named.values().map(|name| format!("`{}`", excerpt(name))))
-                    .join(", ")
-            ),
+            _ => (pipeline.context.names.missing())
+                .map(|name| format!("its first lines have no `{}`", excerpt(name))),
         };
-        Err(io::Error::other(why))
+        match why {
+            Some(why) if seen.is_empty() => Err(NoLog::without_advice(why)),
+            Some(why) => Err(io::Error::other(why)),
+            None => Ok((pipeline, (!seen.is_empty()).then_some(!times.is_empty()))),
+        }
+    }
+
+    fn read_binary(
+        &self,
+        file: &str,
+        bytes: impl Read,
+        mut take: impl FnMut(Entry<'_>) -> io::Result<()>,
+    ) -> io::Result<Tally> {
+        let format = Format::OracleGeneral;
+        if !self.syntax.columns.is_empty() {
+            return Err(io::Error::other(format!(
+                "it is in {format}, which has no columns to name"
+            )));
+        }
+        let mut tally = Tally { format: Some(format), ..Tally::new(file) };
+        let (mut bytes, mut digest) = (BufReader::new(bytes), Xxh3Default::new());
+        let (mut block, mut target) = (Vec::new(), String::new());
+        let unit = self.syntax.time_unit.unwrap_or(TimeUnit::S);
+        while bytes.by_ref().take(4096 * oracle_general::RECORD as u64).read_to_end(&mut block)? > 0
+        {
+            digest.update(&block);
+            let (records, rest) = block.as_chunks();
+            for record in records {
+                let entry = oracle_general::entry(record, unit, &mut target);
+                tally.requests += 1;
+                tally.evidence.add(&entry);
+                take(entry)?;
+            }
+            tally.lines = tally.requests + u64::from(!rest.is_empty());
+            if !rest.is_empty() {
+                let line = Line { number: tally.lines, text: "", is_ended: false };
+                tally.skip(Skip::NotInFormat, line)?;
+            }
+            block.clear();
+        }
+        tally.digest = format!("{:016x}", digest.digest());
+        tally.columns = tally.evidence.sources(oracle_general::FIELDS, tally.requests);
+        Ok(tally)
     }
 }
 
-impl Tally {
-    fn skip(&mut self, skip: Skip, line: Line<'_>) -> io::Result<()> {
-        let (reason, is_unreadable) = match skip {
-            Skip::Furniture => return Ok(()),
-            Skip::Ambiguous(date) => {
-                return Err(io::Error::other(format!(
-                    "line {}: `{}` may have the day or the month first; say which with \
-                     `--dates day-first` or `month-first`, or with `dates` in a scenario",
-                    line.number,
-                    excerpt(&date)
-                )));
-            }
-            Skip::NoRequest => ("no method and target", false),
-            _ if !line.is_ended && self.requests > 0 => ("its end cut off", false),
-            Skip::NotInFormat => ("another format", true),
-            Skip::BadTime => ("no readable time", true),
-            Skip::BadCount => ("no count up to a million", true),
-        };
-        match self.skipped.iter_mut().find(|skipped| skipped.reason == reason) {
-            Some(skipped) => skipped.count += 1,
-            None => self.skipped.push(Skipped {
-                reason,
-                count: 1,
-                file: self.file.clone(),
-                first_line: line.number,
-                example: excerpt(line.text),
-                is_unreadable,
-            }),
-        }
-        Ok(())
+/// Refuses a file that is mostly unreadable, once more than `least` lines are.
+fn judge(tally: &Tally, least: u64) -> io::Result<()> {
+    match tally.flaw(least) {
+        Some(why) if tally.requests == 0 => Err(NoLog::without_advice(why)),
+        Some(why) => Err(io::Error::other(why)),
+        None => Ok(()),
     }
+}
 
-    /// Refuses a file that is mostly unreadable, once more than `least` lines are.
-    fn judge(&self, least: u64) -> io::Result<()> {
-        let unreadable = || self.skipped.iter().filter(|skipped| skipped.is_unreadable);
-        let bad: u64 = unreadable().map(|skipped| skipped.count).sum();
-        let all = self.requests + self.skipped.iter().map(|skipped| skipped.count).sum::<u64>();
-        match (unreadable().max_by_key(|skipped| skipped.count), self.format) {
-            (Some(Skipped { first_line, reason, example, .. }), format)
-                if bad > least && 2 * bad > all =>
-            {
-                let format = format.map(|format| format!(" as {format}")).unwrap_or_default();
-                Err(io::Error::other(format!(
-                    "it is mostly unreadable: {bad} of {all} lines cannot be read{format}; \
-                     line {first_line} has {reason}: `{example}`"
-                )))
-            }
-            _ => Ok(()),
+/// Notes what each file's sizes count. Files of one kind with the same field for the size are from
+/// one server, so what a 304 shows in one of them holds for all.
+fn judge_sizes(tallies: &mut [Tally]) {
+    let key = |tally: &Tally| {
+        (tally.kind(), tally.columns.get(&Column::Size).map(|it| it.fields.clone()))
+    };
+    let mut shown = HashMap::<_, (bool, bool)>::new();
+    for tally in tallies.iter() {
+        let (empty, sized) = shown.entry(key(tally)).or_default();
+        *empty |= tally.evidence.has_empty_304;
+        *sized |= tally.evidence.has_sized_304;
+    }
+    for tally in tallies {
+        (tally.evidence.has_empty_304, tally.evidence.has_sized_304) = shown[&key(tally)];
+        if let Some(note) = tally.size_kind().and_then(SizeKind::note) {
+            tally.columns.entry(Column::Size).or_default().note = Some(note.to_owned());
         }
     }
 }

@@ -6,10 +6,10 @@ use std::path::Path;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use serde::Serialize;
-use stalebed_text::Lines;
+use stalebed_text::{Input, Lines};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Entry, Reader, Skipped, Syntax, Tally};
+use super::{Entry, LeftOut, LogFormat, Reader, Skipped, Syntax, Tally};
 
 /// Scanners send made-up methods without end.
 const MAX_METHODS: usize = 100;
@@ -31,6 +31,8 @@ pub struct Survey {
     pub clients: usize,
     /// Targets with their query.
     pub objects: usize,
+    /// The sites that a column of their own names. A replay tells targets on two of them apart.
+    pub hosts: usize,
     pub skipped: u64,
     /// More than `requests` where a line stands for several.
     pub operations: u64,
@@ -45,6 +47,7 @@ pub struct Survey {
     pub statuses: IndexMap<u16, u64, FxBuildHasher>,
     pub skipped_lines: Vec<Skipped>,
     pub files: Vec<Tally>,
+    pub left_out: Vec<LeftOut>,
 }
 
 /// Makes a [`Survey`]. It keeps a hash of each client and each object, and nothing for a line.
@@ -58,8 +61,10 @@ struct Counts {
     survey: Survey,
     clients: FxHashSet<u128>,
     objects: FxHashSet<u128>,
+    hosts: FxHashSet<u128>,
     times: Option<(i64, i64)>,
-    previous: Option<i64>,
+    /// The number of the latest request's file, and the request's time.
+    previous: Option<(usize, i64)>,
     spare: String,
 }
 
@@ -68,22 +73,41 @@ impl Surveyor {
         Self { reader: Reader::new(syntax), counts: Counts::default() }
     }
 
-    /// `-` is standard input.
-    pub fn open(&mut self, path: &Path) -> io::Result<()> {
-        self.read(&path.display().to_string(), Reader::open(path)?)
+    /// Reads the logs in `format`, if there is one, in place of the format of its [`Syntax`].
+    pub fn with_format(self, format: Option<LogFormat>) -> Self {
+        Self { reader: self.reader.with_format(format), ..self }
     }
 
-    /// An error begins with `file`.
+    /// Reads a file, a directory or an archive. `-` is standard input.
+    pub fn open(&mut self, path: &Path) -> io::Result<()> {
+        self.read_input(&path.display().to_string(), Reader::open(path)?)
+    }
+
+    /// Whether `input` can only be read with [`Self::read_input`], because it is a directory, an
+    /// archive or a binary trace.
+    pub fn needs_input(&self, name: &str, input: &Input<'_>) -> bool {
+        input.head().is_none() || self.reader.is_binary(name, input)
+    }
+
+    /// An error begins with the name of its file. Its kind is `Unsupported` if the file does not
+    /// resemble a log at all.
+    pub fn read_input(&mut self, name: &str, input: Input<'_>) -> io::Result<()> {
+        self.reader.read_input(name, input, |file, entry| {
+            self.counts.add(file, &entry);
+            Ok(())
+        })
+    }
+
+    /// Like [`Self::read_input`], for one file of text.
     pub fn read(&mut self, file: &str, lines: Lines<'_>) -> io::Result<()> {
-        self.counts.previous = None;
-        self.reader.read(file, lines, |entry| {
-            self.counts.add(&entry);
+        self.reader.read(file, lines, |file, entry| {
+            self.counts.add(file, &entry);
             Ok(())
         })
     }
 
     pub fn finish(self) -> io::Result<Survey> {
-        let (files, Counts { mut survey, clients, objects, times, .. }) =
+        let ((files, left_out), Counts { mut survey, clients, objects, hosts, times, .. }) =
             (self.reader.finish()?, self.counts);
         survey.methods.sort_by(|_, a, _, b| b.cmp(a));
         survey.statuses.sort_by(|_, a, _, b| b.cmp(a));
@@ -93,27 +117,32 @@ impl Surveyor {
             requests: files.iter().map(|file| file.requests).sum(),
             clients: clients.len(),
             objects: objects.len(),
+            hosts: hosts.len(),
             skipped: skipped_lines.iter().map(|skipped| skipped.count).sum(),
             first: dates.map(|(first, _)| date(first)),
             last: dates.map(|(_, last)| date(last)),
             span_s: times.map(|(first, last)| last.abs_diff(first) as f64 / 1e9),
             skipped_lines,
             files,
+            left_out,
             ..survey
         })
     }
 }
 
 impl Counts {
-    fn add(&mut self, entry: &Entry<'_>) {
+    fn add(&mut self, file: usize, entry: &Entry<'_>) {
         let survey = &mut self.survey;
         self.objects.insert(xxh3_128(entry.target(&mut self.spare).as_bytes()));
         if !entry.client.is_empty() {
             self.clients.insert(xxh3_128(entry.client.as_bytes()));
         }
+        if !entry.host.is_empty() {
+            self.hosts.insert(xxh3_128(entry.host.as_bytes()));
+        }
         survey.operations += u64::from(entry.count.unwrap_or(1));
         if let Some(at) = entry.at {
-            survey.out_of_order += u64::from(self.previous.replace(at) > Some(at));
+            survey.out_of_order += u64::from(self.previous.replace((file, at)) > Some((file, at)));
             let (first, last) = self.times.unwrap_or((at, at));
             self.times = Some((first.min(at), last.max(at)));
         }

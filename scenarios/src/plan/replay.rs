@@ -47,6 +47,14 @@ pub(super) fn load(
         _ => Writes::Model,
     };
     let log = shelf.get(&keys, &writes).map_err(|why| Problem::aside(why.to_string()))?;
+    for unmet in log.unmet(matches!(workload.writes, Some(Gaps::Logged))) {
+        let problem = unmet.keys.iter().fold(at, |node, key| node.key(key)).problem(unmet.why);
+        // Only a stored run or sweep has a digest, and it must go on repeating as it was stored.
+        match keys.digest {
+            Some(_) => warnings.push(problem),
+            None => return Err(problem),
+        }
+    }
     if let Some((key, why)) = log.flaw() {
         return at.key(key).fail(why);
     }

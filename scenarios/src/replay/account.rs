@@ -1,5 +1,6 @@
 //! What a replay took from its log and what it assumed, which every result states.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use indexmap::IndexMap;
@@ -8,7 +9,7 @@ use stalebed_types::{Seed, Span};
 
 use super::intake::USUAL_GAP;
 use super::{Recording, Writes};
-use crate::logs::{Tally, date};
+use crate::logs::{Column, Reading, SizeKind, Source, Tally, date};
 use crate::workload::{Gaps, WriteClass};
 
 /// The counts are of the whole replay, even where `duration` ends it early.
@@ -83,6 +84,7 @@ impl Recording {
             ("Writes", writes),
             ("Time", self.tell_time(span)),
         ];
+        rows.extend(self.tell_columns());
         rows.extend(self.tell_skipped().map(|text| ("Skipped", text)));
         rows.extend(self.tell_assumed().map(|text| ("Assumed", text)));
         Account {
@@ -132,8 +134,10 @@ impl Recording {
                 ("size-changes", format!("no size changes in the log, {none}"))
             }
             (Writes::SizeChanges, _) => {
-                let caveat = match self.facts.sizes_have_headers {
-                    true => "this log's sizes include headers, so many may be false",
+                let caveat = match self.facts.size_kind > Some(SizeKind::Presumed)
+                    || self.facts.sizes_waver
+                {
+                    true => "this log's sizes may include headers, so many may be false",
                     false => "a change that keeps the size is missed",
                 };
                 ("size-changes", format!("{count}, inferred from size changes; {caveat}"))
@@ -174,6 +178,48 @@ impl Recording {
         }
     }
 
+    /// Which field gave each column, what was assumed about it, and which columns were not found.
+    fn tell_columns(&self) -> Vec<(&'static str, String)> {
+        let mut rows = Vec::new();
+        for Reading { kind, columns } in Reading::of(&self.facts.files) {
+            let (found, missing): (Vec<_>, Vec<_>) =
+                columns.iter().partition(|(_, source)| !source.fields.is_empty());
+            rows.push(("Format", kind));
+            rows.push(("Columns", tell_fields(&columns)));
+            for (&column, source) in found {
+                let note = match column {
+                    // The row of writes has the caveat.
+                    Column::Size if self.writes == Writes::SizeChanges => None,
+                    Column::Size if self.facts.sizes_waver => Some(
+                        "it seems to include headers, since it changes a little at most reads, so \
+                         no writes are inferred from it",
+                    ),
+                    Column::Size if self.facts.size_kind <= Some(SizeKind::Presumed) => None,
+                    _ => source.note.as_deref(),
+                };
+                rows.extend(note.map(|note| ("Note", format!("{column}: {note}"))));
+            }
+            rows.extend(missing.iter().map(|(column, source)| {
+                ("Missing", format!("{column}, so {}", source.note.as_deref().unwrap_or_default()))
+            }));
+        }
+        // A log of writes needs only a time and a target, so nothing is missing from it.
+        for Reading { kind, columns } in Reading::of(&self.write_files) {
+            rows.push(("Columns", format!("of the writes, in {kind}: {}", tell_fields(&columns))));
+        }
+        if let [first, rest @ ..] = &self.facts.left_out[..] {
+            let others = match rest.len() {
+                0 => String::new(),
+                count => format!(" and {}", counted(count as u64, "other file")),
+            };
+            rows.push((
+                "Left out",
+                format!("{}{others}, in which no request was found", name(&first.file)),
+            ));
+        }
+        rows
+    }
+
     fn tell_skipped(&self) -> impl Iterator<Item = String> {
         let mut reasons = IndexMap::new();
         for lines in self.facts.files.iter().chain(&self.write_files).flat_map(|f| &f.skipped) {
@@ -211,11 +257,17 @@ impl Recording {
     }
 }
 
+fn tell_fields(columns: &BTreeMap<Column, Source>) -> String {
+    let found = columns.iter().filter(|(_, source)| !source.fields.is_empty());
+    Vec::from_iter(found.map(|(column, source)| format!("{column} from {}", or(&source.fields))))
+        .join(", ")
+}
+
 fn digest(files: &[Tally]) -> String {
     format!("{:016x}", files.iter().fold(Seed(0), |sum, file| sum.named(&file.digest)).0)
 }
 
-fn name(file: &str) -> String {
+pub(super) fn name(file: &str) -> String {
     let name = Path::new(file).file_name().and_then(|name| name.to_str());
     if file == "-" { "standard input".into() } else { excerpt(name.unwrap_or(file)) }
 }

@@ -50,6 +50,39 @@ impl Sizes {
     }
 }
 
+/// Tells sizes that count headers from sizes of bodies. Headers differ by a few bytes from one answer
+/// to the next, whereas few sites change most pages by a few bytes between any two reads.
+pub(super) struct Wavering {
+    /// The latest size of each object, or 0.
+    latest: Vec<u32>,
+    /// How many answers followed another for their object, and how many of those differed a little.
+    repeats: u64,
+    small_changes: u64,
+}
+
+impl Wavering {
+    /// The most that the headers of two answers for one object are expected to differ, in bytes.
+    const SMALL: u32 = 128;
+    /// Fewer small changes than this may well be writes.
+    const MIN_CHANGES: u64 = 10;
+
+    pub fn new(objects: usize) -> Self {
+        Self { latest: vec![0; objects], repeats: 0, small_changes: 0 }
+    }
+
+    pub fn see(&mut self, object: usize, size: u32) {
+        let latest = std::mem::replace(&mut self.latest[object], size);
+        if latest > 0 {
+            self.repeats += 1;
+            self.small_changes += u64::from((1..=Self::SMALL).contains(&latest.abs_diff(size)));
+        }
+    }
+
+    pub fn is_found(&self) -> bool {
+        self.small_changes >= Self::MIN_CHANGES && 2 * self.small_changes > self.repeats
+    }
+}
+
 fn is_cut(part: u32, whole: u32) -> bool {
     part < whole && part.is_multiple_of(BLOCK)
 }

@@ -8,7 +8,7 @@ use stalebed_types::{Seed, Span};
 use super::catalog::{Catalog, Cataloguer, Name};
 use super::keys::LogKeys;
 use super::sort::{Record, Sorter};
-use crate::logs::{Entry, FIRST_DATE_NS, Reader, Tally};
+use crate::logs::{Entry, FIRST_DATE_NS, LeftOut, Reader, SizeKind, Tally};
 
 const SECOND: i64 = 1_000_000_000;
 /// Between the lines of a log that has no times.
@@ -26,12 +26,16 @@ pub(super) struct Intake {
 #[derive(Default)]
 pub(super) struct Facts {
     pub files: Vec<Tally>,
+    pub left_out: Vec<LeftOut>,
     pub clients: usize,
     /// Those that were met among the reads, in capitals.
     pub methods: Vec<String>,
     pub has_statuses: bool,
     pub has_times: bool,
-    pub sizes_have_headers: bool,
+    /// What the sizes count, by the file in which they say least of the body.
+    pub size_kind: Option<SizeKind>,
+    /// Whether the sizes were found to change a little at most reads, as headers do.
+    pub sizes_waver: bool,
     pub writes: u64,
     /// The earliest time and the latest.
     pub first: i64,
@@ -47,10 +51,9 @@ impl Intake {
             Facts { first: i64::MAX, last: i64::MIN, tick: 60 * SECOND, ..Facts::default() };
         let (mut clients, mut spare) = (FxHashSet::default(), String::new());
         let (mut turn, mut volume) = (0u32, Volume::default());
-        let files = each_entry(keys, |entry| {
+        let (files, left_out) = each_entry(keys, |entry| {
             let count = volume.add(&entry)?;
             let at = facts.time(&entry, keys.gap, volume.lines - 1)?;
-            facts.sizes_have_headers |= entry.size_has_headers;
             if count == 0 {
                 return Ok(());
             }
@@ -81,7 +84,8 @@ impl Intake {
             records.push(Record { at, turn, client, object, size: size(&[200, 203]), count })
         })?;
         facts.methods.sort();
-        let facts = Facts { files, clients: clients.len(), ..facts };
+        let size_kind = files.iter().filter_map(Tally::size_kind).max();
+        let facts = Facts { files, left_out, size_kind, clients: clients.len(), ..facts };
         Ok(Self { records, catalog: objects.finish()?, facts })
     }
 
@@ -114,13 +118,17 @@ impl Intake {
 
     /// The writes of a second file that are to objects of this log, and that file's tallies. Where
     /// either side has no host, the target alone decides.
-    pub fn read_writes(&self, reads: &LogKeys, keys: &LogKeys) -> io::Result<(Sorter, Vec<Tally>)> {
+    pub fn read_writes(
+        &mut self,
+        reads: &LogKeys,
+        keys: &LogKeys,
+    ) -> io::Result<(Sorter, Vec<Tally>)> {
         let items = self.catalog.items.iter();
         let mut by_path = Vec::from_iter(items.map(|(&hash, item)| (item.path_hash, hash)));
         by_path.sort_unstable();
         let (mut writes, mut spare, mut volume) =
             (Sorter::new()?, String::new(), Volume::default());
-        let files = each_entry(keys, |entry| {
+        let (files, left_out) = each_entry(keys, |entry| {
             let at = entry.at.ok_or_else(|| io::Error::other("a log of writes needs times"))?;
             let is_relative = at < FIRST_DATE_NS && self.facts.first >= FIRST_DATE_NS;
             let at = if is_relative { at.saturating_add(self.facts.first) } else { at };
@@ -132,6 +140,7 @@ impl Intake {
                 alike.filter(|&&(_, object)| [hash, path].contains(&object) || hash == path);
             meant.try_for_each(|&(_, object)| writes.push(Record::write(at, object, count)))
         })?;
+        self.facts.left_out.extend(left_out);
         Ok((writes, files))
     }
 }
@@ -184,10 +193,11 @@ impl Volume {
 fn each_entry(
     keys: &LogKeys,
     mut take: impl FnMut(Entry<'_>) -> io::Result<()>,
-) -> io::Result<Vec<Tally>> {
-    let mut reader = Reader::new(keys.syntax());
+) -> io::Result<(Vec<Tally>, Vec<LeftOut>)> {
+    let mut reader = keys.reader();
     for path in &keys.log {
-        reader.read(&path.display().to_string(), Reader::open(path)?, &mut take)?;
+        reader
+            .read_input(&path.display().to_string(), Reader::open(path)?, |_, entry| take(entry))?;
     }
     reader.finish()
 }

@@ -10,17 +10,18 @@ use serde::Deserialize;
 use stalebed_text::DayOrder;
 use stalebed_types::{Size, Span};
 
-use crate::logs::{Column, Entry, Format, Syntax, TimeUnit, is_read, is_write};
+use crate::logs::{Column, Entry, LogFormat, Reader, Syntax, TimeUnit, is_read, is_write};
 
 /// A log of reads, or of writes.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LogKeys {
-    /// One file or several, relative to the scenario's. `-` is standard input.
+    /// One file, directory or archive or several, relative to the scenario's. `-` is standard input.
     pub log: Vec<PathBuf>,
     /// What the text must hash to. A stored run has it, so that a changed log is noticed.
     pub digest: Option<String>,
-    pub format: Option<Format>,
+    /// A format's name, or an nginx `log_format` or Apache `LogFormat` string.
+    pub format: Option<LogFormat>,
     /// A name, a path of JSON keys, or a position from 1.
     #[serde(default)]
     #[schemars(schema_with = "columns_schema")]
@@ -101,9 +102,22 @@ impl LogKeys {
     pub const FOR_READS: [&str; 6] =
         ["write_methods", "ignore", "skip", "gap", "max_gap", "max_size"];
 
-    pub(super) fn syntax(&self) -> Syntax {
-        let Self { format, dates, time_unit, .. } = *self;
-        Syntax { format, columns: self.columns.clone(), dates, time_unit }
+    pub(super) fn reader(&self) -> Reader {
+        let Self { dates, time_unit, .. } = *self;
+        let syntax = Syntax { format: None, columns: self.columns.clone(), dates, time_unit };
+        Reader::new(syntax).with_format(self.format.clone())
+    }
+
+    /// Each key that was given and that chooses lines by a column, with that column.
+    pub(super) fn needs(&self) -> impl Iterator<Item = (&'static str, Column)> {
+        let is_all = |statuses: &Statuses| statuses.0 == (0..=u16::MAX);
+        let chooses_statuses = self.statuses.as_ref().is_some_and(|it| !it.iter().any(is_all));
+        let keys = [
+            (chooses_statuses, "statuses", Column::Status),
+            (self.methods.is_some(), "methods", Column::Method),
+            (self.write_methods.is_some(), "write_methods", Column::Method),
+        ];
+        keys.into_iter().filter_map(|(is_given, key, column)| is_given.then_some((key, column)))
     }
 
     pub(super) fn read_statuses(&self) -> &[Statuses] {

@@ -8,6 +8,7 @@ mod catalog;
 mod changes;
 mod intake;
 mod keys;
+mod needs;
 mod sort;
 mod spool;
 mod tape;
@@ -27,7 +28,7 @@ use self::catalog::Catalog;
 use self::intake::{Facts, Intake};
 use self::sort::{Record, Sorter};
 use self::tape::{Recorder, Tape};
-use crate::logs::Tally;
+use crate::logs::{SizeKind, Tally};
 use crate::workload::MAX_SIZE;
 
 /// Where a replay's writes come from.
@@ -59,11 +60,15 @@ impl Recording {
         let (mut others, mut write_files) = (Sorter::new()?, Vec::new());
         let writes = match wanted {
             Writes::Auto if has_own_writes(&mut intake)? => Writes::Logged,
-            Writes::Auto if intake.facts.sizes_have_headers => Writes::Model,
+            Writes::Auto if intake.facts.size_kind > Some(SizeKind::Presumed) => Writes::Model,
             Writes::Auto | Writes::SizeChanges => {
                 others = size_changes(&mut intake)?;
-                let falls_back = *wanted == Writes::Auto && others.is_empty();
-                if falls_back { Writes::Model } else { Writes::SizeChanges }
+                if *wanted == Writes::Auto && (others.is_empty() || intake.facts.sizes_waver) {
+                    others = Sorter::new()?;
+                    Writes::Model
+                } else {
+                    Writes::SizeChanges
+                }
             }
             Writes::File(second) => {
                 (others, write_files) = intake.read_writes(keys, second)?;
@@ -126,11 +131,14 @@ fn has_own_writes(intake: &mut Intake) -> io::Result<bool> {
 fn size_changes(Intake { records, catalog, facts }: &mut Intake) -> io::Result<Sorter> {
     let (mut writes, mut sizes) =
         (Sorter::new()?, vec![changes::Sizes::default(); catalog.items.len()]);
+    let mut wavering = changes::Wavering::new(catalog.items.len());
     Intake::walk(records, facts, |at, record| {
         let id = catalog.id(record.object).filter(|_| record.size > 0);
+        id.inspect(|id| wavering.see(id.index(), record.size));
         let write = id.and_then(|id| sizes[id.index()].see(at, record.size));
         write.map_or(Ok(()), |at| writes.push(Record::write(at, record.object, 1)))
     })?;
+    facts.sizes_waver = wavering.is_found() && facts.size_kind != Some(SizeKind::Body);
     for (sizes, &object) in sizes.iter_mut().zip(catalog.items.keys()) {
         sizes.confirm().map_or(Ok(()), |at| writes.push(Record::write(at, object, 1)))?;
     }

@@ -1,31 +1,92 @@
 //! What some access logs hold.
 
 use std::fmt::{self, Display};
+use std::io;
 use std::path::PathBuf;
 
 use serde::Serialize;
 use stalebed_results::format::{number, seconds};
 use stalebed_results::{plain_table, printable};
-use stalebed_scenarios::logs::{Survey, Surveyor, Syntax};
-use stalebed_text::Lines;
+use stalebed_scenarios::logs::{Format, Reading, Survey, Surveyor};
 
 use crate::exit::{Failure, Outcome};
 
 /// How many methods or statuses a line lists.
 const LISTED: usize = 8;
+/// How many files are listed. `--json` has them all.
+const LISTED_FILES: usize = 12;
 
 #[derive(Serialize)]
-pub struct AccessLog(Survey);
+pub struct AccessLog(Box<Survey>);
 
 impl AccessLog {
-    /// `first` is the first of `files`, which is open already, and may be a pipe.
-    pub fn read(first: Lines<'_>, files: &[PathBuf], syntax: Syntax) -> Outcome<Self> {
-        let mut surveyor = Surveyor::new(syntax);
-        let survey = surveyor
-            .read(&files[0].display().to_string(), first)
-            .and_then(|()| files[1..].iter().try_for_each(|file| surveyor.open(file)))
+    /// `first` is how the reading of the first file went, which `surveyor` has read already.
+    pub fn read(
+        mut surveyor: Surveyor,
+        first: io::Result<()>,
+        others: &[PathBuf],
+    ) -> Outcome<Self> {
+        if let Err(error) = &first
+            && error.kind() == io::ErrorKind::Unsupported
+        {
+            return Err(Failure::Input(format!(
+                "{error}\n  Nor is it a topology, a link's trace or a histogram log, which are the \
+                 other files that `inspect` reads"
+            )));
+        }
+        let survey = first
+            .and_then(|()| others.iter().try_for_each(|file| surveyor.open(file)))
             .and_then(|()| surveyor.finish());
-        survey.map(Self).map_err(|error| Failure::Input(error.to_string()))
+        survey.map(|survey| Self(survey.into())).map_err(|error| Failure::Input(error.to_string()))
+    }
+
+    fn write_files(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Survey { files, left_out, .. } = &*self.0;
+        for file in files.iter().take(LISTED_FILES) {
+            let unit = if file.format == Some(Format::OracleGeneral) { "record" } else { "line" };
+            let plural = if file.lines == 1 { "" } else { "s" };
+            writeln!(
+                f,
+                "{}: {}, {} {unit}{plural}",
+                printable(&file.file),
+                file.kind(),
+                file.lines
+            )?;
+        }
+        if files.len() > LISTED_FILES {
+            writeln!(f, "and {} more", files.len() - LISTED_FILES)?;
+        }
+        for file in left_out.iter().take(LISTED_FILES) {
+            writeln!(f, "{}: left out, because {}", printable(&file.file), file.reason)?;
+        }
+        if left_out.len() > LISTED_FILES {
+            writeln!(f, "and {} more left out", left_out.len() - LISTED_FILES)?;
+        }
+        Ok(())
+    }
+
+    fn write_columns(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let readings = Reading::of(&self.0.files);
+        for Reading { kind, columns } in &readings {
+            let rows = columns.iter().map(|(column, source)| {
+                let fields = match &source.fields[..] {
+                    [] => "not found".into(),
+                    fields => fields.join(" or "),
+                };
+                (column.to_string(), fields, source.note.as_deref().unwrap_or_default())
+            });
+            let rows =
+                Vec::from_iter([("Column".into(), "From".into(), "")].into_iter().chain(rows));
+            let width = rows.iter().map(|(_, fields, _)| fields.chars().count()).max().unwrap_or(0);
+            f.write_str("\n")?;
+            if readings.len() > 1 {
+                write!(f, "\n{kind}:")?;
+            }
+            for (column, fields, note) in rows {
+                write!(f, "\n{}", format!("{column:14}{fields:width$}  {note}").trim_end())?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -38,9 +99,10 @@ fn counts(all: impl ExactSizeIterator<Item = (impl Display, u64)>) -> String {
 impl Display for AccessLog {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let log = &self.0;
-        for file in &log.files {
-            let format = file.format.map_or("empty".into(), |format| format.to_string());
-            writeln!(f, "{}: {format}, {} lines", printable(&file.file), file.lines)?;
+        self.write_files(f)?;
+        let mut objects = log.objects.to_string();
+        if log.hosts > 1 {
+            objects += &format!(" targets, which a replay tells apart on {} hosts", log.hosts);
         }
         let mut requests = log.requests.to_string();
         if log.operations != log.requests {
@@ -57,7 +119,7 @@ impl Display for AccessLog {
         let rows = [
             ("Requests", requests),
             ("Clients", if log.clients > 0 { log.clients.to_string() } else { String::new() }),
-            ("Objects", log.objects.to_string()),
+            ("Objects", objects),
             ("Time", time),
             ("Out of order", log.out_of_order.to_string()),
             ("Methods", counts(log.methods.iter().map(|(method, &count)| (method, count)))),
@@ -67,6 +129,7 @@ impl Display for AccessLog {
         for (name, value) in rows {
             write!(f, "\n{name:14}{}", if value.is_empty() { "not in the log" } else { &value })?;
         }
+        self.write_columns(f)?;
         if log.skipped == 0 {
             return Ok(());
         }

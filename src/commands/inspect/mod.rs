@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 use stalebed_emulator::Trace;
 use stalebed_results::hlog;
-use stalebed_text::Lines;
+use stalebed_text::Input;
 use stalebed_topology::import::{Reading, Topology};
 
 use self::histograms::Histograms;
@@ -26,6 +26,7 @@ use crate::output::{print, print_json};
 Examples:
   stalebed inspect access.log access.log.1 access.log.2.gz
   stalebed inspect trace.csv --column time=1,target=3
+  stalebed inspect /var/log/nginx --log-format '$remote_addr $msec $status $request_uri'
   stalebed inspect Geant2012.graphml
   stalebed inspect Geant2012.graphml --dot | neato -Tsvg > geant.svg
   stalebed inspect runs/monday/binv.response.hlog
@@ -33,7 +34,7 @@ Examples:
   stalebed inspect other-tool.hlog --unit us --from 30s")]
 pub struct Args {
     /// An access log or several, a topology, a link's trace, or an HdrHistogram interval log. Any
-    /// may be gzip or zstd, and `-` is standard input
+    /// may be compressed, logs may be in a directory or an archive, and `-` is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 
@@ -64,7 +65,7 @@ pub struct Args {
 #[serde(tag = "kind", rename_all = "kebab-case")]
 enum Contents {
     Histograms(Histograms),
-    Log(Box<AccessLog>),
+    Log(AccessLog),
     Topology(Network),
     LinkTrace(LinkTrace),
 }
@@ -84,15 +85,18 @@ pub fn run(args: &Args) -> Outcome {
     // It is opened once, since it may be a pipe.
     let file = &args.files[0];
     let bad = |why: &dyn fmt::Display| Failure::Input(format!("{}: {why}", file.display()));
-    let lines = Lines::open(file).map_err(|why| bad(&why))?;
+    let input = Input::open(file).map_err(|why| bad(&why))?;
+    let (name, mut surveyor) = (file.display().to_string(), args.syntax.surveyor());
+    if surveyor.needs_input(&name, &input) && !args.asks_for_histograms() && !args.dot {
+        let first = surveyor.read_input(&name, input);
+        return args.show(&Contents::Log(AccessLog::read(surveyor, first, &args.files[1..])?));
+    }
+    let lines = input.into_lines().map_err(|why| bad(&why))?;
     let (head, extension) = (lines.head(), file.extension().unwrap_or_default());
     // Options for a log say that it is one, whatever it looks like.
     let may_be_network = !args.syntax.is_given();
-    let is_histograms = args.hgrm
-        || args.tag.is_some()
-        || args.log.is_given()
-        || extension == "hlog"
-        || hlog::Log::is_like(&head);
+    let is_histograms =
+        args.asks_for_histograms() || extension == "hlog" || hlog::Log::is_like(&head);
     let is_topology = args.dot
         || ["gml", "graphml", "alt"].iter().any(|known| extension.eq_ignore_ascii_case(known))
         || (may_be_network && Topology::is_like(&head));
@@ -117,12 +121,21 @@ pub fn run(args: &Args) -> Outcome {
         let text = lines.into_text(Trace::MAX_FILE).map_err(|why| bad(&why))?;
         Contents::LinkTrace(LinkTrace::of(&Trace::read(&text).map_err(|why| bad(&why))?))
     } else {
-        Contents::Log(Box::new(AccessLog::read(lines, &args.files, args.syntax.syntax())?))
+        let first = surveyor.read(&name, lines);
+        Contents::Log(AccessLog::read(surveyor, first, &args.files[1..])?)
     };
-    if args.json { print_json(&contents) } else { print(contents) }
+    args.show(&contents)
 }
 
 impl Args {
+    fn show(&self, contents: &Contents) -> Outcome {
+        if self.json { print_json(contents) } else { print(contents) }
+    }
+
+    fn asks_for_histograms(&self) -> bool {
+        self.hgrm || self.tag.is_some() || self.log.is_given()
+    }
+
     fn refuse_log_options(&self) -> Outcome {
         let why = match self.files.len() {
             2.. => "only access logs can be inspected together",

@@ -1,3 +1,9 @@
+mod columns;
+mod json;
+mod patterns;
+mod products;
+mod round_trip;
+
 use std::io;
 
 use proptest::prelude::*;
@@ -12,8 +18,12 @@ const GOOD: &str = "c - - [05/Mar/2024:10:00:00 +0000] \"GET /a?b HTTP/1.1\" 200
 
 /// Each request as `seconds client method target status size`, and the file's tally.
 fn read_with(log: &str, syntax: Syntax) -> io::Result<(Vec<String>, Tally)> {
-    let (mut reader, mut requests) = (Reader::new(syntax), Vec::new());
-    reader.read("log", Lines::new(log.as_bytes())?, |entry| {
+    read_by(log, Reader::new(syntax))
+}
+
+fn read_by(log: &str, mut reader: Reader) -> io::Result<(Vec<String>, Tally)> {
+    let mut requests = Vec::new();
+    reader.read("log", Lines::new(log.as_bytes())?, |_, entry| {
         let at = entry.at.map(|at| at / 1_000_000_000 % START);
         let numbers = [at, entry.status.map(i64::from), entry.size.map(|size| size as i64)];
         let [at, status, size] = numbers.map(|n| n.map_or("-".into(), |n| n.to_string()));
@@ -22,7 +32,7 @@ fn read_with(log: &str, syntax: Syntax) -> io::Result<(Vec<String>, Tally)> {
         requests.push(format!("{at} {} {method} {target} {status} {size}", entry.client));
         Ok(())
     })?;
-    Ok((requests, reader.finish()?.remove(0)))
+    Ok((requests, reader.finish()?.0.remove(0)))
 }
 
 fn read(log: &str) -> Vec<String> {
@@ -167,9 +177,9 @@ fn a_file_that_cannot_be_trusted_is_refused_with_the_cause() {
     let (none, wrong) = (Syntax::default, || columns(&[(Column::Client, "who")]));
     for (log, syntax, words) in [
         ("", none(), "log: it has no requests"),
-        ("dear diary\n", none(), "no log in a known format; line 1 is `dear diary`"),
+        ("dear diary\n", none(), "not an access log; line 1 is `dear diary`"),
         (&format!("{GOOD}a\nb\n"), none(), "mostly unreadable: 2 of 3 lines"),
-        ("{\"a\":1}\n", none(), "--column"),
+        ("{\"when\":1709632800,\"what\":\"/a\"}\n", none(), "--column"),
         ("date,url\n01/02/2024,/\n", none(), "line 2: `01/02/2024` may have the day or"),
         ("time;url\n45356,41667;/\n", none(), "like 45356.41667, may be seconds or"),
         (&"#\n".repeat(200_001), none(), "mostly comments"),
@@ -185,6 +195,34 @@ fn a_file_that_cannot_be_trusted_is_refused_with_the_cause() {
     let days = Syntax { time_unit: Some(TimeUnit::D), ..none() };
     assert_eq!(read_with("time;url\n45356,41666667;/\n", days).unwrap().0, ["0   / - -"]);
     assert_eq!(read("date,url\n5/3/2024 10:00,/\n13/3/2024,/\n")[0], "0   / - -");
+}
+
+#[test]
+fn only_a_file_that_resembles_a_log_gets_advice_about_logs() {
+    let error = |text: &str| read_with(text, Syntax::default()).unwrap_err().to_string();
+    for text in [
+        "Dear diary,\nit rained at 10:00:00.\nThen it stopped.\nThe end.\n",
+        "{\"name\": \"site\", \"version\": 3}\n",
+        "{\n  \"nodes\": [{\"id\": 1}, {\"id\": 2}],\n  \"home\": \"https://a.example/\"\n}\n",
+        "[1, 2, 3]\n",
+        "<html>\n<a href=\"/a\">a</a>\n</html>\n",
+        "name,age\nAda,36\nAlan,41\nGrace,85\n",
+        "duration: 1h\nagents:\n  origin: {role: server}\n",
+        "[server]\npath=/srv\nport=80\n",
+        "\u{1}\0\0\u{2}binary\n",
+    ] {
+        let error = error(text);
+        assert!(!error.contains("--") && error.contains("it is not "), "{text}: {error}");
+    }
+    for text in [
+        "wann;was\n1;/a\n2;/b\n",
+        "1,k,x\n2,j,y\n3,k,z\n",
+        "2024-03-05 10:00:00 ~ c ~ /a\n",
+        "[\n  {\n    \"wann\": \"2024-03-05T10:00:00Z\",\n    \"was\": \"/a\"\n  }\n]\n",
+    ] {
+        let error = error(text);
+        assert!(error.contains("--column") && error.contains("--log-format"), "{text}: {error}");
+    }
 }
 
 type Request = (i64, String, &'static str, String, u16, u64);
