@@ -1,12 +1,16 @@
-//! Any bytes are refused, or read as lines, whole and as a table of numbers and dates.
+//! Any bytes are refused, or read as an archive, as lines, whole and as a table of numbers and dates.
 
 #![no_main]
 
 use std::io;
 
-use stalebed_text::{Dates, Lines, Table, whole};
+use stalebed_text::{Dates, Input, Lines, Table, whole};
 
 fn read(bytes: &[u8]) -> io::Result<()> {
+    Input::new(bytes)?.each_file("input", &mut |name, file| {
+        assert!(!name.contains(char::is_control));
+        io::copy(&mut file.into_bytes()?, &mut io::sink()).map(drop)
+    })?;
     let (mut lines, mut count) = (Lines::new(bytes)?, 0);
     while let Some(line) = lines.next_line()? {
         count += 1;

@@ -177,6 +177,8 @@ fn a_file_beyond_a_limit_is_refused() {
         (format!("{{\"nodes\": {}", "[".repeat(1_000_000)), "is the file cut short?"),
         (format!("from,to,rtt\n{}", "a,b,1\n".repeat(1_000_001)), "1000000 edges"),
         (format!("name,lat,lon\n{long},0,0\n"), "longer than the limit of 1 MiB"),
+        ("[".repeat(2_000_000), "nested more than 128 deep"),
+        (format!("[{{{}", "\"a\":1,".repeat(1_000_000)), "longer than the limit of 4 MiB"),
         (format!("0{}\n1 0{}\n", " 1".repeat(2000), " 1".repeat(1999)), "1000 columns"),
     ] {
         sandbox.write("file", text);

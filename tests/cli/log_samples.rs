@@ -48,3 +48,27 @@ fn shared_nasa_log_shows_what_cooperative_leases_save_and_cost() {
     assert!(ratio("server_notifications") < 1.0 && ratio("server_state_mean") < 1.0);
     assert!(ratio("control_messages") > 1.0);
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn shared_inputs_in_every_layout_give_their_counts_and_run() {
+    let inputs = format!("{}/../shared/inputs", env!("CARGO_MANIFEST_DIR"));
+    let expected = std::fs::read_to_string(format!("{inputs}/expected.json")).unwrap();
+    let expected: serde_json::Map<String, Value> = serde_json::from_str(&expected).unwrap();
+    let logs = Vec::from_iter(expected.iter().filter(|(_, counts)| counts["requests"].is_u64()));
+    assert!(logs.len() > 20);
+    let sandbox = Sandbox::new();
+    for (name, counts) in logs {
+        let file = shlex::try_quote(&format!("{inputs}/{name}")).unwrap().into_owned();
+        let survey = sandbox.json(&format!("inspect {file}"));
+        let replay = &sandbox.json(&format!("run --log {file} --engine memory"))["replay"];
+        for (key, count) in counts.as_object().unwrap() {
+            let found = match &key[..] {
+                "objects_read" => &replay["objects"],
+                "reads" | "writes_from" => &replay[key],
+                _ => &survey[key],
+            };
+            assert_eq!(found, count, "{name}: {key}");
+        }
+    }
+}

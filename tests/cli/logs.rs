@@ -83,6 +83,52 @@ fn a_log_gives_one_result_however_it_is_split_packed_or_piped() {
 }
 
 #[test]
+fn a_directory_is_read_whole_and_what_is_no_log_in_it_is_named() {
+    let (sandbox, log) = (with_log(), access_log());
+    let expected = digests(&sandbox.json(&format!("run --log access.log {QUICK}")));
+    let (older, newer) = log.split_at(log.len() / 2);
+    fs::create_dir_all(sandbox.path("logs/old")).unwrap();
+    sandbox.write("logs/old/access.log.1.gz", gzip(older.as_bytes()));
+    sandbox.write("logs/access.log", newer);
+    sandbox.write("logs/error.log", "2024/03/05 10:00:00 [error] 12#12: no such file\n");
+    let run = sandbox.json(&format!("run --log logs {QUICK} --out stored"));
+    assert_eq!(digests(&run), expected);
+    assert!(run["replay"]["text"].to_string().contains("Left out error.log"), "{}", run["replay"]);
+    let found = sandbox.json("inspect logs");
+    assert_eq!(
+        json!([found["requests"], found["left_out"][0]["file"]]),
+        json!([600, "logs/error.log"])
+    );
+    sandbox.ok("explain stored");
+    sandbox.write("logs/more.log", newer);
+    assert!(sandbox.run("explain stored").stderr.contains("the log has changed"));
+}
+
+#[test]
+fn a_format_string_is_reported_stored_and_repeated() {
+    let sandbox = Sandbox::new();
+    let rows = (0..300).map(|second| format!("[{second}] \"/{}\" #{}\n", second % 2, 900 + second));
+    sandbox.write("own.log", String::from_iter(rows));
+    let format = r#"--log-format '[$msec] "$request_uri" #$bytes_sent'"#;
+    let columns = &sandbox.json(&format!("inspect own.log {format}"))["files"][0]["columns"];
+    assert_eq!(
+        json!([columns["size"]["fields"], columns["status"]["fields"]]),
+        json!([["bytes_sent"], []])
+    );
+    let told = sandbox
+        .ok(&format!("run --log own.log {format} --writes 20s {QUICK} --explain --out first"));
+    for words in ["size from bytes_sent", "it includes headers", "status, so errors count as reads"]
+    {
+        assert!(told.contains(words), "{words}: {told}");
+    }
+    let command = told.split("To repeat it: stalebed ").nth(1).unwrap().trim();
+    let expected = digests(&sandbox.read_json("first/summary.json"));
+    for line in [command, "run first/scenario.yaml --only ttl-1h"] {
+        assert_eq!(digests(&sandbox.json(&format!("{line} --engine memory"))), expected, "{line}");
+    }
+}
+
+#[test]
 fn a_stored_run_and_its_story_repeat_until_the_log_changes() {
     let sandbox = Sandbox::new();
     let rows = (0..300).map(|second| format!("{second};/it's {};HEAD\n", second % 2));
@@ -163,6 +209,9 @@ fn bad_logs_and_flags_exit_2_and_make_nothing() {
     sandbox.write("bomb.gz", member.repeat(1000));
     sandbox.write("cut.gz", &gzip(access_log().as_bytes())[..900]);
     sandbox.write("mostly.log", access_log() + &"noise\n".repeat(601));
+    sandbox.write("trace.tr", "1 7 100\n2 8 100\n3 7 100\n4 7 100\n");
+    sandbox.write("notes.txt", "Ask about the cache.\n");
+    fs::create_dir(sandbox.path("empty")).unwrap();
     File::create(sandbox.path("huge.log")).unwrap().set_len(1 << 40).unwrap();
     let before = sandbox.list(".");
     for (line, words) in [
@@ -175,6 +224,10 @@ fn bad_logs_and_flags_exit_2_and_make_nothing() {
         ("run --log access.log coop-leases", "put `coop-leases` before it"),
         ("run --log access.log --writes size-change", "did you mean `size-changes`?"),
         ("run --log access.log --statuses 404", "has no reads"),
+        ("run --log trace.tr --statuses 200", "--statuses: `statuses` needs each request's status"),
+        ("run --log access.log --log-format ngnix", "`ngnix` is no format"),
+        ("run --log empty", "empty: it has no files in it"),
+        ("inspect notes.txt", "Nor is it a topology"),
         ("run mechanisms --log access.log", "use --set protocols.mutual=null"),
         ("run rd-basic --writes auto", "--writes goes with --log"),
         ("run rd-basic --set workload.writes=size-changes", "named in `workload.reads`"),

@@ -81,11 +81,26 @@ fn closing_quote(bytes: &[u8], mut at: usize, ends_field: impl Fn(usize) -> bool
     loop {
         at += memchr::memchr(b'"', &bytes[at..])?;
         match bytes.get(at + 1) {
-            // `\""` is an escaped quote and the closing one, as servers write it.
-            Some(b'"') if bytes[at - 1] == b'\\' && ends_field(at + 2) => return Some(at + 1),
+            // `\""` is an escaped quote and the closing one, as servers write it. But it is also
+            // how CSV writes JSON's `\"`, and then the field goes on to a proper end.
+            Some(b'"') if bytes[at - 1] == b'\\' && ends_field(at + 2) => {
+                let lone = lone_quote(bytes, at).filter(|&lone| ends_field(lone + 1));
+                return lone.or(Some(at + 1));
+            }
             Some(b'"') => at += 2,
             _ if ends_field(at + 1) => return Some(at),
             _ => at += 1,
         }
+    }
+}
+
+/// The first quote from `at` on that is not doubled.
+fn lone_quote(bytes: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += memchr::memchr(b'"', &bytes[at..])?;
+        if bytes.get(at + 1) != Some(&b'"') {
+            return Some(at);
+        }
+        at += 2;
     }
 }

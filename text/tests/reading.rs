@@ -18,6 +18,48 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
     compress_to_vec(bytes, CompressionLevel::Fastest)
 }
 
+fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(bytes).and_then(|()| encoder.finish()).unwrap()
+}
+
+fn xz(bytes: &[u8]) -> Vec<u8> {
+    let options = lzma_rust2::XzOptions::with_preset(0);
+    let mut encoder = lzma_rust2::XzWriter::new(Vec::new(), options).unwrap();
+    encoder.write_all(bytes).and_then(|()| encoder.finish()).unwrap()
+}
+
+fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(io::Cursor::new(Vec::new()));
+    for (name, bytes) in members {
+        archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(bytes).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+fn tar(members: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, bytes) in members {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(bytes.len() as u64);
+        archive.append_data(&mut header, name, *bytes).unwrap();
+    }
+    archive.into_inner().unwrap()
+}
+
+/// Each file inside `input` as `name=text`, with the text cut to its first character.
+fn files(input: io::Result<Input<'_>>) -> io::Result<Vec<String>> {
+    let mut all = Vec::new();
+    input?.each_file("in", &mut |name, file| {
+        let mut text = String::new();
+        file.into_bytes()?.read_to_string(&mut text)?;
+        all.push(format!("{name}={text:.1}"));
+        Ok(())
+    })?;
+    Ok(all)
+}
+
 fn lines(bytes: impl Read) -> io::Result<Vec<String>> {
     let (mut lines, mut all) = (Lines::new(bytes)?, Vec::new());
     while let Some(line) = lines.next_line()? {
@@ -46,6 +88,8 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
         [gzip(first), gzip(second)].concat(),
         [skippable, zstd(first), zstd(second)].concat(),
         gzip(&zstd(bytes)),
+        [bzip2(first), bzip2(second)].concat(),
+        [xz(first), xz(second)].concat(),
     ]
 }
 
@@ -117,6 +161,83 @@ fn a_file_past_a_limit_or_of_another_kind_is_refused_with_the_cause() {
     let whole = |bytes| Lines::new(bytes).unwrap().into_text(1 << 20).unwrap_err().to_string();
     assert_eq!(whole(b"a\n".chain(io::repeat(b'a'))), "it is larger than the limit of 1 MiB");
     assert_eq!(whole(b"a\n".chain(io::repeat(0))), "line 2 is not text");
+}
+
+#[test]
+fn a_directory_gives_each_file_once_through_any_archives() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = |name| directory.path().join(name);
+    let inner = zip(&[("x.gz", &gzip(b"3")), ("__MACOSX/._x.gz", b"0"), ("y\u{1b}", b"4")]);
+    std::fs::create_dir(path("b")).unwrap();
+    for (name, bytes) in [
+        ("c.tar.xz", xz(&tar(&[("./d/e.zip.bz2", &bzip2(&inner)), ("f", b"5")]))),
+        ("b/later", b"2".to_vec()),
+        ("a", b"1".to_vec()),
+        (".hidden", b"0".to_vec()),
+    ] {
+        std::fs::write(path(name), bytes).unwrap();
+    }
+    for (target, link) in [("a", "z"), ("..", "b/up"), ("/dev/null", "device")] {
+        std::os::unix::fs::symlink(target, path(link)).unwrap();
+    }
+    assert_eq!(
+        files(Input::open(directory.path())).unwrap(),
+        [
+            "in/a=1",
+            "in/b/later=2",
+            "in/c.tar.xz/d/e.zip.bz2/x.gz=3",
+            "in/c.tar.xz/d/e.zip.bz2/y =4",
+            "in/c.tar.xz/f=5"
+        ]
+    );
+}
+
+#[test]
+fn an_archive_that_is_damaged_or_past_a_limit_is_refused_with_the_cause() {
+    let text = "some text\n".repeat(100).into_bytes();
+    let cut = |bytes: Vec<u8>| bytes[..bytes.len() / 2].to_vec();
+    // Each member is harmless alone.
+    let (member, names) = (bzip2(&[b'a'; 1 << 20]), Vec::from_iter((0..40).map(|n| n.to_string())));
+    let members = Vec::from_iter(names.iter().map(|name| (&name[..], &member[..])));
+    let mut flipped = zip(&[("a", &text)]);
+    flipped[35] ^= 1;
+    for (bytes, words) in [
+        (cut(bzip2(&text)), "bzip2 data is damaged or cut short"),
+        (cut(xz(&text)), "xz data is damaged or cut short"),
+        (cut(zip(&[("a", &text)])), "in: its zip data is damaged or cut short"),
+        (flipped, "in/a: its zip data is damaged"),
+        (cut(tar(&[("a", &text)])), "tar data is damaged or cut short"),
+        (zip(&members), "more than 500 times its size"),
+        (gzip(&tar(&members)), "more than 500 times its size"),
+        (tar(&[(&"a".repeat(2 << 20), b"")]), "a header is too long"),
+        ((0..7).fold(text.clone(), |bytes, _| zip(&[("a", &bytes)])), "more than 6 times over"),
+        (zip(&[("[Content_Types].xml", b"")]), "save it as CSV"),
+    ] {
+        let error = files(Input::new(&bytes[..])).unwrap_err().to_string();
+        assert!(error.contains(words), "{words}: {error}");
+    }
+}
+
+#[test]
+fn a_line_of_any_length_comes_in_pieces_that_split_no_character() {
+    let text = format!("a\nb{}\nc", "é€".repeat(MAX_LINE / 2));
+    let (mut lines, mut found) = (Lines::new(text.as_bytes()).unwrap(), vec![String::new(); 3]);
+    while let Some((piece, goes_on)) = lines.next_piece().unwrap() {
+        assert!(piece.text.len() <= MAX_LINE && !(goes_on && piece.is_ended));
+        found[piece.number as usize - 1] += piece.text;
+    }
+    assert!(found.iter().eq(text.lines()));
+}
+
+#[test]
+fn a_backslash_before_a_quote_is_a_servers_escape_or_is_json_in_csv() {
+    let mut fields = Fields::default();
+    for (line, cells) in
+        [(r#""a\"","b""#, [r#"a\""#, "b"]), (r#""a\"",\""b",c"#, [r#"a\",\"b"#, "c"])]
+    {
+        fields.split(line, b',');
+        assert_eq!(Vec::from_iter(fields.iter()), cells);
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 //! Every format is tried on those lines, and then again each time a wrapper has been taken off them.
 //! The way that gives the most requests, with the most columns, wins.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::net::IpAddr;
 
@@ -56,9 +57,7 @@ pub(super) fn detect<'a>(
         let parser = search.parser(format, &lines, &mut context);
         Pipeline { wrappers: wrappers.clone(), ..Pipeline::new(parser, context) }
     };
-    if format == Format::Pattern {
-        return Some(rehearsed(build(layout, false), head, &mut |_, _| Ok(())));
-    }
+
     let mut pipeline = rehearsed(build(layout, false), head, &mut |_, _| Ok(()));
     if layout.is_none()
         && let marked @ Some(_) = Layout::marked_by(pipeline.context.names.names())
@@ -171,21 +170,28 @@ impl<'a> Search<'a, '_> {
             let is_outermost = wrappers.is_empty();
             if let Some(splitter) = splitter(&lines).filter(|it| is_outermost || it.spans_lines()) {
                 let wrapper = Wrapper::Document(Box::new(splitter));
-                lines = peeled(&wrapper, &lines).0;
+                lines = peeled(&wrapper, &lines);
                 wrappers.push(wrapper);
             }
-            // A bare time or name may as well be the first column of a table, so taking it off
-            // must give more. The other wrappers are unmistakable.
-            let margin = wrappers.last().is_some_and(|wrapper| {
+            // A bare time or name may as well be the first column of a table, so for a table,
+            // taking it off must give more. Otherwise it is enough that nothing is lost.
+            let may_be_column = wrappers.last().is_some_and(|wrapper| {
                 matches!(wrapper, Wrapper::Prefix(Prefix::Timestamp | Prefix::Container))
             });
-            if let Some(way) = self.best_format(&lines)
-                && best.as_ref().is_none_or(|best| way.beats(best, margin.into()))
+            let is_docker = wrappers.last().is_some_and(Wrapper::is_docker);
+            if let Some(way) = self.best_format(&lines, is_docker)
+                && best.as_ref().is_none_or(|best| {
+                    way.beats(best, (may_be_column && way.format == Format::Table).into())
+                })
             {
                 best = Some(Way { wrappers: wrappers.clone(), lines: lines.clone(), ..way });
             }
             match outermost_wrapper(&lines).filter(|_| wrappers.len() < MAX_WRAPPERS) {
                 Some((wrapper, inside)) => {
+                    // The parts of a long line could each pass for a request, and so outnumber the
+                    // true ones. A wrapper that has joined some parts therefore always comes off.
+                    let joins = matches!(wrapper, Wrapper::Cri(_)) || wrapper.is_docker();
+                    best.take_if(|_| joins && inside.len() < lines.len());
                     wrappers.push(wrapper);
                     lines = inside;
                 }
@@ -195,11 +201,14 @@ impl<'a> Search<'a, '_> {
     }
 
     /// The best way to read lines that have no more wrappers. Of equals, the later one wins.
-    fn best_format(&self, lines: &[Text]) -> Option<Way> {
+    fn best_format(&self, lines: &[Text], is_docker: bool) -> Option<Way> {
         let texts = Vec::from_iter(lines.iter().map(|line| &line.text[..]));
         let names = Context::new(self.syntax, None).names;
         let has_header = Heading::is_among(&texts, &names);
-        let is_table = has_header || Heading::numbered(&texts, &names).is_some();
+        // JSON has commas too, and its keys could pass for a header.
+        let first = lines.iter().find(|line| line.is_content());
+        let is_table = (has_header || Heading::numbered(&texts, &names).is_some())
+            && (!self.syntax.columns.is_empty() || first.is_none_or(|it| !it.text.contains("{\"")));
         let is_w3c = texts.iter().any(|line| fields_directive(line).is_some());
         let is_json = lines.iter().any(|line| line.rest.extent != Extent::Line);
 
@@ -233,11 +242,15 @@ impl<'a> Search<'a, '_> {
         };
         let ways = candidates.into_iter().map(|(format, layout)| self.trial(format, layout, lines));
         let best = ways.max_by_key(|way| way.points)?;
-        // A header alone, or with rows that cannot be read, still shows what the file is.
         match best.points {
+            // A header alone, or with rows that cannot be read, still shows what the file is.
             0 if self.told.is_none() && (is_w3c || is_table) => {
                 let format = if is_w3c { Format::W3c } else { Format::Table };
                 Some(Way { format, layout: None, points: 1, ..best })
+            }
+            // A container may write much else before its first request.
+            0 if self.told.is_none() && is_docker => {
+                Some(Way { format: Format::Common, layout: None, points: 1, ..best })
             }
             _ => Some(best),
         }
@@ -256,8 +269,8 @@ impl<'a> Search<'a, '_> {
             let mut award = |line: Line<'_>, parsed: Result<Entry<'_>, Skip>| {
                 requests += u64::from(matches!(parsed, Ok(_) | Err(Skip::Ambiguous(_))));
                 points += match parsed {
-                    Ok(entry) if entry.at.is_none() => COLUMN * columns(&entry) + bonus,
-                    Ok(entry) => COLUMN * columns(&entry),
+                    Ok(entry) if entry.at.is_none() => COLUMN * columns(&entry, format) + bonus,
+                    Ok(entry) => COLUMN * columns(&entry, format),
                     Err(Skip::NoRequest | Skip::BadTime | Skip::Damaged(_)) => 1,
                     Err(Skip::NotInFormat) if line.is_ended => {
                         misfits += 1;
@@ -322,18 +335,19 @@ impl Way {
     }
 }
 
-/// How many of the main columns a request has.
-fn columns(entry: &Entry<'_>) -> u64 {
-    let texts = [entry.client, entry.method].map(|text| !text.is_empty());
+/// How many of the main columns a request has. The host counts only in a table, since the Common
+/// Log Format takes any word before the client for it.
+fn columns(entry: &Entry<'_>, format: Format) -> u64 {
+    let host = if format == Format::Table { entry.host } else { "" };
+    let texts = [entry.client, host, entry.method].map(|text| !text.is_empty());
     let numbers = [entry.at.is_some(), entry.status.is_some(), entry.size.is_some()];
     texts.into_iter().chain(numbers).map(u64::from).sum()
 }
 
-/// The lines inside a wrapper, and how many of them it had wrapped.
-fn peeled(wrapper: &Wrapper, lines: &[Text]) -> (Vec<Text>, usize) {
-    let (mut wrapper, mut inside, mut wrapped) = ([wrapper.clone()], Vec::new(), 0);
+/// The lines inside a wrapper. Only those that this wrapper had are marked as wrapped.
+fn peeled(wrapper: &Wrapper, lines: &[Text]) -> Vec<Text> {
+    let (mut wrapper, mut inside) = ([wrapper.clone()], Vec::new());
     let mut keep = |inner: Inner<'_>| {
-        wrapped += usize::from(inner.is_wrapped);
         inside.push(Text::of(&inner));
         Ok(())
     };
@@ -345,15 +359,15 @@ fn peeled(wrapper: &Wrapper, lines: &[Text]) -> (Vec<Text>, usize) {
         let line = Line { number: 1, text: &format!("{{{error}"), is_ended: true };
         inside.push(Text::of(&Inner { extent: Extent::Document, ..Inner::new(line) }));
     }
-    (inside, wrapped)
+    inside
 }
 
-/// The wrapper that most of the lines have, with the lines inside it.
+/// The wrapper that the fewest of the lines lack, with the lines inside it.
 fn outermost_wrapper(lines: &[Text]) -> Option<(Wrapper, Vec<Text>)> {
     let first = lines.iter().find(|line| line.is_content())?;
     let has_json = lines.iter().any(|line| line.text.starts_with(['{', '[']));
     let carrier = || Carrier::new(&Vec::from_iter(lines.iter().map(Text::inner)));
-    // Of wrappers that are on as many lines, the later one is the outer.
+    // Of wrappers that as few lines lack, the later one is the outer.
     let wrappers = [
         has_json.then(|| Wrapper::Json(Box::new(carrier()))),
         MessageTable::declared(&first.text)
@@ -364,10 +378,13 @@ fn outermost_wrapper(lines: &[Text]) -> Option<(Wrapper, Vec<Text>)> {
         Some(Wrapper::Prefix(Prefix::Syslog)),
         Some(Wrapper::Cri(Default::default())),
     ];
-    let tried = wrappers.into_iter().flatten().map(|wrapper| (peeled(&wrapper, lines), wrapper));
-    let ((inside, _), wrapper) =
-        tried.filter(|((_, count), _)| *count > 0).max_by_key(|it| it.0.1)?;
-    Some((wrapper, inside))
+    let bare = |lines: &[Text]| lines.iter().filter(|line| !line.rest.is_wrapped).count();
+    let tried = wrappers.into_iter().flatten().map(|wrapper| {
+        let inside = peeled(&wrapper, lines);
+        (wrapper, inside)
+    });
+    let found = tried.filter(|(_, inside)| bare(inside) < inside.len());
+    found.max_by_key(|(_, inside)| Reverse(bare(inside)))
 }
 
 /// A splitter, if the lines begin with JSON.
@@ -389,8 +406,11 @@ fn splitter(lines: &[Text]) -> Option<Splitter> {
         Err(error) if error.is_eof() => {
             // Records on lines of their own are read line by line, which survives a damaged one.
             // The first line is then a bare `[`, or is itself damaged.
-            let opens_array = *first != "[" && first.ends_with('[');
-            opens_array || !rest.first().is_some_and(is_record) || first.ends_with(':')
+            let is_damaged = || {
+                let start = content[..content.len().min(3)].join("\n");
+                parse(&start).is_err_and(|error| !error.is_eof())
+            };
+            !(rest.first().is_some_and(is_record) && (*first == "[" || is_damaged()))
         }
         Err(_) if !first.contains('{') => return None,
         _ => false,

@@ -106,7 +106,7 @@ pub(super) static LAYOUTS: [Layout; 22] = [
     },
     Layout {
         name: "cloudfront-athena",
-        title: "CloudFront, by Athena's names",
+        title: "CloudFront's log from Athena",
         marks: "location request_ip uri",
         columns: &[(Column::Host, "host"), (Column::Size, "bytes")],
         size: SizeKind::WithHeaders,

@@ -49,7 +49,8 @@ pub(super) fn cri(line: &str) -> Option<Cri<'_>> {
 fn iso_time(line: &str) -> Option<(&str, &str)> {
     let is_iso =
         matches!(line.as_bytes(), [b'1' | b'2', _, _, _, b'-', _, _, b'-', _, _, b'T', ..]);
-    line.split_once(' ').filter(|_| is_iso)
+    let is_in_time = |byte: u8| byte.is_ascii_digit() || b"-:.+TZ".contains(&byte);
+    line.split_once(' ').filter(|(time, _)| is_iso && time.bytes().all(is_in_time))
 }
 
 /// A leading `Mar 18 14:05:07`, perhaps with a year before or after the time, and the text after it.

@@ -203,6 +203,11 @@ impl Reader {
     /// returns whether the requests have times, if the first lines show any.
     fn prepare(&self, head: &str, tally: &mut Tally) -> io::Result<(Pipeline<'_>, Option<bool>)> {
         let syntax = &self.syntax;
+        if let Some(Told::Format(format @ Format::OracleGeneral)) = self.told {
+            return Err(io::Error::other(format!(
+                "{format} is binary, and cannot be read as lines"
+            )));
+        }
         let Some(pipeline) = detect(head, syntax, self.told.as_ref()) else {
             if !head.lines().any(is_content) {
                 let parser = Parser::Common(Common::default());

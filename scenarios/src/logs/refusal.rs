@@ -57,7 +57,7 @@ pub(super) fn is_content(line: &str) -> bool {
     !line.trim().is_empty() && !line.starts_with('#')
 }
 
-/// Whether a file has a time on most lines, or many times and as many paths, or is a table with a
+/// Whether a file has a time on most lines, or both times and paths as indented records have, or is a table with a
 /// column of rising numbers and a column in which values recur.
 pub(super) fn resembles_log(head: &str) -> bool {
     let lines = Vec::from_iter(head.lines().filter(|line| is_content(line)));
@@ -67,7 +67,7 @@ pub(super) fn resembles_log(head: &str) -> bool {
     let is_frequent = |count: usize| count > 0 && 2 * count >= lines.len();
     is_frequent(times)
         || is_frequent(paths) && head.contains("GET")
-        || times.min(paths) >= 3 && 50 * times >= lines.len()
+        || paths > 0 && 2 * paths >= times && 50 * times >= lines.len()
         || [b',', b';', b'\t', b'|', b' '].into_iter().any(|delimiter| is_trace(&lines, delimiter))
 }
 
@@ -88,23 +88,25 @@ fn is_path(word: &str) -> bool {
     word.starts_with('/') || word.starts_with("http://") || word.starts_with("https://")
 }
 
-/// Whether the lines below the first are rows of one width, of which some column never falls, as
-/// times do, and another has paths or recurring words, as targets do.
+/// Whether the lines are rows of one width, in which some column never falls, as times do, and
+/// another has paths or recurring words, as targets do. The first row may be a header.
 fn is_trace(lines: &[&str], delimiter: u8) -> bool {
-    let rows = lines.iter().skip(1).take(100).map(|line| Header::split(line, delimiter).names);
+    let rows = lines.iter().take(100).map(|line| Header::split(line, delimiter).names);
     let rows = Vec::from_iter(rows);
     let width = rows.first().map_or(0, Vec::len);
     let column = |index: usize| Vec::from_iter(rows.iter().map(|row| &row[index][..]));
     let rises = |index: &usize| {
-        let numbers: Result<Vec<_>, _> = column(*index).iter().map(|it| number(it, true)).collect();
+        let numbers: Result<Vec<_>, _> =
+            column(*index)[1..].iter().map(|it| number(it, true)).collect();
         numbers.is_ok_and(|numbers| numbers.is_sorted())
     };
     let has_targets = |index: usize| {
         let cells = column(index);
-        cells.iter().all(|cell| is_path(cell))
+        cells[1..].iter().all(|cell| is_path(cell))
             || (1..cells.len()).any(|at| cells[..at].contains(&cells[at]))
     };
-    (2..=100).contains(&width)
+    rows.len() > 1
+        && (2..=100).contains(&width)
         && rows.iter().all(|row| row.len() == width)
         && (0..width)
             .find(rises)

@@ -112,10 +112,14 @@ impl Wrapper {
             Self::Prefix(Prefix::Container) => "container names",
             Self::Cri(_) => "Kubernetes",
             Self::Document(_) => return None,
-            Self::Json(carrier) if carrier.is_docker => "Docker",
+            Self::Json(_) if self.is_docker() => "Docker",
             Self::Json(_) => "JSON",
             Self::Table(_) => "a table",
         })
+    }
+
+    pub fn is_docker(&self) -> bool {
+        matches!(self, Self::Json(carrier) if carrier.is_docker)
     }
 
     /// Passes `inner` through each of the wrappers, from the outermost.

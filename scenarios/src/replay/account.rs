@@ -191,7 +191,7 @@ impl Recording {
                     // The row of writes has the caveat.
                     Column::Size if self.writes == Writes::SizeChanges => None,
                     Column::Size if self.facts.sizes_waver => Some(
-                        "it seems to include headers, since it changes a little at most reads, so \
+                        "it seems to include headers, since it goes up and down by a few bytes, so \
                          no writes are inferred from it",
                     ),
                     Column::Size if self.facts.size_kind <= Some(SizeKind::Presumed) => None,
@@ -257,10 +257,15 @@ impl Recording {
     }
 }
 
+/// Like `time from ts; method, target from request`.
 fn tell_fields(columns: &BTreeMap<Column, Source>) -> String {
-    let found = columns.iter().filter(|(_, source)| !source.fields.is_empty());
-    Vec::from_iter(found.map(|(column, source)| format!("{column} from {}", or(&source.fields))))
-        .join(", ")
+    let mut by_fields = IndexMap::<_, Vec<_>>::new();
+    for (column, source) in columns.iter().filter(|(_, source)| !source.fields.is_empty()) {
+        by_fields.entry(or(&source.fields)).or_default().push(column.to_string());
+    }
+    let told =
+        by_fields.iter().map(|(fields, columns)| format!("{} from {fields}", columns.join(", ")));
+    Vec::from_iter(told).join("; ")
 }
 
 fn digest(files: &[Tally]) -> String {

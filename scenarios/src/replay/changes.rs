@@ -50,36 +50,36 @@ impl Sizes {
     }
 }
 
-/// Tells sizes that count headers from sizes of bodies. Headers differ by a few bytes from one answer
-/// to the next, whereas few sites change most pages by a few bytes between any two reads.
+/// Tells sizes that count headers from sizes of bodies. Headers grow and shrink by a few bytes from
+/// one answer to the next, whereas few sites keep shortening their pages by a few bytes.
 pub(super) struct Wavering {
     /// The latest size of each object, or 0.
     latest: Vec<u32>,
-    /// How many answers followed another for their object, and how many of those differed a little.
+    /// How many answers followed another for their object.
     repeats: u64,
-    small_changes: u64,
+    /// How many of those were a little smaller than the one before.
+    small_falls: u64,
 }
 
 impl Wavering {
     /// The most that the headers of two answers for one object are expected to differ, in bytes.
     const SMALL: u32 = 128;
-    /// Fewer small changes than this may well be writes.
-    const MIN_CHANGES: u64 = 10;
+    /// Fewer small falls than this may well be writes.
+    const MIN_FALLS: u64 = 5;
 
     pub fn new(objects: usize) -> Self {
-        Self { latest: vec![0; objects], repeats: 0, small_changes: 0 }
+        Self { latest: vec![0; objects], repeats: 0, small_falls: 0 }
     }
 
     pub fn see(&mut self, object: usize, size: u32) {
         let latest = std::mem::replace(&mut self.latest[object], size);
-        if latest > 0 {
-            self.repeats += 1;
-            self.small_changes += u64::from((1..=Self::SMALL).contains(&latest.abs_diff(size)));
-        }
+        self.repeats += u64::from(latest > 0);
+        self.small_falls += u64::from((1..=Self::SMALL).contains(&latest.saturating_sub(size)));
     }
 
+    /// Headers of two lengths, drawn at random, make every fourth size fall. More lengths make more.
     pub fn is_found(&self) -> bool {
-        self.small_changes >= Self::MIN_CHANGES && 2 * self.small_changes > self.repeats
+        self.small_falls >= Self::MIN_FALLS && 6 * self.small_falls > self.repeats
     }
 }
 

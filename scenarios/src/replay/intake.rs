@@ -34,7 +34,7 @@ pub(super) struct Facts {
     pub has_times: bool,
     /// What the sizes count, by the file in which they say least of the body.
     pub size_kind: Option<SizeKind>,
-    /// Whether the sizes were found to change a little at most reads, as headers do.
+    /// Whether the sizes were found to go up and down by a few bytes, as headers do.
     pub sizes_waver: bool,
     pub writes: u64,
     /// The earliest time and the latest.

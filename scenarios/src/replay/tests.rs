@@ -227,3 +227,47 @@ fn sizes_that_count_headers_show_no_writes() {
         );
     }
 }
+
+#[test]
+fn sizes_that_go_up_and_down_show_no_writes_unless_they_are_known_to_be_the_bodys() {
+    let log = |name: &str, size: fn(u64) -> u64| {
+        let rows = (0..60).map(|second| format!("{second},/a,{}\n", size(second)));
+        format!("time,url,{name}\n{}", String::from_iter(rows))
+    };
+    let wavering = |second| 1300 + stalebed_types::Seed(second).numbered(0).0 % 40;
+    for (log, writes, from, words) in [
+        (log("size", wavering), "auto", "model", "goes up and down"),
+        (log("size", wavering), "size-changes", "size-changes", "many may be false"),
+        (log("size", |second| 1300 + second), "auto", "size-changes", "keeps the size"),
+        (log("body_bytes_sent", wavering), "auto", "size-changes", "keeps the size"),
+        (log("bytes", |second| 1300 + second / 30), "auto", "model", "may include headers"),
+        (log("bytes", |second| 1300 + second / 30), "size-changes", "size-changes", "1, inferred"),
+    ] {
+        let account =
+            plan(&log, "", &[&format!("workload.writes={writes}")]).unwrap().replay.unwrap();
+        let text = account.text.join("\n");
+        assert!(account.writes_from == from && text.contains(words), "{words}: {text}");
+    }
+}
+
+#[test]
+fn a_key_that_needs_a_missing_column_is_refused_unless_the_run_was_stored_so() {
+    let (bare, sized) = ("time,url\n1,/a\n", "time,url,sc-bytes\n1,/a,7\n");
+    for (log, assignment, words) in [
+        (bare, "workload.reads.statuses=200", "`statuses` needs each request's status"),
+        (bare, "workload.reads.write_methods=PUT", "`write_methods` needs each request's method"),
+        (bare, "workload.writes=logged", "`logged` needs each request's method"),
+        (bare, "workload.writes=size-changes", "`size-changes` needs each request's size"),
+        (sized, "workload.writes=size-changes", "`sc-bytes` in reads.csv includes the headers"),
+        (bare, "workload.writes={log: WRITES, statuses: 200}", "none was found in writes.csv"),
+    ] {
+        let error = plan(log, bare, &[assignment]).unwrap_err().to_string();
+        assert!(error.contains(words), "{assignment}: {error}");
+        let digest = plan(log, bare, &[]).unwrap().replay.unwrap().digest;
+        let stored = plan(log, bare, &[assignment, &format!("workload.reads.digest={digest}")]);
+        assert!(stored.unwrap().warnings[0].to_string().contains(words), "{assignment}");
+    }
+    let error = plan(bare, "", &["workload.reads.methods=GET"]).unwrap_err().to_string();
+    assert!(error.contains("`methods` needs each request's method"), "{error}");
+    assert_eq!(replayed(bare, &["workload.reads.statuses=all"]), "0 /a");
+}

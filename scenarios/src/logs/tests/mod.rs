@@ -37,7 +37,7 @@ fn read_by(log: &str, mut reader: Reader) -> io::Result<(Vec<String>, Tally)> {
 
 fn read(log: &str) -> Vec<String> {
     let (requests, tally) = read_with(log, Syntax::default()).unwrap_or_else(|e| panic!("{e}"));
-    assert_eq!(tally.skipped, [], "{log}");
+    assert_eq!(tally.skipped, [], "{log:.500}");
     requests
 }
 
@@ -299,5 +299,8 @@ fn an_empty_field_does_not_hide_the_client() {
 #[test]
 fn requests_may_begin_long_after_the_start_of_a_log() {
     let log = "c - - [05/Mar/2024:10:00:00 +0000] \"-\" 408 0\n".repeat(5000) + GOOD;
-    assert_eq!(read_with(&log, Syntax::default()).unwrap().0, ["0 c GET /a?b 200 7"]);
+    let docker = |line: &str| format!("{}\n", serde_json::json!({"log": line}));
+    for log in [log, docker("starting up\n").repeat(5000) + &docker(GOOD)] {
+        assert_eq!(read_with(&log, Syntax::default()).unwrap().0, ["0 c GET /a?b 200 7"]);
+    }
 }

@@ -90,7 +90,9 @@ fn prefixed(lines: &[String], prefix: &str) -> Vec<String> {
 }
 
 fn in_halves(lines: &[String], wrap: fn(&str, &str) -> [String; 2]) -> Vec<String> {
-    lines.iter().map(|line| line.split_at(line.len() / 2)).flat_map(|(a, b)| wrap(a, b)).collect()
+    // The first half ends in no space, since a table around it would trim its cells.
+    let halves = lines.iter().map(|line| line.split_at(line[..line.len() / 2].trim_end().len()));
+    halves.flat_map(|(a, b)| wrap(a, b)).collect()
 }
 
 fn docker(text: &str) -> String {
@@ -211,7 +213,13 @@ fn check(
 fn config() -> ProptestConfig {
     let cases = std::env::var("PROPTEST_CASES").map_or(16, |cases| cases.parse().unwrap());
     let rng_seed = RngSeed::Fixed(1);
-    ProptestConfig { rng_seed, cases, max_shrink_iters: 0, ..Default::default() }
+    ProptestConfig {
+        rng_seed,
+        cases,
+        max_shrink_iters: 0,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 proptest! {
