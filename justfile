@@ -32,6 +32,12 @@ renew-reproduction paper:
     {{ stalebed }} reproduce "$1" --out "target/reproduction-$1" > /dev/null
     cp "target/reproduction-$1/$1.md" docs/reproductions/
 
+# Run Tables 2, 3, 8 and 9 of yu99 in Debian's ns2 again, for `reproduce` to count. It takes over an hour
+renew-ns2:
+    mkdir -p target
+    benches/ns2/tables > target/ns2.csv
+    mv target/ns2.csv src/commands/reproduce/yu99/ns2.csv
+
 # Compare a sweep of loss × heartbeat interval with results/baselines/, as CI does
 gate:
     .ci/gate

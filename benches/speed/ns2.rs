@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::measure::{Cost, least, measure, stalebed, total};
 
-const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/speed/basic.tcl");
+const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/ns2/basic.tcl");
 /// Each with its TTL or its threshold.
 const SCHEMES: [(&str, &str); 7] = [
     ("BINV", "0"),
@@ -40,7 +40,8 @@ pub fn compare() {
 fn ns2() -> Cost {
     let mut all = Cost::default();
     for (scheme, ttl) in SCHEMES {
-        let one = measure(Command::new("ns").args([SCRIPT, "scheme", scheme, "ttl", ttl]));
+        let one =
+            measure(Command::new("ns").args([SCRIPT, "scheme", scheme, "ttl", ttl, "meter", "0"]));
         all.cpu_s += one.cpu_s;
         all.output["protocols"][scheme] = json!({"metrics": one.output});
     }

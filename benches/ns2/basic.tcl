@@ -1,8 +1,7 @@
-# The scenario rd-basic, on the web-cache classes that Yu, Breslau and Shenker built into ns-2.35.
-# No link is monitored, so that the simulator does the least work that it can. It prints its counts
-# of reads and server hits as JSON.
+# The basic scenario (Figure 3) of Yu, Breslau and Shenker, "A Scalable Web Cache Consistency
+# Architecture", on the web-cache classes that they built into ns-2.35.
 #
-#   ns basic.tcl scheme FTTL ttl 9.5
+#   ns basic.tcl scheme FTTL ttl 9.5 meter 0
 #
 #                        top
 #                         |          1.5 Mb/s, 50 ms
@@ -14,11 +13,17 @@
 
 # read, write  mean seconds between one client's reads, and between writes
 # ttl          FTTL lifetime in seconds, or ATTL threshold
+# loss         the share of packets that each link loses, in each direction
 # segment      TCP segment size; tick is the TCP timer granularity
+# meter        1 prints the paper's AS, MS, SR, TB, CR, SH and SB, separated by commas
+#              0 monitors no link, so that the simulator does the least work that it can, and
+#              prints the counts of reads and server hits as JSON
+# scheduler    ns-2's event queue. The results are the same with each
 array set opt {
-    scheme BINV  seed 1  ttl 0
+    scheme BINV  seed 1  loss 0  ttl 0
     read 120  write 600  duration 86400  warmup 420
     heartbeat 6  page 1024  segment 1460  tick 0.1
+    meter 1  scheduler Calendar
 }
 foreach {key value} $argv {
     if {![info exists opt($key)]} {
@@ -38,6 +43,10 @@ if {![info exists CACHE_CLASS($opt(scheme))]} {
 }
 set invalidating [string match *INV $opt(scheme)]
 set LEAVES {0 1 2 3 4}
+set UP_FLOW [Http set HB_FID_]
+set DOWN_FLOW 42
+
+# ---- protocol parameters ---------------------------------------------------
 
 Agent/TCP/FullTcp set segsize_ $opt(segment)
 Agent/TCP set tcpTick_ $opt(tick)
@@ -53,22 +62,13 @@ foreach class {Http/Server/Inval/Yuc Http/Cache/Inval/Mcast} {
     $class set push_high_bound_ 16
 }
 
-# A server that tells its primary cache of a write without awaiting a heartbeat.
-Class ImmediateServer -superclass Http/Server/Inval/Yuc
-ImmediateServer instproc add-record {page modtime} {
-    set primary [$self set pcache_]
-    $self send $primary [$self get-invsize] "$primary invalidate $page $modtime"
-}
-ImmediateServer instproc invalidate {page modtime} {
-    $self count-inval $page
-    $self [expr {[$self is-pushable $page] ? "push-page" : "add-record"}] $page $modtime
-}
-
 # Animation hooks: nothing reads them here.
 foreach hook {color add-mark delete-mark} { Node instproc $hook args {} }
 Simulator instproc trace-annotate args {}
 remove-all-packet-headers
 add-packet-header Flags IP TCP HttpInval CtrMcast Encap
+
+# ---- random streams --------------------------------------------------------
 
 # One stream per purpose, so a seed gives every scheme the same reads and writes.
 proc advance {rng} {
@@ -82,12 +82,35 @@ proc exponential {mean} {
     return $variable
 }
 set ns [new Simulator -multicast on]
+if {$opt(scheduler) ne "Calendar"} { $ns use-scheduler $opt(scheduler) }
 advance $defaultRNG
 set write_gaps [exponential $opt(write)]
 foreach i $LEAVES { set read_gaps($i) [exponential $opt(read)] }
+set loss_rng [advance [new RNG]]
+
+# ---- topology --------------------------------------------------------------
 
 proc wire {a b bandwidth delay} {
-    $::ns duplex-link $::node($a) $::node($b) $bandwidth $delay DropTail
+    global ns node opt monitor
+    $ns duplex-link $node($a) $node($b) $bandwidth $delay DropTail
+    foreach {from to} [list $a $b $b $a] {
+        if {$opt(meter)} {
+            set monitor($from>$to) [$ns makeflowmon Fid]
+            $ns attach-fmon [$ns link $node($from) $node($to)] $monitor($from>$to)
+        }
+        if {$opt(loss) > 0} {
+            set coin [new RandomVariable/Uniform]
+            $coin use-rng $::loss_rng
+            set model [new ErrorModel]
+            $model unit pkt
+            $model ranvar $coin
+            $model set rate_ 0
+            $ns link-lossmodel $model $node($from) $node($to)
+            $model drop-target [new Agent/Null]
+            # Set-up runs loss-free; losses begin with the first client session.
+            $ns at 20 "$model set rate_ $opt(loss)"
+        }
+    }
 }
 
 # Creation order matters: ns-2's cache table is only safe to grow from a low id.
@@ -104,6 +127,8 @@ foreach i $LEAVES {
     wire client$i leaf$i 10Mb 2ms
 }
 set multicast [$ns mrtproto CtrMcast {}]
+
+# ---- applications ----------------------------------------------------------
 
 proc make-cache {name} {
     global opt
@@ -124,7 +149,7 @@ proc start-applications {} {
     $pool ranvar-size $size
     $pool ranvar-age $::write_gaps
 
-    set class [expr {$::invalidating ? "ImmediateServer" : "Http/Server"}]
+    set class [expr {$::invalidating ? "Http/Server/Inval/Yuc" : "Http/Server"}]
     set server [new $class $ns $node(server)]
     $server set-page-generator $pool
 
@@ -153,21 +178,67 @@ proc start-applications {} {
         foreach i $LEAVES { $leaf($i) join-$kind-group $group }
         $::multicast switch-treetype $group
     }
+    [$top set invalSender_] set fid_ $::DOWN_FLOW
     $server set-parent-cache $leaf(0)
 }
 
-proc counts {} {
-    set reads [tcl::mathop::+ {*}[lmap i $::LEAVES { $::client($i) stat req-num }]]
-    list $reads [$::server stat hit-num]
+# ---- counters --------------------------------------------------------------
+
+# The bytes that a link has sent in so many seconds, with heartbeats charged as in the paper: 32
+# bytes for each record and nothing else. ns-2 gives an empty heartbeat one byte of payload and, with
+# a single page, any other one record. Heartbeats are counted by the clock, because TCP merges them.
+proc charged-bytes {monitor seconds} {
+    set total [$monitor set bdepartures_]
+    foreach id [list $::UP_FLOW $::DOWN_FLOW] {
+        set flow [[$monitor classifier] lookup auto 0 0 $id]
+        if {$flow eq ""} continue
+        set bytes [$flow set bdepartures_]
+        set payload [expr {$bytes - 40 * [$flow set pdepartures_]}]
+        set records [expr {max(0, $payload - double($seconds) / $::opt(heartbeat)) / 31.0}]
+        set total [expr {$total + 32 * $records - $bytes}]
+    }
+    return $total
+}
+
+proc over-clients {fold stat} {
+    $fold {*}[lmap i $::LEAVES { $::client($i) stat $stat }]
+}
+
+# The counts from the start until now.
+proc counters {} {
+    set counts [dict create hits [$::server stat hit-num]]
+    foreach {name stat} {reads req-num  response_s rep-time  stale stale-num  stale_s stale-time} {
+        dict set counts $name [over-clients tcl::mathop::+ $stat]
+    }
+    lassign {0 0} all at_server
+    foreach name [array names ::monitor] {
+        set bytes [charged-bytes $::monitor($name) [$::ns now]]
+        set all [expr {$all + $bytes}]
+        if {[string match *server* $name]} { set at_server [expr {$at_server + $bytes}] }
+    }
+    dict replace $counts bytes $all server_bytes $at_server
+}
+
+proc end-warmup {} {
+    foreach i $::LEAVES { $::client($i) set stat_(st-max) 0 }
+    set ::at_warmup [counters]
 }
 
 proc finish {} {
-    lassign [lmap after [counts] before $::at_warmup { expr {$after - $before} }] reads hits
-    puts "{\"reads\": $reads, \"server_hits\": $hits}"
+    dict for {name count} [counters] { set $name [expr {$count - [dict get $::at_warmup $name]}] }
+    if {!$::opt(meter)} {
+        puts "{\"reads\": $reads, \"server_hits\": $hits}"
+        exit 0
+    }
+    set measures [list \
+        [expr {1e3 * $stale_s / $reads}] [over-clients tcl::mathfunc::max st-max] \
+        [expr {1e2 * $stale / $reads}] [expr {$bytes / 1e6}] [expr {double($response_s) / $reads}] \
+        $hits [expr {$server_bytes / 1e3}]]
+    puts [join [lmap measure $measures { format %.6g $measure }] ,]
     exit 0
 }
 
 $ns at 1 start-applications
-$ns at $opt(warmup) {set ::at_warmup [counts]}
+$ns at $opt(warmup) end-warmup
 $ns at $opt(duration) finish
 $ns run
