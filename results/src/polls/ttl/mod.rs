@@ -42,19 +42,25 @@ pub(super) fn infer(by_server: &[Vec<Poll>], delays: &[Vec<Delay>]) -> Inference
 
     let by_changes = shortest_cycle(&changes);
     let at_least = longest_stale(&lengths, by_changes.unwrap_or(f64::INFINITY));
+    let resolution =
+        Spread::of(changes.iter().flatten().map(|[old, new]| new - old)).map(|all| all.p50_s);
     let updates = delays.iter().map(Vec::len).max().unwrap_or(0) as f64;
     // Servers that refresh together look alike after all but the few updates that fall between the
     // first one's refresh and the last one's, and the refinement then gives far too little.
     let by_refinement = refined.zip(at_least).zip(by_changes).and_then(|((cycle, low), high)| {
         let is_apart = cycle >= 0.9 * low && updates * cycle / high >= TELLING_UPDATES;
-        (is_apart && servers >= FEWEST).then(|| cycle.max(low))
+        (is_apart && servers >= FEWEST).then_some(cycle.max(low))
     });
+    // The refinement is a mean, so to serve as a bound it needs room for its error. That error
+    // is too large if a cycle spans only a poll or two.
+    let by_refinement =
+        by_refinement.filter(|&cycle| resolution.is_some_and(|gap| cycle >= 2.0 * gap));
+    let by_refinement = by_refinement.map(|cycle| 1.1 * cycle);
     let at_most = by_changes.into_iter().chain(by_refinement).reduce(f64::min);
 
-    let resolution = Spread::of(changes.iter().flatten().map(|[old, new]| new - old));
     let estimate = match (at_most, resolution) {
         _ if servers < 2 => Err("it takes two servers to see that one is behind".into()),
-        (Some(at_most), Some(resolution)) => judge(&lengths, at_least, at_most, resolution.p50_s),
+        (Some(at_most), Some(resolution)) => judge(&lengths, at_least, at_most, resolution),
         _ => Err("the servers were seen to change too few times; poll for longer".into()),
     };
     Inference { estimate, at_least, at_most, refined }
