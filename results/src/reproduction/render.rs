@@ -113,8 +113,11 @@ impl Reasons {
 }
 
 fn span([low, high]: [f64; 2]) -> String {
-    let [low, high] = [low, high].map(|end| number(end).parse().unwrap_or(end));
-    if low == high { low.to_string() } else { format!("{low} to {high}") }
+    // A value that somebody wrote down keeps all its digits, and the result of a division is rounded.
+    let show =
+        |end: f64| Some(end.to_string()).filter(|text| text.len() < 8).unwrap_or(number(end));
+    let [low, high] = [low, high].map(show);
+    if low == high { low } else { format!("{low} to {high}") }
 }
 
 fn source_name(source: Option<Source>) -> &'static str {

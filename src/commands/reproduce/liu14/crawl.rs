@@ -97,7 +97,7 @@ pub fn sections(lab: &mut Lab) -> Outcome<Vec<Section>> {
     variants.push(variant(UPDATE_GAPS_S[0], &[&absences]));
     let runs = lab.sample_each("§II", "live-cdn", &variants, SEEDS, Found::run)?;
     let (by_update_gap, others) = runs.split_at(UPDATE_GAPS_S.len());
-    Ok(vec![lengths(by_update_gap), causes(&runs[0], &others[0], &others[1])])
+    Ok(vec![lengths(by_update_gap), causes(by_update_gap, &others[0], &others[1])])
 }
 
 fn printed(text: &str, measure: &str, paper: f64, samples: &[f64]) -> Claim {
@@ -131,10 +131,22 @@ fn lengths(by_update_gap: &[Runs]) -> Section {
             45.0..=62.0,
             "With an update every 29 s and a refresh every 62 s, a server is behind for 59% of the \
              time, of which polls see a little less. The paper's share is a mean over 15 days, \
-             whose update times it does not give. The curve reaches it at about one update, or one \
-             burst of them, in five minutes.",
+             whose update times it does not give. The curve reaches it at one update, or one burst of \
+             them, in three or four minutes.",
         )
     });
+    let is_even_if_rarer = passes(&misfits[0], 0.0462);
+    let skewed = |explains| {
+        is_even_if_rarer.then(|| {
+            Reason::new(
+                explains,
+                "A length begins at the first update after a server's refresh. Where updates come more \
+                 often than refreshes, that is soon, so most lengths are long and neither TTL fits an \
+                 even spread. With an update every 2 min or more, the curves fit 60 s as well as the \
+                 paper's do, and 80 s much worse.",
+            )
+        })
+    };
     let claims = vec![
         printed(
             "Servers are out of date",
@@ -157,14 +169,16 @@ fn lengths(by_update_gap: &[Runs]) -> Section {
             "RMS error of the CDF",
             0.0462,
             &of(&misfit(60)),
-        ),
+        )
+        .explained(skewed(0.08..=0.16)),
         Claim::new(
             "A TTL of 80 s fits worse",
             "RMS error: 80 s / 60 s",
             MORE,
             Expected::Derived(0.0955 / 0.0462),
             &ratios(&of(&misfit(80)), &of(&misfit(60))),
-        ),
+        )
+        .explained(skewed(0.8..=1.5)),
     ];
     let cdfs = [
         cdf("all servers", runs, |run| &run.lengths),
@@ -192,13 +206,17 @@ fn lengths(by_update_gap: &[Runs]) -> Section {
     }
 }
 
-fn causes(runs: &Runs, undelayed: &Runs, absent: &Runs) -> Section {
+fn causes(by_update_gap: &[Runs], undelayed: &Runs, absent: &Runs) -> Section {
+    let runs = &by_update_gap[0];
     let sizes: Vec<usize> = (0..CLUSTER_SIZES.len()).collect();
     let by_size = |name, runs: &Runs, value: fn(&Found, usize) -> f64| {
         along(name, &CLUSTER_SIZES, &sizes, |&size| runs.of(LABEL, |run| value(run, size)))
     };
     let short = |run: &Found, size: usize| percent_under(&run.by_cluster_size[size][0], 10.0);
-    let shorts = by_size("within clusters", runs, short);
+    let shorts = [
+        by_size("an update every 29 s", runs, short),
+        by_size("every 2 min", &by_update_gap[1], short),
+    ];
     let gaps = [
         by_size("with delays", runs, Found::cluster_gap),
         by_size("without", undelayed, Found::cluster_gap),
@@ -217,13 +235,28 @@ fn causes(runs: &Runs, undelayed: &Runs, absent: &Runs) -> Section {
              Its measure therefore does not show an effect of traffic between ISPs.",
         )
     });
+    let small_clusters = passes(&shorts[1], 31.5).then(|| {
+        Reason::new(
+            5.0..=15.0,
+            "A cluster of 34 sees a new version almost as soon as all 170 servers do, so its lengths \
+             are nearly those of Figure 3. The paper's clusters are servers at one place, and the \
+             curves reach its share for clusters of two or three.",
+        )
+    });
+    let all_or_nothing = Reason::new(
+        -8.0..=8.0,
+        "Our servers are either down or working. One that returns fetches at its first request, and \
+         then keeps the copy for the TTL like any other. The paper suspects that its servers are \
+         slow to send and receive around an absence, and gives nothing from which to model that.",
+    );
     let claims = vec![
         printed(
             "Within clusters, more lengths are short",
             "% under 10 s",
             31.5,
             &runs.of(LABEL, |run| short(run, JUDGED_SIZE)),
-        ),
+        )
+        .explained(small_clusters),
         Claim::direction(
             "Distance has little effect",
             "size of r between distance and consistency ratio",
@@ -238,7 +271,8 @@ fn causes(runs: &Runs, undelayed: &Runs, absent: &Runs) -> Section {
             &differences(&gap(runs), &gap(undelayed)),
         )
         .explained(sampling),
-        printed("An absence of 400 s adds to the next length", "rise in %", 15.22, &after_absence),
+        printed("An absence of 400 s adds to the next length", "rise in %", 15.22, &after_absence)
+            .explained(all_or_nothing),
     ];
     let size = || Axis::log("servers in a cluster");
     Section {
@@ -250,7 +284,7 @@ fn causes(runs: &Runs, undelayed: &Runs, absent: &Runs) -> Section {
             .into(),
         seeds: runs.seeds,
         curves: vec![
-            figure("Figure 5, by the size of a cluster", size(), "% of lengths under 10 s", [shorts]),
+            figure("Figure 5, by the size of a cluster", size(), "% of lengths under 10 s", shorts),
             figure("Figure 9d, by the size of a cluster", size(), "between − within (s)", gaps),
         ],
         claims,

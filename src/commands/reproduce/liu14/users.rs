@@ -34,8 +34,9 @@ fn regressed(audience: &Audience) -> f64 {
     100.0 * audience.regressed_ratio
 }
 
+/// The median length in seconds, which is 0 if there was no such period.
 fn median(periods: Option<Spread>) -> f64 {
-    periods.map_or(f64::NAN, |periods| periods.p50_s)
+    periods.map_or(0.0, |periods| periods.p50_s)
 }
 
 fn inconsistent_period(runs: &Runs) -> Vec<f64> {
@@ -80,14 +81,15 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
         Reason::new(
             13.0..=30.0,
             "This is the share of visits that are redirected times the share of servers that are \
-             stale, and both depend on values that the paper does not give. With a DNS TTL near 60 s \
-             and an update every 5 min, the curve reaches the paper's.",
+             stale, and both depend on values that the paper does not give. With an update every \
+             5 min, the curve passes the paper's between DNS TTLs of 20 and 60 s.",
         )
     });
     let only_the_ttl = Reason::new(
         0.0..=0.05,
         "Where no copy is older than 60 s, a visit cannot find an older version than one 60 s before \
-         it did. The paper's CDN also had longer delays, whose causes it could not name.",
+         it did, so there are no such periods. The paper's CDN also had delays beyond its TTL, which \
+         ours is not given.",
     );
     let range = |low, high| Expected::PrintedRange(low, high);
     let claims = vec![
@@ -135,20 +137,14 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
         ),
         Claim::new(
             "It lasts in proportion to the time between visits",
-            "median period: visits every 30 s / 10 s",
+            "median period: visits every 60 s / 10 s",
             MORE,
-            Expected::Derived(3.0),
-            &ratios(&inconsistent_period(&by_visits[2]), &inconsistent_period(&by_visits[0])),
-        ),
-        Claim::direction(
-            "Reads go back even at one visit a minute",
-            "% of visits",
-            POSITIVE,
-            &routed(&by_visits[3], regressed),
+            Expected::Derived(6.0),
+            &ratios(&inconsistent_period(&by_visits[3]), &inconsistent_period(&by_visits[0])),
         )
         .explained(only_the_ttl),
     ];
-    let periods = along("median", &VISIT_GAPS_S[..3], &by_visits, inconsistent_period);
+    let periods = along("median", &VISIT_GAPS_S, &by_visits, inconsistent_period);
     Ok(Section {
         title: "Figure 4: users who are redirected".into(),
         method: "Scenario `cdn-redirect` for 146 min, without its crash. Its caches refresh every \
