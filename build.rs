@@ -10,18 +10,18 @@ use xxhash_rust::xxh3::Xxh3Default;
 const SOURCES: &[&str] = &[
     "src",
     "agents/src",
+    "agents/outside/src",
     "agents/protocols/src",
     "emulator/src",
+    "emulator/relay/src",
     "engine/src",
-    "linux/src",
-    "outside/src",
-    "relay/src",
     "results/src",
     "scenarios/src",
     "scenarios/library",
-    "text/src",
+    "support/linux/src",
+    "support/text/src",
+    "support/types/src",
     "topology/src",
-    "types/src",
     "Cargo.lock",
 ];
 
