@@ -112,7 +112,7 @@ fn measure(work: &str, file: &str) {
         let mut surveyor = Surveyor::new(Syntax::default());
         surveyor.open(file.as_ref()).and_then(|()| surveyor.finish()).unwrap().objects
     } else {
-        Scenario::default_cdn(&[file.into()]).unwrap().plan().unwrap().world.objects.len()
+        Scenario::default_cdn(&[file.into()]).unwrap().plan().unwrap().deployment.objects.len()
     };
     let used = clock_gettime(ClockId::ProcessCPUTime);
     let seconds = used.tv_sec as f64 + used.tv_nsec as f64 / 1e9;

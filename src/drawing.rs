@@ -9,7 +9,7 @@ use stalebed_types::{Rate, Span};
 pub fn dot(plan: &Plan) -> Dot {
     let mut dot = Dot::new(&plan.name);
     for (number, name) in plan.graph.names().iter().enumerate() {
-        let shape = match plan.world.agents.get(number) {
+        let shape = match plan.deployment.agents.get(number) {
             Some(Role::Server { .. }) => "cylinder",
             Some(Role::Cache { .. }) => "box",
             Some(Role::Client { .. }) => "plaintext",

@@ -54,18 +54,18 @@ pub struct Agent {
 impl Agent {
     /// The agent needs a step at once, to send its first packets.
     pub fn new(setup: Setup) -> Result<Self, AgentError> {
-        let Setup { protocol, world, boot, credentials, clock } = setup;
+        let Setup { protocol, world: deployment, boot, credentials, clock } = setup;
         let me = boot.node;
         let carrier = match credentials {
             Some(credentials) => Carrier::Quic(Box::new(Quic::new(
                 me,
                 &credentials,
                 boot.seed.named("quic"),
-                world.patience(),
+                deployment.patience(),
             )?)),
-            None => Carrier::Model(Model::new(me, boot.incarnation, world.patience())),
+            None => Carrier::Model(Model::new(me, boot.incarnation, deployment.patience())),
         };
-        let node = Node::start(&protocol, world, boot, clock);
+        let node = Node::start(&protocol, deployment, boot, clock);
         Ok(Self { me, node, carrier, reassembly: Reassembly::default(), clock, is_new: true })
     }
 

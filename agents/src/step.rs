@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use stalebed_emulator::{Channel, Packet};
-use stalebed_protocols::{Boot, Protocol, StableKey, World};
+use stalebed_protocols::{Boot, Deployment, Protocol, StableKey};
 use stalebed_types::{Blob, NodeId, Note, ObjectId, Observation, ReadId, Skew, Time};
 
 use crate::{Closure, Credentials};
@@ -13,7 +13,8 @@ use crate::{Closure, Credentials};
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Setup {
     pub protocol: Protocol,
-    pub world: Arc<World>,
+    /// The deployment. A public field cannot have two names, so this one keeps its first.
+    pub world: Arc<Deployment>,
     pub boot: Boot,
     /// For QUIC. Without them, reliable messages go by the model transport.
     pub credentials: Option<Credentials>,

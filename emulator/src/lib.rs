@@ -3,6 +3,7 @@
 //! Nothing here touches a socket or a clock: the caller passes the time in and asks when the
 //! next packet arrives, so one model serves both engines and both clocks.
 
+mod compat;
 mod flights;
 mod lanes;
 mod link;

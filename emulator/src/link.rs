@@ -80,7 +80,7 @@ impl Link {
     }
 
     /// Ends one cut.
-    pub fn mend(&mut self) {
+    pub fn restore(&mut self) {
         self.cuts -= 1;
     }
 

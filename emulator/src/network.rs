@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use stalebed_topology::{Graph, LinkId};
-use stalebed_types::{Destination, Footprint, Nearness, NodeId, Seed, Size, Time, Timeline};
+use stalebed_types::{Destination, EventQueue, Footprint, Nearness, NodeId, Seed, Size, Time};
 
 use crate::flights::Flights;
 use crate::lanes::Lanes;
@@ -38,7 +38,7 @@ pub struct Network {
     lanes: Lanes,
     paths: Paths,
     flights: Flights,
-    landings: Timeline<Landing>,
+    landings: EventQueue<Landing>,
     entered: u64,
     measuring: bool,
     balance: Balance,
@@ -56,7 +56,7 @@ impl Network {
             lanes: Lanes::new(graph, settings, seed.named("link")),
             paths: Paths::new(groups),
             flights: Flights::default(),
-            landings: Timeline::default(),
+            landings: EventQueue::default(),
             entered: 0,
             measuring: false,
             balance: Balance::default(),

@@ -153,9 +153,9 @@ fn overlapping_cuts_end_with_the_last_and_changes_apply_from_then_on() {
     let mut link = Link::new(plain(), Seed(1));
     link.cut();
     link.cut();
-    link.mend();
+    link.restore();
     assert_eq!(link.carry(ms(0), KB), Err(Loss::Cut));
-    link.mend();
+    link.restore();
     let (rate, delay) = (Some(q("1Mbit/s")), Some(q("20ms")));
     link.change(LinkChange { at: Span::ZERO, rate, delay, loss: None });
     assert_eq!(link.carry(ms(0), KB).map(|arrival| arrival.at), Ok(ms(28)));

@@ -13,7 +13,7 @@ pub(crate) const MAX_DETAIL: usize = 20_000;
 /// A run of `plan` that has no outcomes yet.
 pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) -> Run {
     let node = |(index, name): (usize, &String)| {
-        let role = match plan.world.agents.get(index) {
+        let role = match plan.deployment.agents.get(index) {
             Some(Role::Server { .. }) => "server",
             Some(Role::Cache { .. }) => "cache",
             Some(Role::Client { .. }) => "client",

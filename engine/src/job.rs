@@ -40,7 +40,7 @@ impl Engine {
 
     /// Refuses a plan that would exhaust the machine on this engine.
     pub fn check(&self, plan: &Plan) -> Result<(), RunError> {
-        check_size(self.kind(), (plan.world.agents.len(), plan.transport))
+        check_size(self.kind(), (plan.deployment.agents.len(), plan.transport))
     }
 
     pub fn clock(&self) -> Clock {

@@ -15,6 +15,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod compat;
 mod describe;
 mod error;
 mod host;
@@ -26,9 +27,10 @@ mod testbed;
 mod trace;
 mod virtual_clock;
 
+pub use compat::*;
 pub use describe::describe;
 pub use error::RunError;
 pub use job::{Engine, Job, MAX_PROCESSES, check_size};
 pub use real_clock::{MAX_LATENESS_S, MAX_MEAN_LATENESS_S};
 pub use sockets::serve_agent;
-pub use trace::{Capture, Event, EventLog, Poller, Tap, timeline};
+pub use trace::{Capture, EventLog, Poller, Tap, TraceEvent, timeline};

@@ -15,7 +15,7 @@ pub(crate) struct Memory<'a> {
 
 impl<'a> Memory<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, agents: plan.world.nodes().map(|_| None).collect() }
+        Self { plan, agents: plan.deployment.nodes().map(|_| None).collect() }
     }
 
     pub fn agent(&self, index: usize) -> Option<&Agent> {

@@ -4,6 +4,7 @@
 //! the outcomes of a scenario's protocols, and is what a run directory stores.
 
 pub mod compare;
+mod compat;
 mod curves;
 mod document;
 pub mod format;
@@ -22,11 +23,12 @@ pub mod sweep;
 mod table;
 mod unit;
 
+pub use compat::*;
 pub use document::printable;
 pub use metrics::Metrics;
 pub use oracle::{Impossible, Oracle, StaleRead};
 pub use outcome::{
-    Distribution, Interval, Lateness, LinkLoad, Outcome, PacketBooks, Promise, PromiseKind,
+    Distribution, Interval, Lateness, LinkLoad, Outcome, PacketCounts, Promise, PromiseKind,
     ProtocolDetail, ProtocolSummary, Verdict, Witness,
 };
 pub use run::{Clock, Detail, EngineKind, FORMAT, FaultSpan, NodeInfo, Replay, Run, Summary};

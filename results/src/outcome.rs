@@ -35,7 +35,7 @@ pub struct ProtocolSummary {
     /// The name and version of the caches' program, if that is not Stalebed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub program: Option<String>,
-    pub packets: PacketBooks,
+    pub packets: PacketCounts,
     /// Only on the real clock.
     pub lateness: Option<Lateness>,
     /// Why these numbers cannot be trusted. Empty in a valid run.
@@ -85,7 +85,7 @@ pub struct Witness {
 
 /// Packets over the whole run: `sent + copied = delivered + dropped + in_flight`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct PacketBooks {
+pub struct PacketCounts {
     pub sent: u64,
     /// Made on the way, by multicast and duplication.
     pub copied: u64,
@@ -99,7 +99,7 @@ pub struct PacketBooks {
     pub kernel_lost_frames: u64,
 }
 
-impl PacketBooks {
+impl PacketCounts {
     pub fn balance(&self) -> bool {
         self.sent + self.copied == self.delivered + self.dropped + self.in_flight
     }

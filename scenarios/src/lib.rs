@@ -6,7 +6,7 @@
 //! let mut scenario = Scenario::open("rd-basic")?;
 //! scenario.set("network.defaults.loss=3%")?;
 //! let plan = scenario.plan()?;
-//! assert_eq!(plan.world.agents.len(), 12);
+//! assert_eq!(plan.deployment.agents.len(), 12);
 //! # Ok::<(), stalebed_scenarios::ScenarioError>(())
 //! ```
 

@@ -165,7 +165,7 @@ fn overrides_reach_lists_ranges_and_keys_that_were_left_out() {
     assert_eq!([0, 1].map(|link| plan.links[link].delay), [7, 5].map(Span::from_millis));
     assert_eq!(plan.links[2].loss.to_string(), "2%");
     assert!(
-        matches!(plan.world.agents[3], Role::Cache { limits, .. } if limits.capacity.is_some())
+        matches!(plan.deployment.agents[3], Role::Cache { limits, .. } if limits.capacity.is_some())
     );
     assert_eq!(plan.protocols.len(), 1);
     assert_eq!(serde_json::to_value(&plan.protocols).unwrap()["pa"]["ttl"]["ttl"], "2s");
@@ -175,7 +175,7 @@ fn overrides_reach_lists_ranges_and_keys_that_were_left_out() {
 #[test]
 fn a_shorter_range_is_shared_out_in_blocks() {
     let plan = plan(SMALL, &[]).unwrap();
-    let caches = plan.world.agents.iter().filter_map(|role| match role {
+    let caches = plan.deployment.agents.iter().filter_map(|role| match role {
         Role::Client { cache, .. } => Some(plan.graph.name(*cache)),
         _ => None,
     });
@@ -199,7 +199,10 @@ fn an_anchor_may_stand_on_a_key_or_under_a_key_of_ones_own() {
         .replace("  top: {", "  &top top: {")
         .replace("parent: top", "parent: *top");
     let text = format!("x-mine: [&cache {{role: cache}}, &other {{role: client}}]\n{anchored}");
-    assert_eq!(plan(&text, &[]).unwrap().world.agents, plan(SMALL, &[]).unwrap().world.agents);
+    assert_eq!(
+        plan(&text, &[]).unwrap().deployment.agents,
+        plan(SMALL, &[]).unwrap().deployment.agents
+    );
 }
 
 #[test]
@@ -269,7 +272,7 @@ proptest! {
         let range = format!("user[{first:0width$}..{}]", first + 2 * more + 1);
         let scenario = Scenario::parse("s", &SMALL.replace("user[0..3]", &range)).unwrap();
         let plan = scenario.plan().unwrap();
-        prop_assert_eq!(scenario.headcount().unwrap().0, plan.world.agents.len());
+        prop_assert_eq!(scenario.headcount().unwrap().0, plan.deployment.agents.len());
         prop_assert_eq!(&plan.graph.names()[4], &format!("user{first:0width$}"));
     }
 

@@ -91,10 +91,10 @@ fn sizes_have_their_median_and_a_share_of_objects_is_perishable() {
             ],
         );
         let mut drawn: Vec<u64> =
-            plan.world.objects.iter().map(|object| object.size.bytes()).collect();
+            plan.deployment.objects.iter().map(|object| object.size.bytes()).collect();
         drawn.sort();
         assert!((drawn[10_000] as f64 / median - 1.0).abs() < 0.05, "{sizes}: {}", drawn[10_000]);
-        assert_eq!(plan.world.objects.iter().filter(|object| object.perishable).count(), 5000);
+        assert_eq!(plan.deployment.objects.iter().filter(|object| object.perishable).count(), 5000);
     }
 }
 

@@ -53,7 +53,7 @@ pub fn run(args: &Args) -> Outcome {
 
 fn analyze_run(args: &Args) -> Outcome {
     let (stored, object) = (Stored::open(&args.source)?, ObjectId(args.object.unwrap_or(0)));
-    let objects = stored.plan.world.objects.len();
+    let objects = stored.plan.deployment.objects.len();
     if object.index() >= objects {
         return Err(Failure::Input(format!(
             "--object: the run's objects are 0 to {}",

@@ -28,15 +28,18 @@ pub fn run(args: &Args) -> Outcome {
     // A sweep's check has printed its points' warnings.
     let warnings = plan.warnings.iter().filter(|_| sweep.is_none());
     warnings.for_each(|warning| note(format!("warning: {warning}")));
-    let (world, graph) = (&plan.world, &plan.graph);
-    let (servers, caches) = (world.servers().count(), world.caches().count());
+    let (deployment, graph) = (&plan.deployment, &plan.graph);
+    let (servers, caches) = (deployment.servers().count(), deployment.caches().count());
     let counts = [
         ("server", servers),
         ("cache", caches),
-        ("client", world.agents.iter().filter(|role| matches!(role, Role::Client { .. })).count()),
-        ("router", graph.names().len() - world.agents.len()),
+        (
+            "client",
+            deployment.agents.iter().filter(|role| matches!(role, Role::Client { .. })).count(),
+        ),
+        ("router", graph.names().len() - deployment.agents.len()),
         ("link", graph.edges().len() / 2),
-        ("object", world.objects.len()),
+        ("object", deployment.objects.len()),
         ("fault", plan.faults.len()),
     ];
     let labels: Vec<&str> = plan.protocols.keys().map(String::as_str).collect();

@@ -106,7 +106,7 @@ impl Call {
                 }
             })?;
         let (head, body) = response.into_parts();
-        let limit = stage.world.object(self.object).size.bytes() as usize + SPARE;
+        let limit = stage.deployment.object(self.object).size.bytes() as usize + SPARE;
         let body = Limited::new(body, limit).collect().await.map_err(|error| match error
             .is::<LengthLimitError>(
         ) {
@@ -144,10 +144,10 @@ pub(crate) fn is_unavailable(status: StatusCode) -> bool {
 
 /// A read that gets no page reports nothing, and the engine counts it as failed.
 pub(crate) async fn read(stage: Rc<Stage>, client: NodeId, read: ReadId, object: ObjectId) {
-    let cache = stage.world.cache_of(client);
-    let (method, target) = (Method::GET, resource::path(&stage.world, object));
+    let cache = stage.deployment.cache_of(client);
+    let (method, target) = (Method::GET, resource::path(&stage.deployment, object));
     let call = Call { from: client, cache, method, target, object, read: Some(read) };
-    let response = call.make(&stage, stage.world.timeout).await;
+    let response = call.make(&stage, stage.deployment.timeout).await;
     let hit = stage.hits.take(read);
     let response = match response {
         Ok(Some(response)) if !is_unavailable(response.status()) => response,
@@ -159,7 +159,7 @@ pub(crate) async fn read(stage: Rc<Stage>, client: NodeId, read: ReadId, object:
     let wrong = match version {
         _ if status != StatusCode::OK => format!("with {status}"),
         None => "without the server's ETag".into(),
-        Some(version) if page[..] != content(&stage.world, object, version)[..] => {
+        Some(version) if page[..] != content(&stage.deployment, object, version)[..] => {
             format!("with bytes that are not those of version {version}")
         }
         Some(version) => {

@@ -71,7 +71,7 @@ impl<'a> Exchanges<'a> {
     }
 
     fn is_readers(&self) -> bool {
-        self.from == self.to || matches!(self.stage.world.role(self.from), Role::Client { .. })
+        self.from == self.to || matches!(self.stage.deployment.role(self.from), Role::Client { .. })
     }
 
     fn count(&self, direction: Direction, message: Http) {
@@ -101,7 +101,8 @@ impl<'a> Exchanges<'a> {
         // A cache may pass its client's header on.
         let read = find(parsed.headers, READ_HEADER).filter(|_| self.is_readers());
         let read = read.and_then(|number| str::from_utf8(number).ok()?.parse().ok()).map(ReadId);
-        let object = parsed.path.and_then(|target| resource::object(&self.stage.world, target));
+        let object =
+            parsed.path.and_then(|target| resource::object(&self.stage.deployment, target));
         self.current.replace(object.map(|object| Exchange {
             object,
             request,
@@ -126,7 +127,7 @@ impl<'a> Exchanges<'a> {
             // Our own purges have no answer, and the accounting keeps to theirs.
             (Http::Purge, _) => {}
             (_, Some(200)) => {
-                let size = self.stage.world.object(exchange.object).size;
+                let size = self.stage.deployment.object(exchange.object).size;
                 self.count(Direction::Reverse, Http::Page(size));
                 exchange.brings = find(parsed.headers, "etag").and_then(resource::version);
             }

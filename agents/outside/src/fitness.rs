@@ -13,7 +13,7 @@ const MIN_CAPACITY: Size = Size::from_bytes(1 << 20);
 
 /// Says what in the plan cannot apply to this protocol of it.
 pub fn check(plan: &Plan, label: &str, settings: &Settings) -> Result<(), String> {
-    if plan.world.caches().count() > MAX_CACHES {
+    if plan.deployment.caches().count() > MAX_CACHES {
         return Err(format!("a run can have at most {MAX_CACHES} outside caches"));
     }
     if *plan.common[label] != Common::default() {
@@ -21,7 +21,7 @@ pub fn check(plan: &Plan, label: &str, settings: &Settings) -> Result<(), String
             "`replacement`, `restart` and `routing` cannot apply to an outside cache".into()
         );
     }
-    if plan.world.message > Size::ZERO {
+    if plan.deployment.message > Size::ZERO {
         return Err("`workload.message` cannot apply: HTTP's messages have their own sizes".into());
     }
     if let Some(fault) = plan.faults.iter().find(|fault| matches!(fault.effect, Effect::Skew(..))) {
@@ -36,15 +36,15 @@ pub fn check(plan: &Plan, label: &str, settings: &Settings) -> Result<(), String
             return Err(format!("on the link from `{from}` to `{to}`, {why}"));
         }
     }
-    plan.world.caches().try_for_each(|cache| {
+    plan.deployment.caches().try_for_each(|cache| {
         check_cache(plan, cache, settings)
             .map_err(|why| format!("at `{}`, {why}", plan.graph.name(cache)))
     })
 }
 
 fn check_cache(plan: &Plan, cache: NodeId, settings: &Settings) -> Result<(), &'static str> {
-    let Role::Cache { limits, .. } = plan.world.role(cache) else { return Ok(()) };
-    let traits = plan.world.traits.get(&cache);
+    let Role::Cache { limits, .. } = plan.deployment.role(cache) else { return Ok(()) };
+    let traits = plan.deployment.traits.get(&cache);
     if traits.is_some_and(|has| has.service_time > Span::ZERO || has.service_rate.is_some()) {
         return Err(
             "`service_time` and `service_rate` cannot apply: a real cache takes its own time",

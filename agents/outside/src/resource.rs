@@ -1,6 +1,6 @@
 //! How objects and versions are named in HTTP.
 
-use stalebed_protocols::World;
+use stalebed_protocols::Deployment;
 use stalebed_types::{NodeId, ObjectId, Version};
 
 /// Caches go by the path. This name is reserved, so it can lead nowhere (RFC 6761).
@@ -13,14 +13,14 @@ pub(crate) fn prefix(server: NodeId) -> String {
     format!("/{server}/")
 }
 
-pub(crate) fn path(world: &World, object: ObjectId) -> String {
-    format!("{}{object}", prefix(world.object(object).server))
+pub(crate) fn path(deployment: &Deployment, object: ObjectId) -> String {
+    format!("{}{object}", prefix(deployment.object(object).server))
 }
 
 /// The object that a request's target names, which may be a whole URL.
-pub(crate) fn object(world: &World, target: &str) -> Option<ObjectId> {
+pub(crate) fn object(deployment: &Deployment, target: &str) -> Option<ObjectId> {
     let object = ObjectId(target.rsplit_once('/')?.1.parse().ok()?);
-    (object.index() < world.objects.len() && target.ends_with(&path(world, object)))
+    (object.index() < deployment.objects.len() && target.ends_with(&path(deployment, object)))
         .then_some(object)
 }
 

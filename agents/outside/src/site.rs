@@ -61,11 +61,12 @@ impl<'a> Site<'a> {
             (runtime.map_err(SiteError::system("start tokio"))?, LocalSet::new());
         let clock = tasks.block_on(&runtime, async { Clock::start() });
         let stage = Stage::new(plan, settings, clock.map_err(SiteError::system("make a timer"))?);
-        let servers = plan.world.servers().map(|node| (node, Server::new(&stage, node))).collect();
+        let servers =
+            plan.deployment.servers().map(|node| (node, Server::new(&stage, node))).collect();
         let (running, dying) = Default::default();
         let caches = Caches { stalebed, program, running, dying, started: 0 };
         let mut site = Self { caches, servers, stage, next_check: Time::START, tasks, runtime };
-        plan.world.nodes().try_for_each(|node| site.boot(node))?;
+        plan.deployment.nodes().try_for_each(|node| site.boot(node))?;
         site.await_caches(stop)?;
 
         // HTTP's dates are whole seconds, and so the run's seconds are made to be the machine's.
@@ -78,7 +79,7 @@ impl<'a> Site<'a> {
     }
 
     fn await_caches(&mut self, stop: &AtomicBool) -> Result<(), SiteError> {
-        for cache in self.stage.world.clone().caches() {
+        for cache in self.stage.deployment.clone().caches() {
             let address = self.caches.running[&cache].address;
             while TcpStream::connect(address).is_err() {
                 self.caches.check(&self.stage)?;
@@ -112,7 +113,7 @@ impl<'a> Site<'a> {
 
     pub fn write(&self, object: ObjectId) {
         let _context = self.tasks.enter();
-        self.servers[&self.stage.world.object(object).server].write(object);
+        self.servers[&self.stage.deployment.object(object).server].write(object);
     }
 
     pub fn change(&self, link: LinkId, change: LinkChange) {
@@ -190,7 +191,7 @@ impl<'a> Site<'a> {
 
     fn boot(&mut self, node: NodeId) -> Result<(), SiteError> {
         let _context = (self.runtime.enter(), self.tasks.enter());
-        match self.stage.world.role(node) {
+        match self.stage.deployment.role(node) {
             Role::Server { .. } => self.servers[&node].listen(),
             Role::Cache { .. } => self.caches.start(&self.stage, node),
             Role::Client { .. } | Role::Director | Role::Resolver => Ok(()),
@@ -230,19 +231,20 @@ impl Caches<'_> {
 }
 
 fn place(stage: &Rc<Stage>, cache: NodeId) -> Result<Place, SiteError> {
-    let world = &stage.world;
-    let above: Vec<(String, NodeId)> = match world.parent(cache) {
+    let deployment = &stage.deployment;
+    let above: Vec<(String, NodeId)> = match deployment.parent(cache) {
         Some(parent) => vec![("/".into(), parent)],
-        None => world.servers().map(|server| (resource::prefix(server), server)).collect(),
+        None => deployment.servers().map(|server| (resource::prefix(server), server)).collect(),
     };
     let upstreams =
         above.into_iter().map(|(prefix, to)| Ok((prefix, gate(stage, cache, to)?.port())));
-    let limit = match world.role(cache) {
+    let limit = match deployment.role(cache) {
         Role::Cache { limits, .. } => limits.capacity,
         _ => None,
     };
     // Two versions of everything, with room for a cache's own records.
-    let ample = || world.objects.iter().map(|object| 2 * object.size.bytes() + 16_384).sum::<u64>();
+    let ample =
+        || deployment.objects.iter().map(|object| 2 * object.size.bytes() + 16_384).sum::<u64>();
     let capacity = limit.map_or_else(|| ample() + (64 << 20), |limit| limit.bytes());
-    Ok(Place::new(upstreams.collect::<Result<_, SiteError>>()?, capacity, world.objects.len()))
+    Ok(Place::new(upstreams.collect::<Result<_, SiteError>>()?, capacity, deployment.objects.len()))
 }

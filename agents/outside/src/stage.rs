@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use stalebed_protocols::World;
+use stalebed_protocols::Deployment;
 use stalebed_protocols::outside::Settings;
 use stalebed_relay::tcp::Clock;
 use stalebed_scenarios::Plan;
@@ -22,7 +22,7 @@ use crate::network::Network;
 pub(crate) type Report = Result<(NodeId, Observation), SiteError>;
 
 pub(crate) struct Stage {
-    pub world: Arc<World>,
+    pub deployment: Arc<Deployment>,
     pub settings: Settings,
     pub clock: Rc<Clock>,
     pub network: Network,
@@ -38,7 +38,7 @@ pub(crate) struct Stage {
 impl Stage {
     pub fn new(plan: &Plan, settings: &Settings, clock: Rc<Clock>) -> Rc<Self> {
         Rc::new(Self {
-            world: plan.world.clone(),
+            deployment: plan.deployment.clone(),
             settings: settings.clone(),
             network: Network::new(plan, clock.clone()),
             clock,
@@ -46,7 +46,7 @@ impl Stage {
             hits: Hits::default(),
             news: Notify::new(),
             graph: plan.graph.clone(),
-            hosts: plan.world.nodes().map(|_| Host::default()).collect(),
+            hosts: plan.deployment.nodes().map(|_| Host::default()).collect(),
             reports: RefCell::default(),
         })
     }

@@ -28,13 +28,13 @@ pub(crate) struct Client {
 
 impl Client {
     pub fn new(cx: &mut Context, bundles: bool) -> Self {
-        let Role::Client { cache, resolver, demands } = *cx.world.role(cx.me) else {
+        let Role::Client { cache, resolver, demands } = *cx.deployment.role(cx.me) else {
             unreachable!("only a client's role makes a client")
         };
         let first_stop = match cx.common.routing.map(|routing| routing.by) {
             None => None,
             Some(Mechanism::Dns) => resolver,
-            Some(Mechanism::Redirect | Mechanism::Handoff) => cx.world.director(),
+            Some(Mechanism::Redirect | Mechanism::Handoff) => cx.deployment.director(),
         };
         let first_stop = first_stop.unwrap_or(cache);
         cx.connect(first_stop);
@@ -42,12 +42,12 @@ impl Client {
     }
 
     fn read(&mut self, cx: &mut Context, get: Get) {
-        let is_embedded = cx.world.page_of(get.object) != get.object;
+        let is_embedded = cx.deployment.page_of(get.object) != get.object;
         match cx.common.routing {
             None if self.bundles && is_embedded => {}
             None => cx.ask(self.first_stop, get),
             Some(routing) if routing.delivery == Delivery::Partial && !is_embedded => {
-                cx.ask(cx.world.object(get.object).server, get);
+                cx.ask(cx.deployment.object(get.object).server, get);
             }
             Some(_) => {
                 self.unrouted.insert(get.read);
@@ -63,7 +63,7 @@ impl Client {
         match cx.open::<Nothing>(from, payload)? {
             Envelope::Answer { read, page, hit } => {
                 self.unrouted.remove(&read);
-                if cx.common.routing.is_some() && !cx.world.is_server(from) {
+                if cx.common.routing.is_some() && !cx.deployment.is_server(from) {
                     cx.observe(Observation::ServedBy { read, node: from });
                 }
                 cx.answer(cx.me, read, &page, hit);

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{Protocol, Role, Routing, Unfit, World, unfit};
+use crate::{Deployment, Protocol, Role, Routing, Unfit, unfit};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -42,7 +42,7 @@ impl Common {
     pub const KEYS: [&str; 3] = ["replacement", "restart", "routing"];
 
     /// Whether the ways between agents must be measured.
-    pub fn needs_ways(&self) -> bool {
+    pub fn needs_route_metrics(&self) -> bool {
         self.replacement == Replacement::GdsLatency || self.routing.is_some()
     }
 
@@ -51,16 +51,16 @@ impl Common {
         self.routing.map(|routing| ("routing", routing.health()))
     }
 
-    pub fn check(&self, protocol: &Protocol, world: &World) -> Result<(), Unfit> {
+    pub fn check(&self, protocol: &Protocol, deployment: &Deployment) -> Result<(), Unfit> {
         let is_finite =
             |role: &Role| matches!(role, Role::Cache { limits, .. } if limits.capacity.is_some());
-        if self.replacement != Replacement::Lru && !world.agents.iter().any(is_finite) {
+        if self.replacement != Replacement::Lru && !deployment.agents.iter().any(is_finite) {
             return unfit(
                 "replacement",
                 "`replacement` has no effect unless a cache has a `capacity`",
             );
         }
-        if self.replacement == Replacement::GdsCpu && world.costs.is_empty() {
+        if self.replacement == Replacement::GdsCpu && deployment.costs.is_empty() {
             return unfit(
                 "replacement",
                 "`gds-cpu` needs `workload.cost`, the time to make a page",
@@ -72,6 +72,6 @@ impl Common {
                 "a group is read whole from the client's own cache, so it cannot be routed",
             );
         }
-        self.routing.as_ref().map_or(Ok(()), |routing| routing.check(world))
+        self.routing.as_ref().map_or(Ok(()), |routing| routing.check(deployment))
     }
 }

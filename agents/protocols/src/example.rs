@@ -14,7 +14,7 @@ use crate::origin::Origin;
 use crate::page::Page;
 use crate::stage::{SERVER, Stage, chain};
 use crate::store::Store;
-use crate::{Promises, Protocol, Scheme, World};
+use crate::{Deployment, Promises, Protocol, Scheme};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -24,7 +24,7 @@ pub struct Settings {
 }
 
 impl Scheme for Settings {
-    fn promises(&self, _: &Arc<World>, skew: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, skew: Span) -> Promises {
         // A clock may go from fast to slow while a copy is kept.
         let bound = self.keep + skew * 2;
         Box::new(move |_, _| Guarantee::Bounded(bound))
@@ -101,7 +101,7 @@ impl Machine for Cache {
             return self.store.touch(object);
         }
         let id = self.fetches.open(cx, object, None, vec![(client, read)]);
-        cx.send(cx.world.object(object).server, Message::Fetch(id, object));
+        cx.send(cx.deployment.object(object).server, Message::Fetch(id, object));
     }
 
     fn receive(&mut self, cx: &mut Context, _: NodeId, message: Message) {

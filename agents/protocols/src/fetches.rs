@@ -54,9 +54,9 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
     }
 
     /// The last request with this key, if it is younger than `within`. One that has used a quarter
-    /// of [`crate::World::patience`] may be lost for good, and does not count.
+    /// of [`crate::Deployment::patience`] may be lost for good, and does not count.
     pub fn young(&mut self, cx: &Context, key: K, within: Span) -> Option<&mut Fetch<K, W>> {
-        let within = within.min(Span::from_nanos(cx.world.patience().nanos() / 4));
+        let within = within.min(Span::from_nanos(cx.deployment.patience().nanos() / 4));
         self.open.get_mut(self.latest.get(&key)?).filter(|fetch| cx.now.since(fetch.sent) < within)
     }
 
@@ -69,7 +69,7 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
     ) -> FetchId {
         // A page that comes after all its readers have given up is still worth caching.
         while let Some((&id, oldest)) = self.open.first_key_value()
-            && cx.now.since(oldest.sent) > cx.world.patience() * 20
+            && cx.now.since(oldest.sent) > cx.deployment.patience() * 20
         {
             self.close(id);
         }

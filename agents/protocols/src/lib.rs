@@ -8,8 +8,10 @@
 mod adapting;
 mod client;
 mod common;
+mod compat;
 mod context;
 mod cooperative;
+mod deployment;
 #[cfg(test)]
 pub mod example;
 mod fetches;
@@ -30,20 +32,20 @@ mod stage;
 mod store;
 mod ttl;
 mod two_phase;
-mod world;
 
 use std::sync::Arc;
 
 pub use common::Common;
 use common::{Replacement, Restart};
+pub use compat::*;
 pub use context::{Effects, Outgoing, StableKey};
+pub use deployment::{Deployment, Limits, Object, Role, RouteMetrics, Traits};
 use node::Running;
 pub use node::{Boot, Corrupt, Event, Node};
 pub use routing::Routing;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Span};
-pub use world::{Limits, Object, Role, Traits, Way, World};
 
 use crate::context::Context;
 
@@ -97,8 +99,8 @@ impl Protocol {
     }
 
     /// Checks the settings against each other and against the agents.
-    pub fn check(&self, world: &World) -> Result<(), Unfit> {
-        self.scheme().check(world)
+    pub fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
+        self.scheme().check(deployment)
     }
 
     /// A key that is allowed, but that the other settings leave nothing to do.
@@ -107,13 +109,13 @@ impl Protocol {
     }
 
     /// The members of each multicast group, by group id.
-    pub fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
-        self.scheme().groups(world)
+    pub fn groups(&self, deployment: &Deployment) -> Vec<Vec<NodeId>> {
+        self.scheme().groups(deployment)
     }
 
     /// What the scheme promises, given that no clock is ever more than `skew` from true time.
-    pub fn promises(&self, world: &Arc<World>, skew: Span) -> Promises {
-        self.scheme().promises(world, skew)
+    pub fn promises(&self, deployment: &Arc<Deployment>, skew: Span) -> Promises {
+        self.scheme().promises(deployment, skew)
     }
 
     /// Whether a cache does nothing until it is first spoken to, but for opening connections. The
@@ -123,8 +125,8 @@ impl Protocol {
     }
 
     /// Whether the ways between agents must be measured.
-    pub fn needs_ways(&self) -> bool {
-        self.scheme().needs_ways()
+    pub fn needs_route_metrics(&self) -> bool {
+        self.scheme().needs_route_metrics()
     }
 
     /// The shortest time between events that each cache has whatever the workload, with its key.
@@ -166,7 +168,7 @@ fn require(holds: bool, key: &'static str, why: &str) -> Result<(), Unfit> {
 
 /// What a scheme's settings must provide. [`Protocol`] documents the methods.
 trait Scheme {
-    fn check(&self, _world: &World) -> Result<(), Unfit> {
+    fn check(&self, _world: &Deployment) -> Result<(), Unfit> {
         Ok(())
     }
 
@@ -174,11 +176,11 @@ trait Scheme {
         Ok(())
     }
 
-    fn groups(&self, _world: &World) -> Vec<Vec<NodeId>> {
+    fn groups(&self, _world: &Deployment) -> Vec<Vec<NodeId>> {
         Vec::new()
     }
 
-    fn promises(&self, world: &Arc<World>, skew: Span) -> Promises;
+    fn promises(&self, deployment: &Arc<Deployment>, skew: Span) -> Promises;
 
     fn shortest_timer(&self) -> Option<(&'static str, Span)> {
         None
@@ -192,7 +194,7 @@ trait Scheme {
         false
     }
 
-    fn needs_ways(&self) -> bool {
+    fn needs_route_metrics(&self) -> bool {
         false
     }
 

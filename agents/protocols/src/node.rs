@@ -17,7 +17,7 @@ use crate::message::{Envelope, Get, Message};
 use crate::origin::Origin;
 use crate::page::Page;
 use crate::routing::{Choice, Director, Edge, Resolver, Route};
-use crate::{Common, Effects, Protocol, Role, StableKey, World};
+use crate::{Common, Deployment, Effects, Protocol, Role, StableKey};
 
 /// Who a node is as it starts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -158,7 +158,7 @@ impl<M: Machine> Running for M {
 
 /// Under partial delivery a client asks the server itself, which then needs no scheme.
 fn serve(machine: &mut impl Machine, cx: &mut Context, client: NodeId, get: Get) {
-    if cx.world.is_server(cx.me) {
+    if cx.deployment.is_server(cx.me) {
         cx.observe(Observation::ServerHit);
         return cx.answer(client, get.read, &Origin::published(cx, get.object), false);
     }
@@ -177,12 +177,12 @@ pub struct Node {
 
 impl Node {
     /// Starts a node. It may have effects at once.
-    pub fn start(protocol: &Protocol, world: Arc<World>, boot: Boot, now: Time) -> Self {
-        let mut cx = Context::new(world, boot, now);
+    pub fn start(protocol: &Protocol, deployment: Arc<Deployment>, boot: Boot, now: Time) -> Self {
+        let mut cx = Context::new(deployment, boot, now);
         let mut intake = None;
-        let machine = match *cx.world.role(cx.me) {
+        let machine = match *cx.deployment.role(cx.me) {
             Role::Server { limit, .. } => {
-                intake = limit.map(|limit| Box::new(Intake::new(limit, cx.world.timeout)));
+                intake = limit.map(|limit| Box::new(Intake::new(limit, cx.deployment.timeout)));
                 protocol.scheme().server(&mut cx)
             }
             Role::Cache { .. } => {
@@ -218,7 +218,7 @@ impl Node {
     pub fn see_round_trip(&mut self, peer: NodeId, measured: impl FnOnce() -> Option<Span>) {
         if let Some(edge) = &mut self.cx.edge
             && self.cx.common.routing.is_some_and(|routing| routing.choose == Choice::Observed)
-            && matches!(self.cx.world.role(peer), Role::Client { .. })
+            && matches!(self.cx.deployment.role(peer), Role::Client { .. })
         {
             edge.round_trips.extend(measured().map(|round_trip| (peer, round_trip)));
         }

@@ -31,7 +31,7 @@ impl Origin {
     pub fn published(cx: &Context, object: ObjectId) -> Page {
         let (version, modified) =
             cx.recall_one(Shelf::Writes, object.0.into()).unwrap_or(UNWRITTEN);
-        Page::new(&cx.world, object, version, modified)
+        Page::new(&cx.deployment, object, version, modified)
     }
 
     /// Every object that has been written, with its version.
@@ -50,7 +50,7 @@ impl Origin {
 
     pub fn page(&self, cx: &Context, object: ObjectId) -> Page {
         let (version, modified) = self.last_write(object);
-        Page::new(&cx.world, object, version, modified)
+        Page::new(&cx.deployment, object, version, modified)
     }
 
     /// The reply to a request from a cache that has the version `held`.

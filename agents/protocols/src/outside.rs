@@ -13,7 +13,7 @@ use crate::context::Context;
 use crate::message::{GET, IMS, RECORD, Summary};
 use crate::node::Running;
 pub use crate::page::content;
-use crate::{Promises, Scheme, Unfit, World, unfit};
+use crate::{Deployment, Promises, Scheme, Unfit, unfit};
 
 /// Every cache is a real HTTP cache, on the real clock.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -54,7 +54,7 @@ impl Settings {
         texts.any(|text| text.contains(placeholder))
     }
 
-    fn check_command(&self, words: &[String], world: &World) -> Result<(), Unfit> {
+    fn check_command(&self, words: &[String], deployment: &Deployment) -> Result<(), Unfit> {
         if words.first().is_none_or(String::is_empty) || words.iter().any(|w| w.contains('\0')) {
             return unfit("command", "a command is a program and then its arguments, all text");
         }
@@ -67,7 +67,7 @@ impl Settings {
                 "the command or a file must have `{upstream_port}`, where the cache is to ask";
             return unfit("command", why);
         }
-        if world.servers().count() > 1 {
+        if deployment.servers().count() > 1 {
             return unfit("command", "a command has one upstream, so there can be only one server");
         }
         let is_plain = |name: &&String| {
@@ -84,7 +84,7 @@ impl Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, world: &World) -> Result<(), Unfit> {
+    fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
         let times = [
             ("max_age", Some(self.max_age)),
             ("stale_while_revalidate", self.stale_while_revalidate),
@@ -97,7 +97,7 @@ impl Scheme for Settings {
         match (self.cache, &self.command) {
             (Some(_), None) if self.files.is_empty() => Ok(()),
             (Some(_), None) => unfit("files", "`files` has no effect without `command`"),
-            (None, Some(words)) => self.check_command(words, world),
+            (None, Some(words)) => self.check_command(words, deployment),
             _ => unfit("cache", "give either `cache` (nginx, varnish or squid) or `command`"),
         }
     }
@@ -120,7 +120,7 @@ impl Scheme for Settings {
         unfit(key, &why)
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::None)
     }
 

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Blob, ObjectId, Seed, Size, Time, Version};
 
-use crate::World;
+use crate::Deployment;
 
 /// Larger pages are not shared, so that few bytes outlive the caches that held them.
 const SHARED: usize = 16 << 10;
@@ -40,8 +40,13 @@ pub(crate) struct Delta {
 }
 
 impl Page {
-    pub fn new(world: &World, object: ObjectId, version: Version, modified: Time) -> Self {
-        Self { object, version, modified, content: content(world, object, version).into() }
+    pub fn new(
+        deployment: &Deployment,
+        object: ObjectId,
+        version: Version,
+        modified: Time,
+    ) -> Self {
+        Self { object, version, modified, content: content(deployment, object, version).into() }
     }
 
     pub fn size(&self) -> Size {
@@ -68,11 +73,15 @@ impl Page {
     }
 
     /// Whether every byte is what the server wrote.
-    pub fn is_intact(&self, world: &World) -> bool {
-        if world.objects.get(self.object.index()).is_none_or(|object| object.size != self.size()) {
+    pub fn is_intact(&self, deployment: &Deployment) -> bool {
+        if deployment
+            .objects
+            .get(self.object.index())
+            .is_none_or(|object| object.size != self.size())
+        {
             return false;
         }
-        let (length, [changing, lasting]) = recipe(world, self.object, self.version);
+        let (length, [changing, lasting]) = recipe(deployment, self.object, self.version);
         let (head, tail) = self.content.split_at(length);
         is_filled(head, changing) && is_filled(tail, lasting)
     }
@@ -99,15 +108,15 @@ impl Delta {
 }
 
 /// The length of the part that changes, and the seeds of that part and of the rest.
-fn recipe(world: &World, object: ObjectId, version: Version) -> (usize, [Seed; 2]) {
-    let (size, seed) = (world.object(object).size.bytes(), Seed(object.0.into()));
-    (world.change.of(size) as usize, [seed.numbered(version.0.into()), seed.named("lasting")])
+fn recipe(deployment: &Deployment, object: ObjectId, version: Version) -> (usize, [Seed; 2]) {
+    let (size, seed) = (deployment.object(object).size.bytes(), Seed(object.0.into()));
+    (deployment.change.of(size) as usize, [seed.numbered(version.0.into()), seed.named("lasting")])
 }
 
 /// The bytes of one version of an object.
-pub fn content(world: &World, object: ObjectId, version: Version) -> Vec<u8> {
-    let mut bytes = vec![0; world.object(object).size.bytes() as usize];
-    let (length, [changing, lasting]) = recipe(world, object, version);
+pub fn content(deployment: &Deployment, object: ObjectId, version: Version) -> Vec<u8> {
+    let mut bytes = vec![0; deployment.object(object).size.bytes() as usize];
+    let (length, [changing, lasting]) = recipe(deployment, object, version);
     let (head, tail) = bytes.split_at_mut(length);
     fill(head, changing);
     fill(tail, lasting);
@@ -138,38 +147,38 @@ mod tests {
     use super::*;
     use crate::stage::chain;
 
-    fn page(world: &World, version: u32) -> Page {
-        Page::new(world, ObjectId(0), Version(version), Time::START)
+    fn page(deployment: &Deployment, version: u32) -> Page {
+        Page::new(deployment, ObjectId(0), Version(version), Time::START)
     }
 
     #[test]
     fn any_changed_byte_is_noticed() {
-        let world = chain(1);
-        let page = page(&world, 3);
-        assert!(page.is_intact(&world));
+        let deployment = chain(1);
+        let page = page(&deployment, 3);
+        assert!(page.is_intact(&deployment));
         for at in 0..page.content.len() {
             let mut content = page.content.to_vec();
             content[at] ^= 1;
-            assert!(!Page { content: content.into(), ..page.clone() }.is_intact(&world));
+            assert!(!Page { content: content.into(), ..page.clone() }.is_intact(&deployment));
         }
-        assert!(!Page { version: Version(4), ..page.clone() }.is_intact(&world));
-        assert!(!Page { content: page.content.slice(0..1000), ..page }.is_intact(&world));
+        assert!(!Page { version: Version(4), ..page.clone() }.is_intact(&deployment));
+        assert!(!Page { content: page.content.slice(0..1000), ..page }.is_intact(&deployment));
     }
 
     #[test]
     fn kept_pages_share_their_bytes_only_if_these_are_equal() {
-        let world = chain(1);
-        let [first, again, later] = [1, 1, 2].map(|version| page(&world, version).to_keep());
+        let deployment = chain(1);
+        let [first, again, later] = [1, 1, 2].map(|version| page(&deployment, version).to_keep());
         assert_eq!(first.content.as_ptr(), again.content.as_ptr());
-        assert_eq!([again, later], [page(&world, 1), page(&world, 2)]);
+        assert_eq!([again, later], [page(&deployment, 1), page(&deployment, 2)]);
     }
 
     #[test]
     fn a_delta_holds_the_changed_share_and_fits_only_its_base() {
-        let world = chain(1);
-        let delta = page(&world, 2).delta_from(&page(&world, 1));
+        let deployment = chain(1);
+        let delta = page(&deployment, 2).delta_from(&page(&deployment, 1));
         assert!((95..=103).contains(&delta.size().bytes()), "{}", delta.size());
-        assert_eq!(delta.apply(&page(&world, 1)), Some(page(&world, 2)));
-        assert_eq!(delta.apply(&page(&world, 0)), None);
+        assert_eq!(delta.apply(&page(&deployment, 1)), Some(page(&deployment, 2)));
+        assert_eq!(delta.apply(&page(&deployment, 0)), None);
     }
 }

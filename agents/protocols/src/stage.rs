@@ -9,7 +9,8 @@ use stalebed_types::{
 };
 
 use crate::{
-    Boot, Common, Event, Limits, Node, Object, Outgoing, Protocol, Role, StableKey, Way, World,
+    Boot, Common, Deployment, Event, Limits, Node, Object, Outgoing, Protocol, Role, RouteMetrics,
+    StableKey,
 };
 
 pub const SERVER: u32 = 0;
@@ -34,24 +35,28 @@ pub fn client(cache: u32) -> Role {
 }
 
 /// Three objects of 1 KiB on node 0, of which the first is perishable.
-pub fn world(agents: Vec<Role>) -> World {
+pub fn deployment(agents: Vec<Role>) -> Deployment {
     let size = Size::from_bytes(1024);
     let objects = (0..3).map(|n| Object { server: NodeId(SERVER), size, perishable: n == 0 });
-    World::new(agents, objects.collect(), Ratio::from_percent(10), Span::from_secs(600))
+    Deployment::new(agents, objects.collect(), Ratio::from_percent(10), Span::from_secs(600))
 }
 
 /// The server 0, the caches 1 to `levels` each below the one before, and then a client.
-pub fn chain(levels: u32) -> World {
+pub fn chain(levels: u32) -> Deployment {
     let caches = (0..levels).map(|above| cache((above > 0).then_some(above)));
-    world([server(&[1])].into_iter().chain(caches).chain([client(levels)]).collect())
+    deployment([server(&[1])].into_iter().chain(caches).chain([client(levels)]).collect())
 }
 
 /// Puts each agent at a place on a line, with a millisecond, a hop and a kilometre for each unit.
-pub fn on_a_line(mut world: World, places: &[u32]) -> World {
-    let way = |units: u32| Way { delay: Span::from_millis(units.into()), hops: units, km: units };
+pub fn on_a_line(mut deployment: Deployment, places: &[u32]) -> Deployment {
+    let way = |units: u32| RouteMetrics {
+        delay: Span::from_millis(units.into()),
+        hops: units,
+        km: units,
+    };
     let row = |from: &u32| places.iter().map(|to| way(from.abs_diff(*to))).collect();
-    world.set_ways(world.nodes().collect(), places.iter().map(row).collect());
-    world
+    deployment.set_route_metrics(deployment.nodes().collect(), places.iter().map(row).collect());
+    deployment
 }
 
 #[derive(Clone)]
@@ -77,7 +82,7 @@ struct Actor {
 
 pub struct Stage {
     protocol: Protocol,
-    world: Arc<World>,
+    deployment: Arc<Deployment>,
     actors: Vec<Actor>,
     now: Time,
     queue: VecDeque<Mail>,
@@ -90,23 +95,23 @@ pub struct Stage {
 
 impl Stage {
     /// Starts every node and lets a second pass.
-    pub fn new(protocol: Protocol, world: World) -> Self {
-        Self::with(protocol, Common::default(), world)
+    pub fn new(protocol: Protocol, deployment: Deployment) -> Self {
+        Self::with(protocol, Common::default(), deployment)
     }
 
-    pub fn with(protocol: Protocol, common: Common, world: World) -> Self {
-        let (world, common) = (Arc::new(world), Arc::new(common));
+    pub fn with(protocol: Protocol, common: Common, deployment: Deployment) -> Self {
+        let (deployment, common) = (Arc::new(deployment), Arc::new(common));
         let actor = |node: NodeId| {
             let (seed, stable) = (Seed(node.0.into()), BTreeMap::<StableKey, Blob>::new());
             let boot =
                 Boot { node, common: common.clone(), incarnation: 0, seed, stable, explains: true };
-            let node = Node::start(&protocol, world.clone(), boot.clone(), Time::START);
+            let node = Node::start(&protocol, deployment.clone(), boot.clone(), Time::START);
             Actor { node, boot, skew: Skew::ZERO, paused: false }
         };
         let mut stage = Self {
-            actors: world.nodes().map(actor).collect(),
+            actors: deployment.nodes().map(actor).collect(),
             protocol,
-            world,
+            deployment,
             now: Time::START,
             queue: VecDeque::new(),
             holds: Vec::new(),
@@ -207,7 +212,8 @@ impl Stage {
     pub fn restart(&mut self, node: u32) {
         let actor = &mut self.actors[node as usize];
         actor.boot.incarnation += 1;
-        actor.node = Node::start(&self.protocol, self.world.clone(), actor.boot.clone(), self.now);
+        actor.node =
+            Node::start(&self.protocol, self.deployment.clone(), actor.boot.clone(), self.now);
         self.collect(node);
         self.wait(0);
     }
@@ -262,7 +268,7 @@ impl Stage {
                     (vec![to], payload)
                 }
                 Outgoing::Datagram { to: Destination::Group(group), payload, .. } => {
-                    (self.protocol.groups(&self.world).swap_remove(group.index()), payload)
+                    (self.protocol.groups(&self.deployment).swap_remove(group.index()), payload)
                 }
             };
             let kind = notes.next().unwrap().kind;

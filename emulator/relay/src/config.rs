@@ -147,7 +147,7 @@ impl Cue {
     pub(crate) fn apply(self, link: &mut Link) {
         match self {
             Self::Cut => link.cut(),
-            Self::Mend => link.mend(),
+            Self::Mend => link.restore(),
             Self::Change(change) => link.change(change),
         }
     }

@@ -53,16 +53,16 @@ impl<'a> Processes<'a> {
         program: PathBuf,
         stop: &'a AtomicBool,
     ) -> Result<Self, RunError> {
-        let relay = Relay::bind(plan.world.agents.len())
+        let relay = Relay::bind(plan.deployment.agents.len())
             .map_err(RunError::system("open the relay's socket"))?;
-        let children = plan.world.nodes().map(|_| None).collect();
+        let children = plan.deployment.nodes().map(|_| None).collect();
         Ok(Self {
             plan,
             label,
             program,
             stop,
             children,
-            backlogs: plan.world.nodes().map(|_| Backlog::default()).collect(),
+            backlogs: plan.deployment.nodes().map(|_| Backlog::default()).collect(),
             relay,
             started: 0,
             next_tick: Instant::now() + TICK,
@@ -101,7 +101,7 @@ impl<'a> Processes<'a> {
 
     /// Fails if any agent has exited, or does not take its last steps as it foresaw.
     pub fn roll_call(&mut self) -> Result<(), RunError> {
-        self.plan.world.nodes().try_for_each(|node| {
+        self.plan.deployment.nodes().try_for_each(|node| {
             self.check(node)?;
             self.catch_up(node)
         })

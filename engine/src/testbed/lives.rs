@@ -7,7 +7,7 @@ use stalebed_types::{NodeId, ObjectId, Observation, Skew, Time};
 
 use super::Testbed;
 use crate::host::Host;
-use crate::{Event, RunError};
+use crate::{RunError, TraceEvent};
 
 impl Testbed<'_> {
     pub(super) fn setup(&mut self, node: NodeId, clock: Time) -> Setup {
@@ -20,7 +20,7 @@ impl Testbed<'_> {
         let explains = self.recorder.wants_notes();
         Setup {
             protocol: self.protocol.clone(),
-            world: plan.world.clone(),
+            world: plan.deployment.clone(),
             boot: Boot { node, common: self.common.clone(), incarnation, seed, stable, explains },
             credentials: self.credentials.get(node.index()).cloned(),
             clock,
@@ -35,8 +35,8 @@ impl Testbed<'_> {
     ) -> Result<(), RunError> {
         let (plan, clock) = (self.plan, now + self.seats.get(node).skew);
         host.start(self.setup(node, clock))?;
-        if self.protocol.foresees() && plan.world.is_server(node) {
-            let objects = (0..).map(ObjectId).zip(&plan.world.objects);
+        if self.protocol.foresees() && plan.deployment.is_server(node) {
+            let objects = (0..).map(ObjectId).zip(&plan.deployment.objects);
             for (object, _) in objects.filter(|(_, object)| object.server == node) {
                 self.seats
                     .give(node, Input::Foresight { object, next: self.agenda.next_write(object) });
@@ -52,7 +52,7 @@ impl Testbed<'_> {
         fault: &Fault,
         host: &mut impl Host,
     ) -> Result<(), RunError> {
-        self.recorder.show(now, Event::Fault { fault, begins: true });
+        self.recorder.show(now, TraceEvent::Fault { fault, begins: true });
         if let Effect::Crash(node) | Effect::Pause(node) = fault.effect {
             self.recorder.connections.note_stop(node);
         }
@@ -61,7 +61,7 @@ impl Testbed<'_> {
                 self.seats.get(node).crashes += 1;
                 self.seats.wipe(node);
                 host.kill(node)?;
-                if self.plan.world.is_server(node) {
+                if self.plan.deployment.is_server(node) {
                     self.observe(now, node, Observation::ServerState { entries: 0 })?;
                 }
             }
@@ -80,7 +80,7 @@ impl Testbed<'_> {
         fault: &Fault,
         host: &mut impl Host,
     ) -> Result<(), RunError> {
-        self.recorder.show(now, Event::Fault { fault, begins: false });
+        self.recorder.show(now, TraceEvent::Fault { fault, begins: false });
         match fault.effect {
             Effect::Crash(node) => {
                 let seat = self.seats.get(node);
@@ -95,7 +95,7 @@ impl Testbed<'_> {
                 self.seats.rouse(node);
             }
             Effect::Cut(ref links) => {
-                links.iter().for_each(|&link| self.network.link_mut(link).mend())
+                links.iter().for_each(|&link| self.network.link_mut(link).restore())
             }
             Effect::Skew(node, by) => self.shift_clock(node, Skew::ZERO - by),
         }
@@ -115,5 +115,5 @@ pub(super) fn issue_credentials(plan: &Plan) -> Result<Vec<Credentials>, QuicErr
         return Ok(Vec::new());
     }
     let authority = Authority::new()?;
-    plan.world.nodes().map(|node| authority.issue(node)).collect()
+    plan.deployment.nodes().map(|node| authority.issue(node)).collect()
 }

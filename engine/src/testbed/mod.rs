@@ -28,12 +28,12 @@ use seats::Seats;
 use stalebed_agents::{Credentials, Input, Reply, Step};
 use stalebed_emulator::Network;
 use stalebed_protocols::{Common, Promises, Protocol, Reading, Role};
-use stalebed_results::{Oracle, Outcome, PacketBooks};
+use stalebed_results::{Oracle, Outcome, PacketCounts};
 use stalebed_scenarios::{Demand, Plan, Transport};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Skew, Time};
 
 use crate::host::Host;
-use crate::{Event, RunError, Tap};
+use crate::{RunError, Tap, TraceEvent};
 
 pub(crate) struct Testbed<'a> {
     plan: &'a Plan,
@@ -48,7 +48,7 @@ pub(crate) struct Testbed<'a> {
     seats: Seats,
     oracle: Oracle,
     recorder: Recorder<'a>,
-    books: PacketBooks,
+    books: PacketCounts,
     /// Empty, with room in it.
     visits: Vec<Visit>,
     has_begun: bool,
@@ -63,7 +63,7 @@ impl<'a> Testbed<'a> {
         taps: Vec<&'a mut dyn Tap>,
         host: &mut H,
     ) -> Result<Self, RunError> {
-        let (protocol, world) = (&plan.protocols[label], &plan.world);
+        let (protocol, deployment) = (&plan.protocols[label], &plan.deployment);
         let credentials = issue_credentials(plan).map_err(|error| {
             RunError::system("make the run's certificates")(std::io::Error::other(error))
         })?;
@@ -78,25 +78,25 @@ impl<'a> Testbed<'a> {
             network: Network::new(
                 plan.graph.clone(),
                 plan.links.clone(),
-                protocol.groups(world),
+                protocol.groups(deployment),
                 plan.seed,
             ),
-            seats: Seats::new(world),
-            oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), world.timeout),
+            seats: Seats::new(deployment),
+            oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), deployment.timeout),
             recorder: Recorder::new(taps),
-            books: PacketBooks::default(),
+            books: PacketCounts::default(),
             visits: Vec::new(),
             has_begun: false,
             has_ended: false,
         };
         // QUIC's connections open at the start, so under it nobody is idle.
-        let may_wait = |&node: &NodeId| match world.role(node) {
+        let may_wait = |&node: &NodeId| match deployment.role(node) {
             _ if !H::STARTS_LATE || plan.transport == Transport::Quic => false,
             Role::Server { .. } | Role::Director | Role::Resolver => false,
             Role::Cache { .. } => protocol.is_lazy(),
             Role::Client { .. } => true,
         };
-        for node in world.nodes().filter(|node| !may_wait(node)) {
+        for node in deployment.nodes().filter(|node| !may_wait(node)) {
             testbed.boot(Time::START, node, host)?;
         }
         Ok(testbed)
@@ -138,7 +138,7 @@ impl<'a> Testbed<'a> {
         }
         while let Some((node, packet)) = self.network.poll(now, &mut self.recorder) {
             if !self.seats.has_room(node) {
-                self.recorder.show(now, Event::Refused { node, packet: &packet });
+                self.recorder.show(now, TraceEvent::Refused { node, packet: &packet });
             }
             self.seats.give(node, Input::Packet(packet));
         }
@@ -149,7 +149,7 @@ impl<'a> Testbed<'a> {
             }
         }
         while let Some((read, client)) = self.oracle.time_out(now) {
-            self.recorder.show(now, Event::TimedOut { client, read });
+            self.recorder.show(now, TraceEvent::TimedOut { client, read });
         }
         self.seats.wake(now);
         Ok(())
@@ -175,17 +175,17 @@ impl<'a> Testbed<'a> {
         self.books.delivered += std::mem::take(&mut reply.received);
         self.books.sent += reply.packets.len() as u64;
         for note in reply.notes.iter().filter(|note| note.received) {
-            self.recorder.show(now, Event::Noted { node, note });
+            self.recorder.show(now, TraceEvent::Noted { node, note });
         }
         for observation in reply.observations.drain(..) {
             self.observe(now, node, observation)?;
         }
         for note in reply.notes.iter().filter(|note| !note.received) {
-            self.recorder.show(now, Event::Noted { node, note });
+            self.recorder.show(now, TraceEvent::Noted { node, note });
         }
         reply.notes.clear();
         for packet in reply.packets.drain(..) {
-            self.recorder.show(now, Event::Sent { packet: &packet });
+            self.recorder.show(now, TraceEvent::Sent { packet: &packet });
             self.network.send(now, packet, &mut self.recorder);
         }
         while let Some(closure) = reply.closures.pop() {
@@ -201,14 +201,14 @@ impl<'a> Testbed<'a> {
 
     /// Each agent's skew, by id.
     pub fn skews(&self) -> impl Iterator<Item = Skew> {
-        self.plan.world.nodes().map(|node| self.seats.peek(node).skew)
+        self.plan.deployment.nodes().map(|node| self.seats.peek(node).skew)
     }
 
     pub fn finish(self) -> Outcome {
         let mut outcome = self.oracle.finish(self.plan.graph.names());
         traffic::add(&mut outcome, self.plan, self.network.counters());
         let balance = self.network.balance();
-        let books = PacketBooks {
+        let books = PacketCounts {
             copied: balance.copied,
             dropped: balance.dropped + self.seats.dropped,
             in_flight: balance.in_flight + self.seats.held_packets(),
@@ -240,9 +240,9 @@ impl<'a> Testbed<'a> {
         let reading = Reading { reader: client, cache: self.seats.peek(client).cache };
         for object in objects.clone().map(ObjectId) {
             let (size, guarantee) =
-                (self.plan.world.object(object).size, (self.promises)(reading, object));
+                (self.plan.deployment.object(object).size, (self.promises)(reading, object));
             let read = self.oracle.issue_read(now, client, object, size, guarantee);
-            self.recorder.show(now, Event::Read { client, user, read, object });
+            self.recorder.show(now, TraceEvent::Read { client, user, read, object });
             self.seats.give(client, Input::Read { read, object });
         }
         if objects.len() > 1 {
@@ -251,9 +251,9 @@ impl<'a> Testbed<'a> {
     }
 
     fn write(&mut self, now: Time, object: ObjectId) {
-        let server = self.plan.world.object(object).server;
+        let server = self.plan.deployment.object(object).server;
         self.oracle.issue_write(now, object);
-        self.recorder.show(now, Event::Write { server, object });
+        self.recorder.show(now, TraceEvent::Write { server, object });
         self.seats.give(server, Input::Write { object });
         if self.protocol.foresees() {
             self.seats
@@ -264,11 +264,11 @@ impl<'a> Testbed<'a> {
 
 /// A routed read may be answered by any edge, so it is promised what the worst of them promises.
 fn promises(plan: &Plan, label: &str) -> Promises {
-    let mut direct = plan.protocols[label].promises(&plan.world, plan.greatest_skew());
+    let mut direct = plan.protocols[label].promises(&plan.deployment, plan.greatest_skew());
     if plan.common[label].routing.is_none() {
         return direct;
     }
-    let edges: Vec<NodeId> = plan.world.edges().collect();
+    let edges: Vec<NodeId> = plan.deployment.edges().collect();
     Box::new(move |reading, object| {
         let caches = edges.iter().chain([&reading.cache]);
         let promised = caches.map(|&cache| direct(Reading { cache, ..reading }, object));

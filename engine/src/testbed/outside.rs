@@ -17,7 +17,7 @@ use super::script::{Cue, script};
 use super::traffic;
 use crate::host::Control;
 use crate::real_clock::{Lag, complaint};
-use crate::{Event, RunError, Tap};
+use crate::{RunError, Tap, TraceEvent};
 
 struct Run<'a, 'b> {
     plan: &'a Plan,
@@ -43,7 +43,7 @@ pub(crate) fn run<'a>(
         plan,
         script: script(plan),
         workload: plan.workload(),
-        oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), plan.world.timeout),
+        oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), plan.deployment.timeout),
         recorder: Recorder::new(taps),
         measured: None,
         site: Site::start(plan, settings, (stalebed, &program), control.stop)?,
@@ -92,11 +92,11 @@ impl Run<'_, '_> {
                 Cue::End => self.measured = Some(self.site.take_counters()),
                 Cue::Change(link, change) => self.site.change(link, change),
                 Cue::Begin(fault) => {
-                    self.recorder.show(now, Event::Fault { fault, begins: true });
+                    self.recorder.show(now, TraceEvent::Fault { fault, begins: true });
                     self.site.begin(&fault.effect);
                 }
                 Cue::Mend(fault) => {
-                    self.recorder.show(now, Event::Fault { fault, begins: false });
+                    self.recorder.show(now, TraceEvent::Fault { fault, begins: false });
                     self.site.mend(&fault.effect)?;
                 }
             }
@@ -107,25 +107,25 @@ impl Run<'_, '_> {
             self.issue(now, demand);
         }
         while let Some((read, client)) = self.oracle.time_out(now) {
-            self.recorder.show(now, Event::TimedOut { client, read });
+            self.recorder.show(now, TraceEvent::TimedOut { client, read });
         }
         Ok(())
     }
 
     fn issue(&mut self, now: Time, demand: Demand) {
-        let world = &self.plan.world;
+        let deployment = &self.plan.deployment;
         match demand {
             Demand::Write { object } => {
-                let server = world.object(object).server;
+                let server = deployment.object(object).server;
                 self.oracle.issue_write(now, object);
-                self.recorder.show(now, Event::Write { server, object });
+                self.recorder.show(now, TraceEvent::Write { server, object });
                 self.site.write(object);
             }
             Demand::Read { client, user, objects } => {
                 for object in objects.clone().map(ObjectId) {
-                    let size = world.object(object).size;
+                    let size = deployment.object(object).size;
                     let read = self.oracle.issue_read(now, client, object, size, Guarantee::None);
-                    self.recorder.show(now, Event::Read { client, user, read, object });
+                    self.recorder.show(now, TraceEvent::Read { client, user, read, object });
                     self.site.read(client, read, object);
                 }
                 if objects.len() > 1 {

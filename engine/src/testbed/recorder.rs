@@ -6,7 +6,7 @@ use stalebed_types::{NodeId, Observation, Time};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::connections::Connections;
-use crate::{Event, Tap};
+use crate::{Tap, TraceEvent};
 
 /// Bytes are hashed in batches of about this size.
 const BATCH: usize = 1024;
@@ -31,7 +31,7 @@ impl<'a> Recorder<'a> {
         self.taps.iter().any(|tap| tap.wants_notes())
     }
 
-    pub fn show(&mut self, now: Time, event: Event<'_>) {
+    pub fn show(&mut self, now: Time, event: TraceEvent<'_>) {
         self.taps.iter_mut().for_each(|tap| tap.event(now, event));
     }
 
@@ -39,7 +39,7 @@ impl<'a> Recorder<'a> {
         self.add(&[now.nanos() as u64, node.0.into()]);
         let bytes = postcard::to_slice(&observation, &mut self.batch[self.filled..]);
         self.filled += bytes.expect("an observation holds only a few numbers").len();
-        self.show(now, Event::Observed { node, observation });
+        self.show(now, TraceEvent::Observed { node, observation });
     }
 
     pub fn digest(mut self) -> String {
@@ -72,6 +72,6 @@ impl Watcher for Recorder<'_> {
         if fate.is_err() {
             self.connections.note_loss(packet);
         }
-        self.show(now, Event::Crossing { link, packet, fate });
+        self.show(now, TraceEvent::Crossing { link, packet, fate });
     }
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::mem;
 
 use stalebed_agents::{Input, Reply, Step};
-use stalebed_protocols::{StableKey, World};
-use stalebed_types::{Blob, Footprint, NodeId, Queue, Skew, Time, Timeline};
+use stalebed_protocols::{Deployment, StableKey};
+use stalebed_types::{Blob, EventQueue, Footprint, NodeId, Queue, Skew, Time};
 
 use super::inboxes::{InboxId, Inboxes};
 
@@ -102,18 +102,18 @@ pub(super) struct Seats {
     inboxes: Inboxes,
     /// Those to step, lowest id first.
     ready: Queue<NodeId>,
-    wakes: Timeline<Wake>,
+    wakes: EventQueue<Wake>,
     /// Packets that reached an agent that was down, or whose buffer was full.
     pub dropped: u64,
 }
 
 impl Seats {
-    pub fn new(world: &World) -> Self {
+    pub fn new(deployment: &Deployment) -> Self {
         Self {
-            seats: world.nodes().map(|node| Seat::new(world.cache_of(node))).collect(),
+            seats: deployment.nodes().map(|node| Seat::new(deployment.cache_of(node))).collect(),
             inboxes: Inboxes::default(),
             ready: Queue::default(),
-            wakes: Timeline::default(),
+            wakes: EventQueue::default(),
             dropped: 0,
         }
     }

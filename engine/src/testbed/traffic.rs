@@ -13,8 +13,9 @@ pub(super) fn add(
     plan: &Plan,
     counters: impl Iterator<Item = (LinkId, LinkCounters)>,
 ) {
-    let is_server =
-        |node: NodeId| node.index() < plan.world.agents.len() && plan.world.is_server(node);
+    let is_server = |node: NodeId| {
+        node.index() < plan.deployment.agents.len() && plan.deployment.is_server(node)
+    };
     let metrics = &mut outcome.summary.metrics;
     let mut used = Vec::new();
     for (link, counters) in counters {

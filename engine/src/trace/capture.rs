@@ -19,7 +19,7 @@ use stalebed_emulator::{Channel, Packet, Segment};
 use stalebed_topology::Graph;
 use stalebed_types::{Destination, Time};
 
-use super::{Event, Tap};
+use super::{Tap, TraceEvent};
 
 const DATAGRAM_PORT: u16 = 4434;
 const MODEL_PORT: u16 = 4435;
@@ -81,8 +81,8 @@ impl<'a, W: Write> Capture<'a, W> {
 }
 
 impl<W: Write> Tap for Capture<'_, W> {
-    fn event(&mut self, now: Time, event: Event<'_>) {
-        if let Event::Sent { packet } = event
+    fn event(&mut self, now: Time, event: TraceEvent<'_>) {
+        if let TraceEvent::Sent { packet } = event
             && let Err(error) = self.write(now, packet)
         {
             self.out = Err(error);

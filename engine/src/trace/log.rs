@@ -7,7 +7,7 @@ use stalebed_emulator::{Channel, Packet};
 use stalebed_topology::Graph;
 use stalebed_types::{Destination, NodeId, Observation, Time};
 
-use super::{Event, Tap};
+use super::{Tap, TraceEvent};
 
 pub struct EventLog<'a, W> {
     graph: &'a Graph,
@@ -25,21 +25,21 @@ impl<'a, W: Write> EventLog<'a, W> {
         self.out?.flush()
     }
 
-    fn describe(&self, event: Event<'_>) -> Option<(&'static str, Value)> {
+    fn describe(&self, event: TraceEvent<'_>) -> Option<(&'static str, Value)> {
         let name = |node| self.graph.name(node);
         Some(match event {
-            Event::Read { client, user, read, object } => (
+            TraceEvent::Read { client, user, read, object } => (
                 "read",
                 json!({"node": name(client), "user": user, "read": read, "object": object}),
             ),
-            Event::TimedOut { client, read } => {
+            TraceEvent::TimedOut { client, read } => {
                 ("timeout", json!({"node": name(client), "read": read}))
             }
-            Event::Write { server, object } => {
+            TraceEvent::Write { server, object } => {
                 ("write", json!({"node": name(server), "object": object}))
             }
-            Event::Observed { node, observation } => self.observation(node, observation)?,
-            Event::Noted { node, note } => {
+            TraceEvent::Observed { node, observation } => self.observation(node, observation)?,
+            TraceEvent::Noted { node, note } => {
                 let objects = note
                     .objects
                     .iter()
@@ -54,17 +54,17 @@ impl<'a, W: Write> EventLog<'a, W> {
                 });
                 (if note.received { "receive" } else { "send" }, fields)
             }
-            Event::Crossing { link, packet, fate: Err(loss) } => {
+            TraceEvent::Crossing { link, packet, fate: Err(loss) } => {
                 let edge = self.graph.edge(link);
                 self.drop(packet, json!([name(edge.from), name(edge.to)]), &loss.to_string())
             }
-            Event::Refused { node, packet } => {
+            TraceEvent::Refused { node, packet } => {
                 self.drop(packet, json!([name(node)]), "agent down or full")
             }
-            Event::Fault { fault, begins } => {
+            TraceEvent::Fault { fault, begins } => {
                 (if begins { "fault" } else { "mend" }, json!({"what": fault.what}))
             }
-            Event::Sent { .. } | Event::Crossing { .. } => return None,
+            TraceEvent::Sent { .. } | TraceEvent::Crossing { .. } => return None,
         })
     }
 
@@ -117,7 +117,7 @@ impl<'a, W: Write> EventLog<'a, W> {
 }
 
 impl<W: Write> Tap for EventLog<'_, W> {
-    fn event(&mut self, now: Time, event: Event<'_>) {
+    fn event(&mut self, now: Time, event: TraceEvent<'_>) {
         let (Some((event, Value::Object(fields))), Ok(out)) = (self.describe(event), &mut self.out)
         else {
             return;

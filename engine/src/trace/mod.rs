@@ -16,16 +16,16 @@ pub use timeline::timeline;
 
 /// Sees every event of a run, in order.
 pub trait Tap {
-    fn event(&mut self, now: Time, event: Event<'_>);
+    fn event(&mut self, now: Time, event: TraceEvent<'_>);
 
-    /// Whether it has a use for [`Event::Noted`], which slows a run down.
+    /// Whether it has a use for [`TraceEvent::Noted`], which slows a run down.
     fn wants_notes(&self) -> bool {
         true
     }
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Event<'a> {
+pub enum TraceEvent<'a> {
     Read {
         client: NodeId,
         user: u32,

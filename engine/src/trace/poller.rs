@@ -5,7 +5,7 @@ use stalebed_results::polls::{Poll, Polls, Server};
 use stalebed_scenarios::Plan;
 use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Time};
 
-use super::{Event, Tap};
+use super::{Tap, TraceEvent};
 
 pub struct Poller<'a> {
     plan: &'a Plan,
@@ -46,20 +46,20 @@ impl<'a> Poller<'a> {
 }
 
 impl Tap for Poller<'_> {
-    fn event(&mut self, now: Time, event: Event<'_>) {
+    fn event(&mut self, now: Time, event: TraceEvent<'_>) {
         let (node, observation) = match event {
-            Event::Read { client, user, read, object }
+            TraceEvent::Read { client, user, read, object }
                 if object == self.object && now >= self.plan.warmup.into() =>
             {
-                let opened = (now, self.user(client, user), self.plan.world.cache_of(client));
+                let opened = (now, self.user(client, user), self.plan.deployment.cache_of(client));
                 self.open.insert(read, opened);
                 return;
             }
-            Event::TimedOut { read, .. } => {
+            TraceEvent::TimedOut { read, .. } => {
                 self.open.remove(&read);
                 return;
             }
-            Event::Observed { node, observation } => (node, observation),
+            TraceEvent::Observed { node, observation } => (node, observation),
             _ => return,
         };
         match observation {

@@ -13,7 +13,7 @@ use stalebed_scenarios::Plan;
 use stalebed_topology::LinkId;
 use stalebed_types::{Destination, NodeId, Note, Observation, Time};
 
-use super::{Event, Tap};
+use super::{Tap, TraceEvent};
 use crate::{Job, RunError};
 
 /// A longer story loses its middle.
@@ -64,15 +64,15 @@ struct Story<'a> {
 
 impl<'a> Story<'a> {
     fn new(plan: &'a Plan, label: &str, read: StaleRead) -> Self {
-        let (world, server) = (&plan.world, plan.world.object(read.object).server);
-        let cache = world.cache_of(read.client);
-        let ends = world.primaries(server).iter().chain([&cache]);
-        let meshed = world.roots().filter(|&root| !world.peers(root).is_empty());
+        let (deployment, server) = (&plan.deployment, plan.deployment.object(read.object).server);
+        let cache = deployment.cache_of(read.client);
+        let ends = deployment.primaries(server).iter().chain([&cache]);
+        let meshed = deployment.roots().filter(|&root| !deployment.peers(root).is_empty());
         let mut cast: Vec<NodeId> =
-            ends.flat_map(|&end| world.lineage(end)).chain(meshed).collect();
+            ends.flat_map(|&end| deployment.lineage(end)).chain(meshed).collect();
         cast.extend([server, read.client]);
-        if plan.common[label].routing.is_some() || plan.protocols[label].needs_ways() {
-            cast.extend(world.caches());
+        if plan.common[label].routing.is_some() || plan.protocols[label].needs_route_metrics() {
+            cast.extend(deployment.caches());
         }
         let routes = cast.iter().map(|&node| plan.graph.route(node, &cast));
         let links = routes
@@ -122,7 +122,7 @@ impl<'a> Story<'a> {
             .rev()
             .find(|(object, _)| *object == page)
             .map(|(_, version)| *version);
-        let server = self.plan.world.object(page).server;
+        let server = self.plan.deployment.object(page).server;
         let about = match version {
             Some(Some(version)) => Some(format!(" about version {version}")),
             Some(None) => Some(String::new()),
@@ -198,20 +198,24 @@ impl<'a> Story<'a> {
             issued.secs(),
             self.plan.graph.name(client),
             seconds(self.read.staleness().secs()),
-            plain_table(["After the write", "Node", "Event"].map(String::from).into(), rows, 3),
+            plain_table(
+                ["After the write", "Node", "TraceEvent"].map(String::from).into(),
+                rows,
+                3
+            ),
         )
     }
 }
 
 impl Tap for Story<'_> {
-    fn event(&mut self, now: Time, event: Event<'_>) {
+    fn event(&mut self, now: Time, event: TraceEvent<'_>) {
         let StaleRead {
             read: the_read, object: page, version: stale, superseded, answered, ..
         } = self.read;
         let name = |node| self.plan.graph.name(node);
         let (node, text) = match event {
             _ if now > answered => return,
-            Event::Fault { fault, begins }
+            TraceEvent::Fault { fault, begins }
                 if fault.until.is_none_or(|until| until >= superseded) =>
             {
                 return self.add(
@@ -220,21 +224,24 @@ impl Tap for Story<'_> {
                     format!("{}: {}", if begins { "FAULT" } else { "mended" }, fault.what),
                 );
             }
-            Event::Observed { node, observation: Observation::Installed { object, version } }
-                if now < superseded && (node, object, version) == (self.cache, page, stale) =>
-            {
+            TraceEvent::Observed {
+                node,
+                observation: Observation::Installed { object, version },
+            } if now < superseded && (node, object, version) == (self.cache, page, stale) => {
                 let (node, text) = (name(node).to_owned(), format!("stores version {version}"));
                 return self.prologue = Some(Line { at: now, node, text, repeats: None });
             }
             _ if now < superseded => return,
-            Event::Read { client, read, .. } if read == the_read => {
+            TraceEvent::Read { client, read, .. } if read == the_read => {
                 (client, Some("issues the read".into()))
             }
-            Event::Observed { node, observation } => (node, self.observation(observation)),
-            Event::Noted { node, note } if self.cast.contains(&node) => {
+            TraceEvent::Observed { node, observation } => (node, self.observation(observation)),
+            TraceEvent::Noted { node, note } if self.cast.contains(&node) => {
                 (node, self.note(node, note))
             }
-            Event::Crossing { link, packet, fate: Err(loss) } if self.links.contains(&link) => {
+            TraceEvent::Crossing { link, packet, fate: Err(loss) }
+                if self.links.contains(&link) =>
+            {
                 let edge = self.plan.graph.edge(link);
                 (
                     packet.from,
@@ -244,7 +251,7 @@ impl Tap for Story<'_> {
                     ),
                 )
             }
-            Event::Refused { node, packet } if self.cast.contains(&node) => (
+            TraceEvent::Refused { node, packet } if self.cast.contains(&node) => (
                 packet.from,
                 self.loss(packet, format!("at {}, which is down or full", name(node))),
             ),

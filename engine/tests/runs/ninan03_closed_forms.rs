@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use stalebed_engine::{Event, Job, Tap};
+use stalebed_engine::{Job, Tap, TraceEvent};
 use stalebed_results::{Metrics, Verdict};
 use stalebed_scenarios::Scenario;
 use stalebed_types::{Observation, Span, Time};
@@ -25,12 +25,14 @@ struct Sent {
 }
 
 impl Tap for Sent {
-    fn event(&mut self, now: Time, event: Event<'_>) {
+    fn event(&mut self, now: Time, event: TraceEvent<'_>) {
         match event {
-            Event::Noted { note, .. } if !note.received => {
+            TraceEvent::Noted { note, .. } if !note.received => {
                 *self.kinds.entry(note.kind.clone()).or_default() += 1;
             }
-            Event::Observed { observation: Observation::Notified, .. } => self.notified.push(now),
+            TraceEvent::Observed { observation: Observation::Notified, .. } => {
+                self.notified.push(now)
+            }
             _ => {}
         }
     }

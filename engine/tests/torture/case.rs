@@ -1,4 +1,4 @@
-//! A random world: hierarchies and meshes, impaired links, a workload, and faults.
+//! A random deployment: hierarchies and meshes, impaired links, a workload, and faults.
 
 use std::fmt::{self, Write};
 

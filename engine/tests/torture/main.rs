@@ -14,7 +14,7 @@ use case::{Case, SETTLED_S, any_case, cases};
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
-use stalebed_engine::{Event, Job, Tap};
+use stalebed_engine::{Job, Tap, TraceEvent};
 use stalebed_protocols::Protocol;
 use stalebed_protocols::heartbeat::{Sabotage, audit};
 use stalebed_results::Verdict;
@@ -47,8 +47,8 @@ fn runner(seed: u64, cases: u32) -> TestRunner {
 struct Hits(BTreeSet<NodeId>);
 
 impl Tap for Hits {
-    fn event(&mut self, now: Time, event: Event<'_>) {
-        if let Event::Observed { node, observation: Observation::Answered { hit: true, .. } } =
+    fn event(&mut self, now: Time, event: TraceEvent<'_>) {
+        if let TraceEvent::Observed { node, observation: Observation::Answered { hit: true, .. } } =
             event
             && now > Span::from_secs(SETTLED_S).into()
         {
@@ -60,7 +60,7 @@ impl Tap for Hits {
 fn check(case: &Case) -> Result<(), TestCaseError> {
     let (plan, mut hits) = (plan(case), Hits::default());
     let outcome =
-        Job::new(&plan, LABEL).tap(&mut hits).run_inspected(|nodes| audit(&plan.world, nodes));
+        Job::new(&plan, LABEL).tap(&mut hits).run_inspected(|nodes| audit(&plan.deployment, nodes));
     let summary = outcome.map_err(|error| TestCaseError::fail(error.to_string()))?.summary;
     prop_assert!(summary.problems.is_empty(), "{:?}", summary.problems);
     prop_assert!(summary.verdict != Verdict::Violated, "{:?}", summary.stalest_read);
@@ -118,7 +118,9 @@ fn the_oracle_and_the_audit_each_catch_a_broken_protocol() {
         assert!(broken_plans.any(|plan| violates(&plan)), "{sabotage:?} went unnoticed");
         if sabotage == Sabotage::NoVersionCheck {
             assert!(broken_plans.any(|plan| {
-                Job::new(&plan, LABEL).run_inspected(|nodes| audit(&plan.world, nodes)).is_err()
+                Job::new(&plan, LABEL)
+                    .run_inspected(|nodes| audit(&plan.deployment, nodes))
+                    .is_err()
             }));
         }
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use stalebed_protocols::{Limits, Role, Traits, World};
+use stalebed_protocols::{Deployment, Limits, Role, Traits};
 use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Rate};
 
@@ -269,13 +269,13 @@ pub(super) fn check_reach(cast: &Cast<'_>, graph: &Graph, imports: bool) -> Resu
 /// A server attaches to each hierarchy at most once (yu99 §6).
 pub(super) fn check_attachments(
     cast: &Cast<'_>,
-    world: &World,
+    deployment: &Deployment,
     graph: &Graph,
 ) -> Result<(), Problem> {
-    for server in world.servers() {
+    for server in deployment.servers() {
         let mut regions = HashMap::new();
-        for &primary in world.primaries(server) {
-            if let Some(other) = regions.insert(world.region(primary), primary) {
+        for &primary in deployment.primaries(server) {
+            if let Some(other) = regions.insert(deployment.region(primary), primary) {
                 let (a, b) = (graph.name(other), graph.name(primary));
                 let message = format!(
                     "`{a}` and `{b}` are in one hierarchy, where a server has one primary cache"

@@ -20,7 +20,7 @@ pub(crate) use objects::MAX_OBJECTS;
 pub(crate) use replay::REPLACED;
 use serde::Deserialize;
 use stalebed_emulator::{LinkChange, LinkSettings};
-use stalebed_protocols::{Common, Protocol, Role, World};
+use stalebed_protocols::{Common, Deployment, Protocol, Role};
 use stalebed_topology::{Graph, LinkId};
 use stalebed_types::{ObjectId, Ratio, Seed, Span};
 
@@ -49,7 +49,9 @@ pub struct Plan {
     /// By link id. Links that were declared together share their settings.
     pub links: Arc<[Arc<LinkSettings>]>,
     pub changes: Vec<(LinkId, LinkChange)>,
-    pub world: Arc<World>,
+    pub deployment: Arc<Deployment>,
+    #[deprecated = "use `deployment`"]
+    pub world: Arc<Deployment>,
     /// In order of their start.
     pub faults: Vec<Fault>,
     /// By label.
@@ -110,22 +112,22 @@ impl Plan {
             return workload.key("timeout").fail("the timeout must be at least 1ms");
         }
         let change = file.workload.change.unwrap_or(Ratio::from_percent(10));
-        let mut world = World::new(cast.roles.clone(), objects, change, timeout);
-        world.traits = cast.traits.clone();
-        (world.per_page, world.message) = (recipe.per_page, file.workload.message);
-        world.costs = objects::costs(&file.workload, workload, world.objects.len(), seed)?;
-        if world.message.bytes() > 1 << 20 {
+        let mut deployment = Deployment::new(cast.roles.clone(), objects, change, timeout);
+        deployment.traits = cast.traits.clone();
+        (deployment.per_page, deployment.message) = (recipe.per_page, file.workload.message);
+        deployment.costs =
+            objects::costs(&file.workload, workload, deployment.objects.len(), seed)?;
+        if deployment.message.bytes() > 1 << 20 {
             return workload.key("message").fail("messages can be padded to at most 1MiB");
         }
-        if let Some(label) = common
-            .keys()
-            .find(|&label| common[label].needs_ways() || file.protocols[label].needs_ways())
-        {
-            ways::measure(&mut world, &graph, &wiring)
+        if let Some(label) = common.keys().find(|&label| {
+            common[label].needs_route_metrics() || file.protocols[label].needs_route_metrics()
+        }) {
+            ways::measure(&mut deployment, &graph, &wiring)
                 .map_err(|why| root.key("protocols").key(label).problem(why))?;
         }
-        agents::check_attachments(&cast, &world, &graph)?;
-        check_protocols(&file.protocols, &common, root.key("protocols"), &world, duration)?;
+        agents::check_attachments(&cast, &deployment, &graph)?;
+        check_protocols(&file.protocols, &common, root.key("protocols"), &deployment, duration)?;
 
         let has_own = |reader: &Reader| cast.reads[reader.client.index()].is_some();
         let is_overridden = recipe.log.is_none() && recipe.readers.iter().all(has_own);
@@ -133,10 +135,13 @@ impl Plan {
             let message = "`workload.reads` has no effect, since every reader has its own `reads`";
             warnings.push(workload.key("reads").problem(message));
         }
-        warnings.extend(unused::keys(&file.protocols, &common, &file.workload, &world, root));
+        warnings.extend(unused::keys(&file.protocols, &common, &file.workload, &deployment, root));
 
-        let scope = faults::Scope { graph: &graph, agents: world.agents.len(), duration, seed };
+        let scope =
+            faults::Scope { graph: &graph, agents: deployment.agents.len(), duration, seed };
         let faults = scope.schedule(&file.faults, root.key("faults"), warnings)?;
+        let deployment = Arc::new(deployment);
+        #[expect(deprecated, reason = "`world` must still be filled")]
         Ok(Self {
             name: name.to_owned(),
             description: file.description.trim().to_owned(),
@@ -147,7 +152,8 @@ impl Plan {
             graph: Arc::new(graph),
             links: wiring.links.into(),
             changes: wiring.changes,
-            world: Arc::new(world),
+            world: deployment.clone(),
+            deployment,
             faults,
             protocols: file.protocols,
             common,
@@ -171,7 +177,7 @@ impl Plan {
 
     /// The furthest that any clock but a client's gets from true time.
     pub fn greatest_skew(&self) -> Span {
-        let has_copies = |node| !matches!(self.world.role(node), Role::Client { .. });
+        let has_copies = |node| !matches!(self.deployment.role(node), Role::Client { .. });
         faults::greatest_skew(&self.faults, has_copies)
     }
 }
@@ -207,7 +213,7 @@ fn check_protocols(
     protocols: &IndexMap<String, Protocol>,
     common: &Commons,
     at: &Node,
-    world: &World,
+    deployment: &Deployment,
     duration: Span,
 ) -> Result<(), Problem> {
     if protocols.is_empty() {
@@ -216,11 +222,11 @@ fn check_protocols(
     for (member, protocol) in at.members().iter().zip(protocols.values()) {
         check_name(&member.key).map_err(|why| Problem::new(&member.place, why))?;
         protocol
-            .check(world)
-            .and_then(|()| common[&member.key].check(protocol, world))
+            .check(deployment)
+            .and_then(|()| common[&member.key].check(protocol, deployment))
             .map_err(|unfit| member.node.key(unfit.key).problem(unfit.why))?;
         for (key, gap) in protocol.shortest_timer().into_iter().chain(common[&member.key].timer()) {
-            let timers = world.caches().count() as f64 * duration.secs() / gap.secs();
+            let timers = deployment.caches().count() as f64 * duration.secs() / gap.secs();
             if timers > objects::MAX_EVENTS {
                 return member.node.key(key).fail(objects::too_many(timers, "timers"));
             }

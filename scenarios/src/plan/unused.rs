@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use stalebed_protocols::heartbeat::{Service, Settings};
-use stalebed_protocols::{Common, Protocol, Role, World};
+use stalebed_protocols::{Common, Deployment, Protocol, Role};
 
 use crate::error::Problem;
 use crate::schema::Workload;
@@ -14,7 +14,7 @@ pub(super) fn keys(
     protocols: &IndexMap<String, Protocol>,
     common: &IndexMap<String, Arc<Common>>,
     workload: &Workload,
-    world: &World,
+    deployment: &Deployment,
     root: &Node,
 ) -> Vec<Problem> {
     let any = |test: fn(&Settings) -> bool| {
@@ -23,13 +23,15 @@ pub(super) fn keys(
             .any(|protocol| matches!(protocol, Protocol::Heartbeat(settings) if test(settings)))
     };
     let is_demanded =
-        world.agents.iter().any(|role| matches!(role, Role::Client { demands: true, .. }));
+        deployment.agents.iter().any(|role| matches!(role, Role::Client { demands: true, .. }));
     let is_offered = any(|settings| settings.service == Service::Requested);
     let is_marked = any(|settings| settings.service == Service::Marked);
     let cooperates = protocols.values().any(|it| matches!(it, Protocol::CooperativeLease(_)));
-    let has_regions = world.traits.values().any(|it| it.region.is_some() || it.tolerates.is_some());
+    let has_regions =
+        deployment.traits.values().any(|it| it.region.is_some() || it.tolerates.is_some());
     let is_routed = common.values().any(|common| common.routing.is_some());
-    let has_routers = world.agents.iter().any(|it| matches!(it, Role::Director | Role::Resolver));
+    let has_routers =
+        deployment.agents.iter().any(|it| matches!(it, Role::Director | Role::Resolver));
     let at = root.key("workload");
     let cases = [
         (

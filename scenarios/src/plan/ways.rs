@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use stalebed_protocols::{Protocol, Role, Way, World, replicate};
+use stalebed_protocols::{Deployment, Protocol, Role, RouteMetrics, replicate};
 use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Span};
 
@@ -12,19 +12,24 @@ use super::wiring::Wiring;
 /// Every agent is given the whole table.
 const MAX_WAYS: usize = 1_000_000;
 
-pub(super) fn measure(world: &mut World, graph: &Graph, wiring: &Wiring) -> Result<(), String> {
+pub(super) fn measure(
+    deployment: &mut Deployment,
+    graph: &Graph,
+    wiring: &Wiring,
+) -> Result<(), String> {
     let is_end =
-        |node: &NodeId| matches!(world.role(*node), Role::Server { .. } | Role::Cache { .. });
-    let ends: Vec<NodeId> = world.nodes().filter(is_end).collect();
-    if ends.len() * world.agents.len() > MAX_WAYS {
+        |node: &NodeId| matches!(deployment.role(*node), Role::Server { .. } | Role::Cache { .. });
+    let ends: Vec<NodeId> = deployment.nodes().filter(is_end).collect();
+    if ends.len() * deployment.agents.len() > MAX_WAYS {
         return Err(format!(
             "this needs the way from each of {} agents to each of {} servers and caches, and the limit is {MAX_WAYS} ways",
-            world.agents.len(),
+            deployment.agents.len(),
             ends.len()
         ));
     }
     let from = |source: NodeId| {
-        let (route, mut row) = (graph.route(source, &ends), vec![Way::default(); ends.len()]);
+        let (route, mut row) =
+            (graph.route(source, &ends), vec![RouteMetrics::default(); ends.len()]);
         // A hop comes after the one that leads to it.
         let mut reached = vec![(Span::ZERO, 0, 0.0); route.hops().len()];
         for (index, hop) in route.hops().iter().enumerate() {
@@ -33,23 +38,23 @@ pub(super) fn measure(world: &mut World, graph: &Graph, wiring: &Wiring) -> Resu
             let (delay, hops, km) = (delay + link.delay, hops + 1, km + link.distance.km());
             reached[hop.next.clone()].fill((delay, hops, km));
             if let Ok(column) = ends.binary_search(&edge.to) {
-                row[column] = Way { delay, hops, km: km.ceil() as u32 };
+                row[column] = RouteMetrics { delay, hops, km: km.ceil() as u32 };
             }
         }
         row
     };
-    let rows = world.nodes().map(from).collect();
-    world.set_ways(ends, rows);
+    let rows = deployment.nodes().map(from).collect();
+    deployment.set_route_metrics(ends, rows);
     Ok(())
 }
 
 /// Each cache's level in the first server's binary tree. Empty if the protocol has no such tree.
 pub fn tree_levels(plan: &Plan, label: &str) -> BTreeMap<NodeId, usize> {
-    match (&plan.protocols[label], plan.world.servers().next()) {
+    match (&plan.protocols[label], plan.deployment.servers().next()) {
         (Protocol::Replicate(settings), Some(server))
             if settings.tree == replicate::Tree::Binary =>
         {
-            replicate::depths(&plan.world, server)
+            replicate::depths(&plan.deployment, server)
         }
         _ => BTreeMap::new(),
     }

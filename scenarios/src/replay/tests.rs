@@ -78,7 +78,7 @@ fn hosts_and_queries_tell_objects_apart_unless_ignored() {
     let log = "time,client,vhost,url\n1,c,a,/x?1\n2,c,,http://A:80/x?1\n3,c,b,/x?1\n4,c,b,/x?2\n";
     for (ignored, objects) in [("[]", 3), ("host", 2), ("query", 2), ("[host, query]", 1)] {
         let plan = plan(log, "", &[&format!("workload.reads.ignore={ignored}")]).unwrap();
-        assert_eq!(plan.world.objects.len(), objects, "{ignored}");
+        assert_eq!(plan.deployment.objects.len(), objects, "{ignored}");
     }
 }
 
@@ -87,7 +87,10 @@ fn the_most_read_object_is_first_and_each_has_its_largest_size() {
     let log = "time,url,status,size\n1,/rare,304,9\n2,/big,200,5000\n3,/big,200,1\n4,/top,200,70\n\
                5,/top,206,30\n6,/top,304,99\n";
     let plan = plan(log, "", &["workload.size=5B", "workload.reads.max_size=2KB"]).unwrap();
-    assert_eq!(Vec::from_iter(plan.world.objects.iter().map(|it| it.size.bytes())), [70, 2000, 5]);
+    assert_eq!(
+        Vec::from_iter(plan.deployment.objects.iter().map(|it| it.size.bytes())),
+        [70, 2000, 5]
+    );
 }
 
 #[test]
@@ -190,7 +193,7 @@ proptest! {
     fn the_next_write_is_always_foreseen(lines in lines()) {
         let plan = plan(&table(&lines), "", &["duration=15s"]).unwrap();
         let mut workload = plan.workload();
-        let objects = (0..plan.world.objects.len() as u32).map(ObjectId);
+        let objects = (0..plan.deployment.objects.len() as u32).map(ObjectId);
         let mut foreseen = Vec::from_iter(objects.map(|object| workload.next_write(object)));
         let mut writes = 0;
         while let Some((at, demand)) = workload.next() {

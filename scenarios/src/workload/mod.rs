@@ -16,7 +16,7 @@ use rand_distr::{Exp1, Zipf};
 use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use sizes::{MAX_SIZE, Sizes};
-use stalebed_types::{Footprint, NodeId, ObjectId, Random, Ratio, Seed, Time, Timeline};
+use stalebed_types::{EventQueue, Footprint, NodeId, ObjectId, Random, Ratio, Seed, Time};
 
 use crate::replay::{Cue, Playback, Recording, reader_of};
 
@@ -107,7 +107,7 @@ pub struct Workload {
     recipe: Arc<Recipe>,
     /// The objects, and then the readers.
     sources: Vec<Source>,
-    turns: Timeline<usize>,
+    turns: EventQueue<usize>,
     playback: Option<Playback>,
 }
 
@@ -118,7 +118,7 @@ impl Workload {
         let sources =
             seeds.map(|seed| Source { random: seed.stream(), done: 0, next: None }).collect();
         let playback = recipe.log.as_ref().map(|log| log.play(recipe.end));
-        let mut workload = Self { recipe, sources, turns: Timeline::default(), playback };
+        let mut workload = Self { recipe, sources, turns: EventQueue::default(), playback };
         (0..workload.sources.len()).for_each(|source| workload.advance(source, Time::START));
         workload
     }

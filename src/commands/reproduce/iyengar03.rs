@@ -5,7 +5,7 @@
 
 use std::mem;
 
-use stalebed_engine::{Event, Tap};
+use stalebed_engine::{Tap, TraceEvent};
 use stalebed_results::Metrics;
 use stalebed_results::reproduction::{Cell, Claim, Expected, Reason, Section, Side};
 use stalebed_types::{Observation, Time};
@@ -44,15 +44,15 @@ struct Counts {
 }
 
 impl Tap for Counts {
-    fn event(&mut self, _: Time, event: Event<'_>) {
+    fn event(&mut self, _: Time, event: TraceEvent<'_>) {
         match event {
-            Event::Read { .. } => {
+            TraceEvent::Read { .. } => {
                 self.read_writes += f64::from(!mem::replace(&mut self.is_read, true))
             }
-            Event::Observed { observation: Observation::Committed { .. }, .. } => {
+            TraceEvent::Observed { observation: Observation::Committed { .. }, .. } => {
                 self.is_read = false
             }
-            Event::Observed { observation: Observation::Installed { .. }, .. } => {
+            TraceEvent::Observed { observation: Observation::Installed { .. }, .. } => {
                 self.transfers += 1.0
             }
             _ => {}

@@ -13,6 +13,8 @@
 //! ```
 
 mod blob;
+mod compat;
+mod event_queue;
 mod footprint;
 mod ids;
 mod node_map;
@@ -22,10 +24,11 @@ mod queue;
 mod seed;
 mod small_map;
 mod time;
-mod timeline;
 mod units;
 
 pub use blob::Blob;
+pub use compat::*;
+pub use event_queue::EventQueue;
 pub use footprint::{Footprint, Nearness};
 pub use ids::{Destination, GroupId, NodeId, ObjectId, ReadId, Version};
 pub use node_map::NodeMap;
@@ -35,5 +38,4 @@ pub use queue::Queue;
 pub use seed::{Random, Seed};
 pub use small_map::SmallMap;
 pub use time::{Skew, Span, Time, earliest};
-pub use timeline::Timeline;
 pub use units::{Distance, Rate, Ratio, Size};

@@ -109,12 +109,13 @@ impl Server {
         self: Rc<Self>,
         request: Request<Incoming>,
     ) -> Result<Response<Full<Bytes>>, Infallible> {
-        let Stage { world, clock, .. } = &*self.stage;
+        let Stage { deployment, clock, .. } = &*self.stage;
         let is_taken = self.take_turn().await;
         self.stage.host(self.node).unpaused().await;
-        let object = resource::object(world, request.uri().path());
+        let object = resource::object(deployment, request.uri().path());
         let response = Response::builder().header(DATE, fmt_http_date(SystemTime::now()));
-        let (response, page) = match object.filter(|&id| world.object(id).server == self.node) {
+        let (response, page) = match object.filter(|&id| deployment.object(id).server == self.node)
+        {
             _ if !is_taken => (response.status(StatusCode::SERVICE_UNAVAILABLE), Bytes::new()),
             _ if ![Method::GET, Method::HEAD].contains(request.method()) => {
                 let refusal = response.status(StatusCode::METHOD_NOT_ALLOWED);
@@ -132,11 +133,11 @@ impl Server {
                         .header(CACHE_CONTROL, &self.cache_control);
                 }
                 if status == StatusCode::OK {
-                    clock.sleep_until(clock.now() + world.cost(object)).await;
+                    clock.sleep_until(clock.now() + deployment.cost(object)).await;
                     let response = response
                         .header(LAST_MODIFIED, fmt_http_date(current.modified))
                         .header(CONTENT_TYPE, "application/octet-stream");
-                    (response, content(world, object, current.version).into())
+                    (response, content(deployment, object, current.version).into())
                 } else {
                     (response, Bytes::new())
                 }
@@ -147,12 +148,12 @@ impl Server {
 
     /// Waits under `requests_per_s`, unless that would take longer than any reader does.
     async fn take_turn(&self) -> bool {
-        let Stage { world, clock, .. } = &*self.stage;
-        let Role::Server { limit: Some(per_second), .. } = *world.role(self.node) else {
+        let Stage { deployment, clock, .. } = &*self.stage;
+        let Role::Server { limit: Some(per_second), .. } = *deployment.role(self.node) else {
             return true;
         };
         let turn = self.free.get().max(clock.now());
-        if turn.since(clock.now()) > world.timeout {
+        if turn.since(clock.now()) > deployment.timeout {
             return false;
         }
         self.free.set(turn + Span::from_secs_f64(1.0 / f64::from(per_second)));

@@ -57,7 +57,7 @@ impl Cache {
 
     fn mode(&self, cx: &Context, object: ObjectId) -> Mode {
         let cheapest = |entry: &Entry| {
-            entry.rates.cheapest(cx.world.object(object).size, self.settings.trust())
+            entry.rates.cheapest(cx.deployment.object(object).size, self.settings.trust())
         };
         self.settings
             .mode
@@ -148,7 +148,7 @@ impl Machine for Cache {
     type Message = Message;
 
     fn get(&mut self, cx: &mut Context, client: NodeId, Get { read, object, .. }: Get) {
-        let (server, trust) = (cx.world.object(object).server, self.settings.trust());
+        let (server, trust) = (cx.deployment.object(object).server, self.settings.trust());
         let Feed { applied, complete } = *self.feed(server);
         self.store.touch(object);
         if let Some(entry) = self.store.entry_mut(object) {

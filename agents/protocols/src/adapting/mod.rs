@@ -22,7 +22,7 @@ use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World, unfit};
+use crate::{Deployment, Promises, Scheme, Unfit, unfit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -57,7 +57,7 @@ impl Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &World) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
         match (self.mode, self.memory) {
             _ if self.trust() == Span::ZERO => {
                 unfit("bound", "the bound must be more than the skew; for 0s use `kind: ttl`")
@@ -68,7 +68,7 @@ impl Scheme for Settings {
         }
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         let guarantee = Guarantee::Bounded(self.bound);
         Box::new(move |_, _| guarantee)
     }

@@ -14,7 +14,7 @@ use stalebed_types::{Blob, Destination, NodeId, Note, ObjectId, Observation, Ran
 
 use crate::message::{Envelope, Get, Message, Nothing};
 use crate::routing::{Edge, Route};
-use crate::{Boot, Common, Corrupt, World};
+use crate::{Boot, Common, Corrupt, Deployment};
 
 /// What a node wants done. The caller takes it after each event.
 #[derive(Debug, Default)]
@@ -32,7 +32,7 @@ pub struct Effects {
 pub enum Outgoing {
     /// Open a connection now, so that no message has to wait for one.
     Connect(NodeId),
-    /// Arrives at least once, in any order, unless either end crashes or the world's patience ends.
+    /// Arrives at least once, in any order, unless either end crashes or the deployment's patience ends.
     Reliable { to: NodeId, payload: Blob },
     /// `number` is unique to the sender, across restarts too.
     Datagram { to: Destination, number: u64, nominal: Size, payload: Blob },
@@ -44,7 +44,7 @@ pub(crate) struct Context {
     pub me: NodeId,
     /// How often this node has restarted.
     pub incarnation: u32,
-    pub world: Arc<World>,
+    pub deployment: Arc<Deployment>,
     pub common: Arc<Common>,
     /// Only at a cache, under request routing.
     pub edge: Option<Box<Edge>>,
@@ -59,12 +59,12 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub fn new(world: Arc<World>, boot: Boot, now: Time) -> Self {
+    pub fn new(deployment: Arc<Deployment>, boot: Boot, now: Time) -> Self {
         Self {
             now,
             me: boot.node,
             incarnation: boot.incarnation,
-            world,
+            deployment,
             common: boot.common,
             edge: None,
             random: boot.seed.named("protocol").stream(),
@@ -96,12 +96,12 @@ impl Context {
 
     /// Whom a cache in a plain hierarchy asks: its parent or, at the top, the object's server.
     pub fn upward(&self, object: ObjectId) -> NodeId {
-        self.world.parent(self.me).unwrap_or(self.world.object(object).server)
+        self.deployment.parent(self.me).unwrap_or(self.deployment.object(object).server)
     }
 
     /// Connects to all whom [`Self::upward`] may name.
     pub fn connect_upward(&mut self) {
-        match self.world.parent(self.me) {
+        match self.deployment.parent(self.me) {
             Some(parent) => self.connect(parent),
             None => self.connect_servers(),
         }
@@ -109,19 +109,19 @@ impl Context {
 
     pub fn connect_servers(&mut self) {
         let outgoing = &mut self.effects.get_or_insert_default().outgoing;
-        outgoing.extend(self.world.servers().map(Outgoing::Connect));
+        outgoing.extend(self.deployment.servers().map(Outgoing::Connect));
     }
 
     /// Sends reliably to a server or a cache.
     pub fn send(&mut self, to: NodeId, message: impl Message) {
         self.count(&message);
-        self.send_padded(to, &Envelope::Peer(message), self.world.message);
+        self.send_padded(to, &Envelope::Peer(message), self.deployment.message);
     }
 
     /// Sends once, unreliably.
     pub fn cast(&mut self, to: Destination, message: impl Message) {
         self.count(&message);
-        self.cast_padded(to, &Envelope::Peer(message), self.world.message);
+        self.cast_padded(to, &Envelope::Peer(message), self.deployment.message);
     }
 
     pub fn send_route(&mut self, to: NodeId, route: Route) {
@@ -145,7 +145,7 @@ impl Context {
             .page()
             .into_iter()
             .chain(envelope.pages())
-            .find(|page| !page.is_intact(&self.world))
+            .find(|page| !page.is_intact(&self.deployment))
         {
             return Err(Corrupt::Page { from, object: page.object, version: page.version });
         }

@@ -34,7 +34,7 @@ impl Context {
 
     /// How long a hit takes here.
     pub fn time_to_serve(&self, page: &Page) -> Span {
-        let traits = self.world.traits.get(&self.me);
+        let traits = self.deployment.traits.get(&self.me);
         traits.map_or(Span::ZERO, |traits| traits.time_to_serve(page.size()))
     }
 
@@ -66,8 +66,8 @@ impl Context {
     pub(super) fn emit(&mut self, envelope: &impl Message, outgoing: Outgoing) {
         let pages = envelope.page().into_iter().chain(envelope.pages());
         let made = pages.map(|page| page.object).chain(envelope.changes());
-        match made.map(|object| self.world.cost(object)).max() {
-            Some(takes) if takes > Span::ZERO && self.world.is_server(self.me) => {
+        match made.map(|object| self.deployment.cost(object)).max() {
+            Some(takes) if takes > Span::ZERO && self.deployment.is_server(self.me) => {
                 self.serve(takes, Serving::Made(outgoing));
             }
             _ => self.effects().outgoing.push(outgoing),

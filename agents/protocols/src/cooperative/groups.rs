@@ -11,12 +11,12 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{GroupId, NodeId, ObjectId, Seed, Span};
 
 use super::settings::{Regions, Settings};
-use crate::World;
+use crate::Deployment;
 use crate::lease_length::Adaptation;
 
 thread_local! {
     /// The groups that were last worked out for a proxy, and what from.
-    static LAST: RefCell<Option<(Weak<World>, Settings, Groups)>> = const { RefCell::new(None) };
+    static LAST: RefCell<Option<(Weak<Deployment>, Settings, Groups)>> = const { RefCell::new(None) };
 }
 
 #[derive(Clone)]
@@ -36,10 +36,12 @@ pub(super) struct Group {
 
 impl Group {
     /// The proxies in one process share the work, which would else grow as their square.
-    pub fn of(proxy: NodeId, settings: &Settings, world: &Arc<World>) -> Self {
+    pub fn of(proxy: NodeId, settings: &Settings, deployment: &Arc<Deployment>) -> Self {
         LAST.with_borrow_mut(|last| {
-            last.take_if(|last| last.0.as_ptr() != Arc::as_ptr(world) || last.1 != *settings);
-            let make = || (Arc::downgrade(world), settings.clone(), Groups::new(settings, world));
+            last.take_if(|last| last.0.as_ptr() != Arc::as_ptr(deployment) || last.1 != *settings);
+            let make = || {
+                (Arc::downgrade(deployment), settings.clone(), Groups::new(settings, deployment))
+            };
             last.get_or_insert_with(make).2.of(proxy).clone()
         })
     }
@@ -65,11 +67,11 @@ pub(super) struct Groups {
 }
 
 impl Groups {
-    pub fn new(settings: &Settings, world: &World) -> Self {
+    pub fn new(settings: &Settings, deployment: &Deployment) -> Self {
         let mut groups = Self { all: Vec::new(), by_proxy: FxHashMap::default() };
         let mut ids = BTreeMap::new();
-        for (proxy, region) in region_names(settings.regions, world) {
-            let tolerates = world.traits.get(&proxy).and_then(|traits| traits.tolerates);
+        for (proxy, region) in region_names(settings.regions, deployment) {
+            let tolerates = deployment.traits.get(&proxy).and_then(|traits| traits.tolerates);
             let own = region.as_ref().and_then(|name| settings.leases.get(name));
             let lease = *own.unwrap_or(&settings.lease);
             let own = region.as_ref().and_then(|name| settings.leases_by.get(name));
@@ -94,12 +96,15 @@ impl Groups {
 }
 
 /// Each cache with the name of its region.
-pub(super) fn region_names(regions: Regions, world: &World) -> Vec<(NodeId, Option<String>)> {
-    let count = world.caches().count();
+pub(super) fn region_names(
+    regions: Regions,
+    deployment: &Deployment,
+) -> Vec<(NodeId, Option<String>)> {
+    let count = deployment.caches().count();
     let name = |index: usize, cache| match regions {
-        Regions::Named => world.traits.get(&cache).and_then(|traits| traits.region.clone()),
+        Regions::Named => deployment.traits.get(&cache).and_then(|traits| traits.region.clone()),
         Regions::Each => Some(index.to_string()),
         Regions::Split(parts) => Some((index * parts as usize / count).to_string()),
     };
-    world.caches().enumerate().map(|(index, cache)| (cache, name(index, cache))).collect()
+    deployment.caches().enumerate().map(|(index, cache)| (cache, name(index, cache))).collect()
 }

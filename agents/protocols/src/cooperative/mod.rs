@@ -29,11 +29,11 @@ use stalebed_types::{Guarantee, NodeId, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World, require};
+use crate::{Deployment, Promises, Scheme, Unfit, require};
 
 impl Scheme for Settings {
-    fn check(&self, world: &World) -> Result<(), Unfit> {
-        self.validate(world)
+    fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
+        self.validate(deployment)
     }
 
     fn check_use(&self) -> Result<(), Unfit> {
@@ -49,8 +49,8 @@ impl Scheme for Settings {
         })
     }
 
-    fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
-        Groups::new(self, world).all.into_iter().map(|group| group.proxies.to_vec()).collect()
+    fn groups(&self, deployment: &Deployment) -> Vec<Vec<NodeId>> {
+        Groups::new(self, deployment).all.into_iter().map(|group| group.proxies.to_vec()).collect()
     }
 
     fn shortest_timer(&self) -> Option<(&'static str, Span)> {
@@ -60,8 +60,8 @@ impl Scheme for Settings {
     /// Terms leave out only the writes of the Δ before they were stated, and are trusted for one
     /// lease or one silence. This rests on the scheme's own ε, so a greater skew shows as
     /// violations.
-    fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
-        let (groups, settings) = (Groups::new(self, world), self.clone());
+    fn promises(&self, deployment: &Arc<Deployment>, _: Span) -> Promises {
+        let (groups, settings) = (Groups::new(self, deployment), self.clone());
         Box::new(move |reading, object| {
             let group = groups.of(reading.cache);
             if settings.is_strong(group, object) {

@@ -77,7 +77,7 @@ impl Lease {
     /// The current version as an update, if this lease gets those (§3.4).
     fn update(&self, cx: &Context, settings: &Settings, origin: &Origin) -> Option<News> {
         let object = self.terms.object;
-        let onward = settings.updates_members(self.renewals, cx.world.object(object).size);
+        let onward = settings.updates_members(self.renewals, cx.deployment.object(object).size);
         (onward || settings.leader_updates)
             .then(|| News::Update { page: origin.page(cx, object), onward })
     }
@@ -86,7 +86,7 @@ impl Lease {
 impl Server {
     pub fn new(cx: &Context, settings: Settings) -> Self {
         let mut server = Self {
-            groups: Groups::new(&settings, &cx.world),
+            groups: Groups::new(&settings, &cx.deployment),
             origin: Origin::recover(cx),
             leases: FxHashMap::default(),
             load: 0,

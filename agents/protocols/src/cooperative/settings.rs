@@ -8,7 +8,7 @@ use stalebed_types::{ObjectId, Size, Span};
 
 use super::groups::{Group, Groups, region_names};
 use crate::lease_length::Adaptation;
-use crate::{Unfit, World, require};
+use crate::{Deployment, Unfit, require};
 
 /// Cooperative leases. The defaults are those of the paper's experiments (§5.1.1).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -191,13 +191,13 @@ impl Settings {
         self.silence.or(self.heartbeat.map(|interval| interval * 3)).unwrap_or(Span::MAX)
     }
 
-    pub(super) fn validate(&self, world: &World) -> Result<(), Unfit> {
+    pub(super) fn validate(&self, deployment: &Deployment) -> Result<(), Unfit> {
         if let Regions::Split(count) = self.regions {
-            let caches = world.caches().count();
+            let caches = deployment.caches().count();
             let why = format!("{caches} caches make from 1 to {caches} regions");
             require((1..=caches).contains(&(count as usize)), "regions", &why)?;
         }
-        let names = region_names(self.regions, world);
+        let names = region_names(self.regions, deployment);
         let lengths = self.leases.keys().map(|name| ("leases", name));
         for (key, name) in lengths.chain(self.leases_by.keys().map(|name| ("leases_by", name))) {
             let why = format!(
@@ -215,10 +215,10 @@ impl Settings {
                 "the skew can be at most a quarter of a lease",
             )?;
         }
-        let groups = Groups::new(self, world).all;
+        let groups = Groups::new(self, deployment).all;
         self.validate_policies(&groups)?;
         for rule in &self.deltas {
-            let ((first, last), count) = (rule.objects, world.objects.len());
+            let ((first, last), count) = (rule.objects, deployment.objects.len());
             let why = format!("[{first}, {last}] is not a range of the objects 0 to {}", count - 1);
             require(first <= last && (last as usize) < count, "deltas", &why)?;
         }
@@ -226,7 +226,7 @@ impl Settings {
             require(load.low <= load.high, "load", "`low` cannot be above `high`")?;
             require(self.delta == Span::ZERO, "delta", "`load` decides Δ, so leave `delta` out")?;
         }
-        let objects = || (0..world.objects.len() as u32).map(ObjectId);
+        let objects = || (0..deployment.objects.len() as u32).map(ObjectId);
         let is_delayed = |group: &Group| {
             objects().any(|object| self.fixed_delta(group, object) != Some(Span::ZERO))
         };

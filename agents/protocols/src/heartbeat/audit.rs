@@ -6,7 +6,7 @@ use super::cache::{Cache, Standing};
 use super::message::Record;
 use super::outlets::{Outlets, Readers};
 use super::server::Server;
-use crate::{Node, World};
+use crate::{Deployment, Node};
 
 /// Checks that whenever a cache holds a copy as valid, its source either holds the same version
 /// as valid and read, or is still sending the invalidation.
@@ -14,8 +14,8 @@ use crate::{Node, World};
 /// Along a chain of sources that is Property 1. It gives Property 2 as well: a cache that
 /// discards an invalidation has no valid copy, so whatever is valid below it is already being
 /// invalidated. `nodes` has each running node with its local time, by id.
-pub fn audit(world: &World, nodes: &[Option<(&Node, Time)>]) -> Result<(), String> {
-    for (holder, running) in world.nodes().zip(nodes) {
+pub fn audit(deployment: &Deployment, nodes: &[Option<(&Node, Time)>]) -> Result<(), String> {
+    for (holder, running) in deployment.nodes().zip(nodes) {
         let Some((node, now)) = *running else { continue };
         let Some(cache) = node.machine::<Cache>() else { continue };
         for (object, entry) in cache.store.entries() {
@@ -30,12 +30,12 @@ pub fn audit(world: &World, nodes: &[Option<(&Node, Time)>]) -> Result<(), Strin
             if feed.expires <= Some(now) || feed.epoch() != outlets.mark().epoch {
                 continue;
             }
-            let audience = outlets.audience_of(world, holder);
+            let audience = outlets.audience_of(deployment, holder);
             let is_vouched_for = vouched.is_some_and(|(version, readers)| {
                 version == entry.version && readers.audiences().contains(&audience)
             });
             let is_being_ended = outlets.pending(audience).any(|(serial, record)| {
-                serial > granted && ends(record, object, world.object(object).server)
+                serial > granted && ends(record, object, deployment.object(object).server)
             });
             if !is_vouched_for && !is_being_ended {
                 return Err(format!(

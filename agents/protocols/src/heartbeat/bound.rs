@@ -2,23 +2,24 @@
 
 use stalebed_types::NodeId;
 
-use crate::World;
+use crate::Deployment;
 
 /// The cache through which `server` serves `cache`: its primary cache in the same hierarchy or
 /// mesh if it has one, and otherwise its first.
-pub(super) fn attachment(world: &World, server: NodeId, cache: NodeId) -> NodeId {
-    let primaries = world.primaries(server);
-    let near = primaries.iter().find(|&&primary| world.region(primary) == world.region(cache));
+pub(super) fn attachment(deployment: &Deployment, server: NodeId, cache: NodeId) -> NodeId {
+    let primaries = deployment.primaries(server);
+    let near =
+        primaries.iter().find(|&&primary| deployment.region(primary) == deployment.region(cache));
     *near.unwrap_or(&primaries[0])
 }
 
 /// The most hops by which a page can reach `cache`, counting the one that leaves the server.
-pub(super) fn hops(world: &World, server: NodeId, cache: NodeId) -> u32 {
-    let up: Vec<NodeId> = world.lineage(attachment(world, server, cache)).collect();
-    let down: Vec<NodeId> = world.lineage(cache).collect();
+pub(super) fn hops(deployment: &Deployment, server: NodeId, cache: NodeId) -> u32 {
+    let up: Vec<NodeId> = deployment.lineage(attachment(deployment, server, cache)).collect();
+    let down: Vec<NodeId> = deployment.lineage(cache).collect();
     let shared = up.iter().rev().zip(down.iter().rev()).take_while(|(a, b)| a == b).count();
     let across = match shared {
-        0 => lateral_hops(world, up[up.len() - 1], down[down.len() - 1]),
+        0 => lateral_hops(deployment, up[up.len() - 1], down[down.len() - 1]),
         _ => 0,
     };
     let climb = |lineage: &[NodeId]| lineage.len() - shared.max(1);
@@ -26,20 +27,20 @@ pub(super) fn hops(world: &World, server: NodeId, cache: NodeId) -> u32 {
 }
 
 /// Between two top-level caches.
-fn lateral_hops(world: &World, from: NodeId, to: NodeId) -> usize {
-    if world.region(from) != world.region(to) {
+fn lateral_hops(deployment: &Deployment, from: NodeId, to: NodeId) -> usize {
+    if deployment.region(from) != deployment.region(to) {
         return 1;
     }
     // After a failure a route may take any way through the mesh that has no loop.
     let mut reached = vec![(from, 0)];
     let (mut next, mut ends) = (0, 0);
     while let Some(&(cache, distance)) = reached.get(next) {
-        for &peer in world.peers(cache) {
+        for &peer in deployment.peers(cache) {
             if reached.iter().all(|&(seen, _)| seen != peer) {
                 reached.push((peer, distance + 1));
             }
         }
-        ends += world.peers(cache).len();
+        ends += deployment.peers(cache).len();
         next += 1;
     }
     let longest = reached.len() - 1;

@@ -37,7 +37,7 @@ use stalebed_types::{GroupId, Guarantee, NodeId, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Reading, Role, Scheme, Unfit, World};
+use crate::{Deployment, Promises, Reading, Role, Scheme, Unfit};
 
 /// The group that a parent owns.
 fn children_group(parent: NodeId) -> GroupId {
@@ -45,18 +45,18 @@ fn children_group(parent: NodeId) -> GroupId {
 }
 
 /// The group of all top-level caches, which exists when there are several hierarchies.
-fn top_group(world: &World) -> GroupId {
-    GroupId(world.agents.len() as u32)
+fn top_group(deployment: &Deployment) -> GroupId {
+    GroupId(deployment.agents.len() as u32)
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &World) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
         self.validate()
     }
 
-    fn groups(&self, world: &World) -> Vec<Vec<NodeId>> {
-        let children = world.nodes().map(|node| world.children(node).to_vec());
-        children.chain([world.roots().collect()]).collect()
+    fn groups(&self, deployment: &Deployment) -> Vec<Vec<NodeId>> {
+        let children = deployment.nodes().map(|node| deployment.children(node).to_vec());
+        children.chain([deployment.roots().collect()]).collect()
     }
 
     fn shortest_timer(&self) -> Option<(&'static str, Span)> {
@@ -64,17 +64,17 @@ impl Scheme for Settings {
     }
 
     /// Property 3. It rests on the scheme's own ε, so a greater skew shows as violations.
-    fn promises(&self, world: &Arc<World>, _: Span) -> Promises {
-        let (world, settings) = (world.clone(), self.clone());
+    fn promises(&self, deployment: &Arc<Deployment>, _: Span) -> Promises {
+        let (deployment, settings) = (deployment.clone(), self.clone());
         let mut hops = FxHashMap::default();
         Box::new(move |Reading { reader, cache }, object| {
-            let demands = matches!(world.role(reader), Role::Client { demands: true, .. });
-            let object = world.object(object);
+            let demands = matches!(deployment.role(reader), Role::Client { demands: true, .. });
+            let object = deployment.object(object);
             if !settings.serves(object.perishable, demands) {
                 return Guarantee::None;
             }
             let hops = hops.entry((cache, object.server));
-            let hops = *hops.or_insert_with(|| bound::hops(&world, object.server, cache));
+            let hops = *hops.or_insert_with(|| bound::hops(&deployment, object.server, cache));
             Guarantee::Bounded(settings.lease() * hops)
         })
     }

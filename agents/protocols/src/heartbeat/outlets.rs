@@ -7,7 +7,7 @@ use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, Version};
 
 use super::message::{Content, Heartbeat, Mark, Message, Path, Record, Serial, Table, Update};
 use super::{Settings, Upward, children_group, top_group};
-use crate::World;
+use crate::Deployment;
 use crate::context::Context;
 
 /// Who listens to an outlet.
@@ -34,7 +34,7 @@ impl Audience {
         match self {
             Self::Children => Destination::Group(children_group(cx.me)),
             Self::Parent(node) | Self::Peer(node) => Destination::Node(node),
-            Self::TopLevel => Destination::Group(top_group(&cx.world)),
+            Self::TopLevel => Destination::Group(top_group(&cx.deployment)),
         }
     }
 }
@@ -75,7 +75,7 @@ impl Outlet {
 
     fn send_heartbeat(&self, cx: &mut Context, mark: Mark, queries: &[NodeId]) {
         let listens = |&node: &NodeId| match self.audience {
-            Audience::Children => cx.world.parent(node) == Some(cx.me),
+            Audience::Children => cx.deployment.parent(node) == Some(cx.me),
             audience => audience.node() == Some(node),
         };
         let heartbeat = Heartbeat {
@@ -125,10 +125,10 @@ impl Outlets {
     }
 
     /// The audience that `neighbour` is part of.
-    pub fn audience_of(&self, world: &World, neighbour: NodeId) -> Audience {
+    pub fn audience_of(&self, deployment: &Deployment, neighbour: NodeId) -> Audience {
         match self.audiences().find(|audience| audience.node() == Some(neighbour)) {
             Some(audience) => audience,
-            None if world.parent(neighbour).is_some() => Audience::Children,
+            None if deployment.parent(neighbour).is_some() => Audience::Children,
             None => Audience::TopLevel,
         }
     }

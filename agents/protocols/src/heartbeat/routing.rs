@@ -60,12 +60,14 @@ impl Routing {
         if let Some(way) = self.sourced.get(&server) {
             return NextHop::Neighbour(way.last().copied().unwrap_or(server));
         }
-        if let Some(parent) = cx.world.parent(cx.me) {
+        if let Some(parent) = cx.deployment.parent(cx.me) {
             return NextHop::Neighbour(parent);
         }
         match self.located.get(&server) {
-            Some(&top) if cx.world.region(top) != cx.world.region(cx.me) => NextHop::Neighbour(top),
-            None if cx.world.regions() > 1 => NextHop::Unlocated,
+            Some(&top) if cx.deployment.region(top) != cx.deployment.region(cx.me) => {
+                NextHop::Neighbour(top)
+            }
+            None if cx.deployment.regions() > 1 => NextHop::Unlocated,
             _ => NextHop::Lost,
         }
     }

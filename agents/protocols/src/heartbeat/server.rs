@@ -30,7 +30,7 @@ pub(super) struct Interest {
 
 impl Server {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
-        let primaries = cx.world.primaries(cx.me).iter().copied();
+        let primaries = cx.deployment.primaries(cx.me).iter().copied();
         let audiences: Vec<Audience> = primaries.map(Audience::Parent).collect();
         let mut outlets = Outlets::new(cx, &settings, audiences.clone());
         for audience in audiences {
@@ -43,7 +43,7 @@ impl Server {
     fn respond(&mut self, cx: &mut Context, cache: NodeId, request: Request) {
         let Request { id, object, held, want, demanded, .. } = request;
         cx.observe(Observation::ServerHit);
-        let terms = if !self.settings.serves(cx.world.object(object).perishable, demanded) {
+        let terms = if !self.settings.serves(cx.deployment.object(object).perishable, demanded) {
             Terms::Timed
         } else if want == Want::Direct {
             Terms::Once
@@ -91,7 +91,7 @@ impl Machine for Server {
             Message::ReadNotice(object) => self.count_request(object),
             Message::JoinQuery => self.outlets.rejoin(cx, from),
             Message::Locate => {
-                let top = cx.world.root(bound::attachment(&cx.world, cx.me, from));
+                let top = cx.deployment.root(bound::attachment(&cx.deployment, cx.me, from));
                 cx.send(from, Message::Located(top));
             }
             _ => {}
@@ -102,7 +102,7 @@ impl Machine for Server {
         let interest = self.pages.entry(object).or_default();
         interest.popularity = self.settings.after_invalidation(interest.popularity);
         let pushes = self.settings.pushes(interest.popularity)
-            && self.settings.serves(cx.world.object(object).perishable, interest.demanded);
+            && self.settings.serves(cx.deployment.object(object).perishable, interest.demanded);
         let base = (pushes && self.settings.delta).then(|| self.origin.page(cx, object));
 
         self.outlets.invalidate(

@@ -128,7 +128,7 @@ impl Policy {
         let trip = report.trips.last().copied().flatten();
 
         let mut advice = None;
-        let skipped = cx.world.lineage(child).skip(1).take_while(|&node| node != cx.me);
+        let skipped = cx.deployment.lineage(child).skip(1).take_while(|&node| node != cx.me);
         for (node, near) in skipped.zip(&report.trips) {
             let shadow = self.shadows.entry(node).or_insert_with(|| Shadow {
                 case: Case::open(now),
@@ -181,7 +181,7 @@ impl Policy {
             self.interval = (cx.now, 0);
         }
         self.interval.1 += 1;
-        if !cx.world.children(child).is_empty() {
+        if !cx.deployment.children(child).is_empty() {
             self.inner.insert(child);
         }
         Some((limit - self.load).max(0.0) / self.inner.len().max(1) as f64)
@@ -189,7 +189,8 @@ impl Policy {
 
     /// Splits off the static children that would absorb most, until `excess` requests are gone.
     fn shed(&mut self, cx: &Context, mut excess: f64) {
-        let is_static_child = |node| cx.world.parent(node).is_none_or(|parent| parent == cx.me);
+        let is_static_child =
+            |node| cx.deployment.parent(node).is_none_or(|parent| parent == cx.me);
         let mut groups = Vec::new();
         for (&node, shadow) in &mut self.shadows {
             let hits = std::mem::take(&mut shadow.hits);

@@ -175,7 +175,7 @@ impl Lessor {
             if let Some(end) = wait {
                 *self.awaited.entry(object).or_default() += 1;
                 self.file(
-                    end.min(cx.now + cx.world.patience()),
+                    end.min(cx.now + cx.deployment.patience()),
                     Due::Acknowledgement(node, notice),
                 );
             }
@@ -273,8 +273,10 @@ impl Lessor {
         let Some((_, wait)) = child.owed.iter_mut().find(|owed| owed.0 == notice) else { return };
         if let Some(end) = wait.filter(|&end| end > cx.now) {
             cx.send(node, Message::Invalidate(notice));
-            return self
-                .file(end.min(cx.now + cx.world.patience()), Due::Acknowledgement(node, notice));
+            return self.file(
+                end.min(cx.now + cx.deployment.patience()),
+                Due::Acknowledgement(node, notice),
+            );
         }
         if wait.take().is_some() {
             end_wait(&mut self.awaited, notice.object);

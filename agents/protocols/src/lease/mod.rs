@@ -28,15 +28,15 @@ use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World};
+use crate::{Deployment, Promises, Scheme, Unfit};
 
 impl<K: Kind> Scheme for K {
-    fn check(&self, _: &World) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
         self.check_keys()?;
         self.terms().check()
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::Strong)
     }
 

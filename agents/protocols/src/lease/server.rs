@@ -120,7 +120,7 @@ impl Machine for Server {
     fn expect(&self, cx: &Context, peer: Option<NodeId>, nearness: Nearness) {
         if let (Some(peer), Nearness::Now) = (peer, nearness) {
             self.lessor.expect(peer);
-            self.policy.as_ref().inspect(|_| cx.world.expect_parent(peer));
+            self.policy.as_ref().inspect(|_| cx.deployment.expect_parent(peer));
         }
     }
 }

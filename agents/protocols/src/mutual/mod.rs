@@ -19,7 +19,7 @@ use crate::node::{Machine, Running};
 use crate::origin::Origin;
 use crate::page::Page;
 use crate::store::Store;
-use crate::{Promises, Scheme, Unfit, World, require};
+use crate::{Deployment, Promises, Scheme, Unfit, require};
 
 /// In bytes. Both transports can carry a message of this size.
 const MAX_GROUP: u64 = 64 << 20;
@@ -31,16 +31,16 @@ pub struct Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, world: &World) -> Result<(), Unfit> {
+    fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
         let why = "there are no groups to keep consistent; set `workload.embedded`";
-        require(world.per_page > 1, "kind", why)?;
-        let groups = world.objects.chunks(world.per_page as usize);
+        require(deployment.per_page > 1, "kind", why)?;
+        let groups = deployment.objects.chunks(deployment.per_page as usize);
         let sizes = groups.map(|group| group.iter().map(|it| it.size.bytes()).sum::<u64>());
         let why = "a page and its embedded objects travel together, and can be at most 64MiB";
         require(sizes.max() <= Some(MAX_GROUP), "kind", why)
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::Mutual)
     }
 
@@ -82,8 +82,11 @@ impl Machine for Server {
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         if let Message::Request { id, page, held } = message {
             cx.observe(Observation::ServerHit);
-            let response =
-                response(id, cx.world.group(page).map(|object| self.0.page(cx, object)), &held);
+            let response = response(
+                id,
+                cx.deployment.group(page).map(|object| self.0.page(cx, object)),
+                &held,
+            );
             cx.send(from, response);
         }
     }
@@ -118,7 +121,7 @@ struct Cache {
 
 impl Cache {
     fn ask(&mut self, cx: &mut Context, page: ObjectId, asker: Asker) {
-        let group = cx.world.group(page);
+        let group = cx.deployment.group(page);
         group.clone().for_each(|object| self.store.touch(object));
         let pages: Vec<Page> =
             group.clone().filter_map(|object| self.store.base(object).cloned()).collect();
@@ -174,7 +177,7 @@ impl Machine for Cache {
 
     /// The read of a page stands for those of its embedded objects.
     fn get(&mut self, cx: &mut Context, client: NodeId, get: Get) {
-        if cx.world.page_of(get.object) == get.object {
+        if cx.deployment.page_of(get.object) == get.object {
             self.ask(cx, get.object, Asker::Client { client, read: get.read });
         }
     }
@@ -197,9 +200,10 @@ mod tests {
 
     #[test]
     fn a_group_changes_all_at_once_and_only_what_changed_is_sent() {
-        let mut world = chain(2);
-        world.per_page = 3;
-        let mut stage = Stage::new(Protocol::Mutual(Settings { ttl: Span::from_secs(10) }), world);
+        let mut deployment = chain(2);
+        deployment.per_page = 3;
+        let mut stage =
+            Stage::new(Protocol::Mutual(Settings { ttl: Span::from_secs(10) }), deployment);
         let read_group = |stage: &mut Stage| {
             [0, 1, 2]
                 .map(|object| stage.begin_read(3, object))

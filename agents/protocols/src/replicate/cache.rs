@@ -52,12 +52,12 @@ pub(super) struct Cache {
 
 impl Cache {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
-        let world = cx.world.clone();
+        let deployment = cx.deployment.clone();
         let branch = |server| {
             let parents = match settings.tree {
                 // It has no children, and a list of all the others would grow as their square.
                 Tree::Unicast => [(cx.me, server)].into(),
-                Tree::Binary => tree::parents(&world, server, Tree::Binary),
+                Tree::Binary => tree::parents(&deployment, server, Tree::Binary),
             };
             let (ancestors, family) =
                 (tree::ancestors(&parents, cx.me), Family::new(cx.me, &parents));
@@ -67,7 +67,7 @@ impl Cache {
                 Branch { ancestors, current: 0, heard: cx.now, family, known: BTreeMap::new() },
             )
         };
-        let branches = world.servers().map(branch).collect();
+        let branches = deployment.servers().map(branch).collect();
         let mut first = |period: Span| cx.now + period.scaled(cx.random.random());
         let (next_poll, next_check) =
             (settings.polling_period().map(&mut first), settings.repair.map(&mut first));
@@ -84,12 +84,12 @@ impl Cache {
 
     fn branch(&mut self, cx: &Context, object: ObjectId) -> &mut Branch {
         self.branches
-            .get_mut(&cx.world.object(object).server)
+            .get_mut(&cx.deployment.object(object).server)
             .expect("there is a branch for each server")
     }
 
     fn known(&self, cx: &Context, object: ObjectId) -> Version {
-        let branch = &self.branches[&cx.world.object(object).server];
+        let branch = &self.branches[&cx.deployment.object(object).server];
         branch.known.get(&object).copied().unwrap_or_default()
     }
 

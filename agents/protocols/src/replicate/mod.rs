@@ -21,7 +21,7 @@ pub use tree::depths;
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World, unfit};
+use crate::{Deployment, Promises, Scheme, Unfit, unfit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -71,7 +71,7 @@ impl Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &World) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
         let least = Some(Span::from_millis(1));
         match (self.update, self.period) {
             (Update::Expire | Update::Poll, period) if period < least => {
@@ -97,11 +97,11 @@ impl Scheme for Settings {
         timers.into_iter().filter_map(|(key, gap)| Some((key, gap?))).min_by_key(|timer| timer.1)
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::None)
     }
 
-    fn needs_ways(&self) -> bool {
+    fn needs_route_metrics(&self) -> bool {
         self.tree == Tree::Binary
     }
 

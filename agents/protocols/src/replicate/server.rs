@@ -17,7 +17,7 @@ pub(super) struct Server {
 
 impl Server {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
-        let family = Family::new(cx.me, &tree::parents(&cx.world, cx.me, settings.tree));
+        let family = Family::new(cx.me, &tree::parents(&cx.deployment, cx.me, settings.tree));
         Self { settings, origin: Origin::recover(cx), family }
     }
 }

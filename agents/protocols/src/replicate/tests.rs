@@ -2,12 +2,12 @@ use stalebed_types::NodeId;
 
 use super::*;
 use crate::Protocol;
-use crate::stage::{ANY, SERVER, Stage, cache, on_a_line, server, world};
+use crate::stage::{ANY, SERVER, Stage, cache, deployment, on_a_line, server};
 
 /// Caches 1 to 6 lie on a line in two clusters, and read for themselves.
-fn replicas() -> World {
+fn replicas() -> Deployment {
     let agents = [server(&[1])].into_iter().chain((0..6).map(|_| cache(None)));
-    on_a_line(world(agents.collect()), &[0, 10, 11, 12, 50, 51, 52])
+    on_a_line(deployment(agents.collect()), &[0, 10, 11, 12, 50, 51, 52])
 }
 
 fn stage(update: Update, repair: Option<u64>) -> Stage {

@@ -9,16 +9,20 @@ use std::collections::BTreeMap;
 use stalebed_types::NodeId;
 
 use super::Tree;
-use crate::World;
+use crate::Deployment;
 
 /// Each cache's parent in `server`'s tree.
-pub(super) fn parents(world: &World, server: NodeId, tree: Tree) -> BTreeMap<NodeId, NodeId> {
+pub(super) fn parents(
+    deployment: &Deployment,
+    server: NodeId,
+    tree: Tree,
+) -> BTreeMap<NodeId, NodeId> {
     if tree == Tree::Unicast {
-        return world.caches().map(|cache| (cache, server)).collect();
+        return deployment.caches().map(|cache| (cache, server)).collect();
     }
-    let delay = |a: NodeId, b: NodeId| world.way(a, b).delay.nanos() as i64;
+    let delay = |a: NodeId, b: NodeId| deployment.way(a, b).delay.nanos() as i64;
     let mut parents = BTreeMap::new();
-    let mut pending = vec![(server, world.caches().collect::<Vec<_>>())];
+    let mut pending = vec![(server, deployment.caches().collect::<Vec<_>>())];
     while let Some((parent, mut below)) = pending.pop() {
         let furthest = |from: NodeId| below.iter().copied().max_by_key(|&cache| delay(from, cache));
         let Some((a, b)) = furthest(parent).and_then(|a| Some((a, furthest(a)?))) else { continue };
@@ -41,7 +45,7 @@ pub(super) fn ancestors(parents: &BTreeMap<NodeId, NodeId>, cache: NodeId) -> Ve
 }
 
 /// Each cache's level in `server`'s binary tree, from 1.
-pub fn depths(world: &World, server: NodeId) -> BTreeMap<NodeId, usize> {
-    let parents = parents(world, server, Tree::Binary);
+pub fn depths(deployment: &Deployment, server: NodeId) -> BTreeMap<NodeId, usize> {
+    let parents = parents(deployment, server, Tree::Binary);
     parents.keys().map(|&cache| (cache, ancestors(&parents, cache).len())).collect()
 }

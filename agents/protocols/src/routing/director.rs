@@ -47,11 +47,11 @@ pub(crate) struct Director {
 
 impl Director {
     pub fn new(cx: &mut Context) -> Self {
-        let (routing, world) = (cx.common.routing, cx.world.clone());
+        let (routing, deployment) = (cx.common.routing, cx.deployment.clone());
         if routing.is_some_and(|routing| routing.by == Mechanism::Handoff) {
-            world.edges().for_each(|edge| cx.connect(edge));
+            deployment.edges().for_each(|edge| cx.connect(edge));
         }
-        let sites = world
+        let sites = deployment
             .edges()
             .map(|edge| (edge, Site { heard: cx.now, one_way: Span::ZERO, load: 0 }))
             .collect();
@@ -109,8 +109,8 @@ impl Director {
     fn choose(&self, cx: &mut Context, routing: Routing, vantage: NodeId) -> Option<NodeId> {
         let mut edges = self.healthy(cx, routing);
         let measured = |edge: &NodeId| self.views.get(&vantage)?.round_trips.get(edge).copied();
-        let world = cx.world.clone();
-        let way = |edge: &NodeId| world.way(vantage, *edge);
+        let deployment = cx.deployment.clone();
+        let way = |edge: &NodeId| deployment.way(vantage, *edge);
         match routing.choose {
             Choice::Hops => edges.into_iter().min_by_key(|edge| way(edge).hops),
             Choice::Distance => edges.into_iter().min_by_key(|edge| way(edge).km),
@@ -167,7 +167,7 @@ impl Machine for Director {
                     },
                 );
                 for (client, round_trip) in round_trips {
-                    let vantage = match *cx.world.role(client) {
+                    let vantage = match *cx.deployment.role(client) {
                         Role::Client { resolver: Some(resolver), .. }
                             if routing.by == Mechanism::Dns =>
                         {

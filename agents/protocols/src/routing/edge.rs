@@ -25,7 +25,7 @@ impl Edge {
             Route::Probe { vantage } => cx.cast_route(vantage, Route::Ping(cx.now)),
             Route::Pong(sent) => {
                 let measured = Route::Measured { vantage: from, round_trip: cx.now.since(sent) };
-                cx.cast_route(cx.world.director()?, measured);
+                cx.cast_route(cx.deployment.director()?, measured);
             }
             Route::Check(stamp) => {
                 let Self { requests, round_trips } = mem::take(cx.edge.as_deref_mut()?);

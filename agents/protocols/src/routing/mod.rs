@@ -19,7 +19,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{Role, Unfit, World, unfit};
+use crate::{Deployment, Role, Unfit, unfit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -80,15 +80,16 @@ impl Routing {
         self.health.unwrap_or(Span::from_secs(5))
     }
 
-    pub(crate) fn check(&self, world: &World) -> Result<(), Unfit> {
+    pub(crate) fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
         let lacks_resolver = |role: &Role| matches!(role, Role::Client { resolver: None, .. });
-        let has_distances =
-            world.edges().any(|edge| world.nodes().any(|node| world.way(node, edge).km > 0));
-        let why = if world.director().is_none() {
+        let has_distances = deployment
+            .edges()
+            .any(|edge| deployment.nodes().any(|node| deployment.way(node, edge).km > 0));
+        let why = if deployment.director().is_none() {
             "routing needs an agent with `role: director`"
-        } else if !world.agents.iter().any(|role| matches!(role, Role::Client { .. })) {
+        } else if !deployment.agents.iter().any(|role| matches!(role, Role::Client { .. })) {
             "routing has no effect without clients; a cache that reads for itself is not routed"
-        } else if self.by == Mechanism::Dns && world.agents.iter().any(lacks_resolver) {
+        } else if self.by == Mechanism::Dns && deployment.agents.iter().any(lacks_resolver) {
             "with `by: dns` every client needs a `resolver`, an agent with `role: resolver`"
         } else if self.ttl.is_some() && self.by != Mechanism::Dns {
             "`ttl` has no effect without `by: dns`"
@@ -102,7 +103,7 @@ impl Routing {
             "a race needs an answer for the client to choose from; use `by: dns` or `by: redirect`"
         } else if self.choose == Choice::Distance && !has_distances {
             "`choose: distance` needs links with a `distance`, or `network.geography`"
-        } else if self.delivery == Delivery::Partial && world.per_page == 1 {
+        } else if self.delivery == Delivery::Partial && deployment.per_page == 1 {
             "`delivery: partial` leaves the caches nothing to serve without `workload.embedded`"
         } else {
             return Ok(());

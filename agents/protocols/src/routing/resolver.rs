@@ -22,7 +22,7 @@ pub(crate) struct Resolver {
 impl Resolver {
     pub fn new(cx: &mut Context) -> Self {
         let is_used = cx.common.routing.is_some_and(|routing| routing.by == Mechanism::Dns);
-        if let Some(director) = cx.world.director().filter(|_| is_used) {
+        if let Some(director) = cx.deployment.director().filter(|_| is_used) {
             cx.connect(director);
         }
         Self::default()
@@ -33,9 +33,9 @@ impl Resolver {
             return cx.send_route(client, Route::Go(ticket, cache));
         }
         if self.lookup.is_none_or(|(_, sent)| cx.now.since(sent) >= ASK_AGAIN)
-            && let Some(director) = cx.world.director()
+            && let Some(director) = cx.deployment.director()
         {
-            self.waiting.retain(|&(since, ..)| cx.now.since(since) < cx.world.timeout);
+            self.waiting.retain(|&(since, ..)| cx.now.since(since) < cx.deployment.timeout);
             let number = cx.number();
             self.lookup = Some((self.lookup.map_or(number, |(first, _)| first), cx.now));
             cx.send_route(director, Route::Query(Ticket::Lookup(number)));

@@ -1,7 +1,7 @@
 use stalebed_types::{NodeId, Observation};
 
 use super::*;
-use crate::stage::{ANY, SERVER, Stage, cache, on_a_line, server, world};
+use crate::stage::{ANY, SERVER, Stage, cache, deployment, on_a_line, server};
 use crate::ttl::Fixed;
 use crate::{Common, Protocol};
 
@@ -23,10 +23,10 @@ fn stage(routing: Routing) -> Stage {
     };
     let agents =
         vec![server(&[1]), cache(None), cache(None), Role::Director, Role::Resolver, client];
-    let mut world = on_a_line(world(agents), &[0, 10, 50, 0, 49, 11]);
-    world.per_page = 3;
+    let mut deployment = on_a_line(deployment(agents), &[0, 10, 50, 0, 49, 11]);
+    deployment.per_page = 3;
     let common = Common { routing: Some(routing), ..Common::default() };
-    Stage::with(Protocol::Ttl(Fixed { ttl: Span::MAX, ..Fixed::default() }), common, world)
+    Stage::with(Protocol::Ttl(Fixed { ttl: Span::MAX, ..Fixed::default() }), common, deployment)
 }
 
 /// Reads an embedded object, and returns who answered.

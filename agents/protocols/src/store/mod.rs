@@ -38,7 +38,7 @@ struct Room {
 impl<E> Store<E> {
     /// A store with this cache's limits and, after a warm restart, its pages.
     pub fn new(cx: &Context) -> Self {
-        let room = match *cx.world.role(cx.me) {
+        let room = match *cx.deployment.role(cx.me) {
             Role::Cache { limits, .. } if limits != Limits::default() => {
                 let (entries, pages) = Default::default();
                 Some(Box::new(Room {
@@ -168,13 +168,14 @@ impl<E> Store<E> {
 
 /// GreedyDual-Size's C.
 fn cost(cx: &Context, object: ObjectId) -> f64 {
-    let making = cx.world.cost(object).secs();
+    let making = cx.deployment.cost(object).secs();
     match cx.common.replacement {
         Replacement::Lru => 0.0,
         Replacement::Gds => 1.0,
         Replacement::GdsCpu => making,
         Replacement::GdsLatency => {
-            making + 2.0 * cx.world.way(cx.me, cx.world.object(object).server).delay.secs()
+            making
+                + 2.0 * cx.deployment.way(cx.me, cx.deployment.object(object).server).delay.secs()
         }
     }
 }

@@ -219,7 +219,7 @@ impl Cache {
             cx.forget(Shelf::Freshness, object.0.into());
             cx.observe(Observation::Invalidated { object, version });
         }
-        for &child in cx.world.clone().children(cx.me) {
+        for &child in cx.deployment.clone().children(cx.me) {
             cx.send(child, Message::Purge(object, oldest));
         }
     }

@@ -21,7 +21,7 @@ use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World, require, unfit};
+use crate::{Deployment, Promises, Scheme, Unfit, require, unfit};
 
 /// How long a copy is served without asking.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,7 +36,7 @@ enum Lifetime {
 }
 
 impl Scheme for Fixed {
-    fn check(&self, _: &World) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
         let unused = [
             ("age", self.age),
             ("purge", self.purge.is_some()),
@@ -58,7 +58,7 @@ impl Scheme for Fixed {
         require(self.piggyback != Some(0), "piggyback", "`piggyback: 0` has no effect")
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         let guarantee = if self.always_asks() { Guarantee::Strong } else { Guarantee::None };
         Box::new(move |_, _| guarantee)
     }
@@ -77,12 +77,12 @@ impl Scheme for Fixed {
 }
 
 impl Scheme for Adaptive {
-    fn check(&self, _: &World) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
         let why = "the threshold is a share of a page's age, like 0.1, and cannot be negative";
         require(self.threshold.is_finite() && self.threshold >= 0.0, "threshold", why)
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::None)
     }
 
@@ -106,7 +106,7 @@ impl Scheme for Adaptive {
 
 impl Scheme for Omniscient {
     /// A cache whose clock is slow serves a copy that much past the write.
-    fn promises(&self, _: &Arc<World>, skew: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, skew: Span) -> Promises {
         let guarantee =
             if skew == Span::ZERO { Guarantee::Strong } else { Guarantee::Bounded(skew) };
         Box::new(move |_, _| guarantee)

@@ -60,9 +60,9 @@ impl Machine for Server {
 
     /// A purge goes down the hierarchy, so that no cache refetches from one that still has to get it.
     fn wake(&mut self, cx: &mut Context) {
-        let world = cx.world.clone();
+        let deployment = cx.deployment.clone();
         while let Some((_, object, version)) = self.purges.pop_front_if(|purge| purge.0 <= cx.now) {
-            for root in world.roots() {
+            for root in deployment.roots() {
                 cx.observe(Observation::Notified);
                 cx.send(root, Message::Purge(object, version));
             }

@@ -2,7 +2,7 @@ use stalebed_types::{ObjectId, Span};
 
 use super::settings::Rounding;
 use super::{Adaptive, Fixed, Omniscient};
-use crate::stage::{ANY, SERVER, Stage, cache, chain, client, server, world};
+use crate::stage::{ANY, SERVER, Stage, cache, chain, client, deployment, server};
 use crate::{Common, Event, Protocol, Restart};
 
 fn fixed(secs: u64, age: bool) -> Protocol {
@@ -12,7 +12,7 @@ fn fixed(secs: u64, age: bool) -> Protocol {
 /// Clients 3 and 4 read at the top cache 1 and at the leaf 2.
 fn two_levels(protocol: Protocol) -> Stage {
     let agents = vec![server(&[1]), cache(None), cache(Some(1)), client(1), client(2)];
-    Stage::new(protocol, world(agents))
+    Stage::new(protocol, deployment(agents))
 }
 
 #[test]

@@ -58,7 +58,7 @@ impl Machine for Cache {
             return cx.answer(client, read, page, true);
         }
         let (id, held) = self.fetches.revalidate(cx, &self.store, object, vec![(client, read)]);
-        cx.send(cx.world.object(object).server, Message::Request { id, object, held });
+        cx.send(cx.deployment.object(object).server, Message::Request { id, object, held });
     }
 
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {

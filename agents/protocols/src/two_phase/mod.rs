@@ -18,7 +18,7 @@ use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
 use crate::node::Running;
-use crate::{Promises, Scheme, Unfit, World, require};
+use crate::{Deployment, Promises, Scheme, Unfit, require};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -31,12 +31,12 @@ pub struct Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &World) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
         let why = "the lease must be longer than the skew; for polling use `{kind: ttl, ttl: 0s}`";
         require(self.lease > self.skew, "lease", why)
     }
 
-    fn promises(&self, _: &Arc<World>, _: Span) -> Promises {
+    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::Strong)
     }
 

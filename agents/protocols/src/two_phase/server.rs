@@ -47,7 +47,7 @@ impl Server {
         let holders = self.holders.entry(object).or_default();
         for &cache in holders.keys() {
             cx.observe(Observation::Notified);
-            cx.send(cache, Message::Prepare(Page::new(&cx.world, object, version, cx.now)));
+            cx.send(cache, Message::Prepare(Page::new(&cx.deployment, object, version, cx.now)));
         }
         self.rounds.insert(object, Round { version, awaited: holders.clone() });
     }

@@ -1,13 +1,13 @@
 use stalebed_types::{Observation, Size};
 
 use super::*;
-use crate::stage::{ANY, SERVER, Stage, cache, server, world};
+use crate::stage::{ANY, SERVER, Stage, cache, deployment, server};
 use crate::{Limits, Protocol, Role};
 
 /// Caches 1 and 2 read for themselves, and hold version 0.
 fn stage() -> Stage {
     let protocol = Protocol::TwoPhase(Settings { lease: Span::from_secs(60), skew: Span::ZERO });
-    let mut stage = Stage::new(protocol, world(vec![server(&[1]), cache(None), cache(None)]));
+    let mut stage = Stage::new(protocol, deployment(vec![server(&[1]), cache(None), cache(None)]));
     (1..=2).for_each(|cache| _ = stage.read(cache, 0));
     stage
 }
@@ -64,7 +64,7 @@ fn a_late_commit_does_not_take_over_the_lease_of_a_newer_version_that_was_evicte
     let limits = Limits { capacity: Some(Size::from_bytes(1024)), metadata: None };
     let small = Role::Cache { parent: None, peers: Vec::new(), limits };
     let protocol = Protocol::TwoPhase(Settings { lease: Span::from_secs(60), skew: Span::ZERO });
-    let mut stage = Stage::new(protocol, world(vec![server(&[1]), small]));
+    let mut stage = Stage::new(protocol, deployment(vec![server(&[1]), small]));
     stage.read(1, 0);
     stage.hold(SERVER, 1, "commit");
     stage.write(0);

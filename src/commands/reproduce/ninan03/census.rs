@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use stalebed_engine::{Event, Tap};
+use stalebed_engine::{Tap, TraceEvent};
 use stalebed_results::Metrics;
 use stalebed_types::{Destination, NodeId, Note, ObjectId, Time};
 
@@ -41,17 +41,17 @@ struct Lease {
 }
 
 impl Tap for Census {
-    fn event(&mut self, now: Time, event: Event<'_>) {
+    fn event(&mut self, now: Time, event: TraceEvent<'_>) {
         match event {
-            Event::Read { client, object, .. } => {
+            TraceEvent::Read { client, object, .. } => {
                 self.read_after_notification += u64::from(self.unread.remove(&object));
                 self.leases.entry(object).or_default().readers |= 1 << client.0;
             }
-            Event::Noted { node, note } if !note.received => self.count_sent(now, node, note),
-            Event::Noted { node, note } if note.peer == Destination::Node(SERVER) => {
+            TraceEvent::Noted { node, note } if !note.received => self.count_sent(now, node, note),
+            TraceEvent::Noted { node, note } if note.peer == Destination::Node(SERVER) => {
                 self.acting_leaders.insert(node);
             }
-            Event::Noted { node, .. } => _ = self.acting_leaders.remove(&node),
+            TraceEvent::Noted { node, .. } => _ = self.acting_leaders.remove(&node),
             _ => {}
         }
     }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use stalebed_engine::{Event, Tap};
+use stalebed_engine::{Tap, TraceEvent};
 use stalebed_results::reproduction::{Cell, Section};
 use stalebed_types::{NodeId, Observation, Time};
 
@@ -34,16 +34,16 @@ struct Stopwatch {
 }
 
 impl Tap for Stopwatch {
-    fn event(&mut self, _: Time, event: Event<'_>) {
+    fn event(&mut self, _: Time, event: TraceEvent<'_>) {
         let gap = self.last_event.map_or(Duration::ZERO, |last| last.elapsed());
         match event {
-            Event::Noted { node, note } if note.received => {
+            TraceEvent::Noted { node, note } if note.received => {
                 self.step = self.step.filter(|step| step.0 == node).or(Some((node, gap)));
             }
-            Event::Observed { node, observation: Observation::Committed { .. } } => {
+            TraceEvent::Observed { node, observation: Observation::Committed { .. } } => {
                 self.step = Some((node, gap));
             }
-            Event::Noted { node, note } => {
+            TraceEvent::Noted { node, note } => {
                 let is_this = |&(_, by_server, kind): &(_, bool, &str)| {
                     by_server == (node == SERVER) && kind == note.kind
                 };
@@ -53,7 +53,7 @@ impl Tap for Stopwatch {
                     self.times[index].push(time);
                 }
             }
-            Event::Observed { .. } => {}
+            TraceEvent::Observed { .. } => {}
             _ => self.step = None,
         }
         self.last_event = Some(Instant::now());

@@ -53,7 +53,7 @@ impl Proxy {
         let restart = (cx.incarnation > 0)
             .then(|| Restart { at: cx.now + settings.skew, first_ticket: Ticket(cx.number()) });
         Self {
-            group: Group::of(cx.me, &settings, &cx.world),
+            group: Group::of(cx.me, &settings, &cx.deployment),
             store: Store::new(cx),
             fetches: Fetches::new(),
             patience: BTreeMap::new(),

@@ -32,7 +32,7 @@ impl Proxy {
         let (Some(page), Some(seat)) =
             (page, self.seats.get_mut(&object).filter(|seat| seat.leads()))
         else {
-            return cx.send(cx.world.object(object).server, Message::Forward(request));
+            return cx.send(cx.deployment.object(object).server, Message::Forward(request));
         };
         seat.hand_out(page.version);
         seat.prune(cx.now);
@@ -127,12 +127,12 @@ impl Proxy {
     ) {
         let (id, held) = self.fetches.revalidate(cx, &self.store, object, readers);
         if via.is_some() {
-            self.patience.insert(id, cx.now + cx.world.timeout.scaled(0.25));
+            self.patience.insert(id, cx.now + cx.deployment.timeout.scaled(0.25));
         }
         let ticket = *self.tickets.entry(object).or_insert_with(|| Ticket(cx.number()));
         let seated = self.seats.get(&object).map(|seat| seat.terms.lease);
         let joiner = Joiner { proxy: cx.me, ticket, seated };
-        let to = via.unwrap_or(cx.world.object(object).server);
+        let to = via.unwrap_or(cx.deployment.object(object).server);
         cx.send(to, Message::Request(Request { id, object, held, leader, joiner }));
     }
 }

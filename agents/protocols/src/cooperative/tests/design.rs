@@ -23,15 +23,15 @@ fn the_first_proxy_leads_and_the_others_fetch_from_it() {
 
 #[test]
 fn proxies_share_a_list_of_members_only_in_one_world_and_under_one_setting() {
-    let of = |proxy, regions, world: &Arc<World>| {
-        Group::of(NodeId(proxy), &Settings { regions, ..Settings::default() }, world).proxies
+    let of = |proxy, regions, deployment: &Arc<Deployment>| {
+        Group::of(NodeId(proxy), &Settings { regions, ..Settings::default() }, deployment).proxies
     };
     let whole = Arc::new(region());
     assert!(Arc::ptr_eq(&of(1, Regions::Named, &whole), &of(2, Regions::Named, &whole)));
     assert_eq!(*of(2, Regions::Each, &whole), [NodeId(2)]);
     assert_eq!(of(2, Regions::Named, &whole).len(), PROXIES as usize);
     drop(whole);
-    let pair = Arc::new(world(vec![server(&[1]), cache(None), cache(None), client(1)]));
+    let pair = Arc::new(deployment(vec![server(&[1]), cache(None), cache(None), client(1)]));
     assert_eq!(*of(2, Regions::Named, &pair), [NodeId(1), NodeId(2)]);
 }
 
@@ -96,22 +96,24 @@ fn a_lease_gets_at_most_one_notification_in_delta_and_none_later() {
 
 #[test]
 fn objects_and_proxies_have_their_own_delta_and_regions_their_own_lease() {
-    let mut world = region();
-    world.traits.insert(NodeId(2), Traits { tolerates: Some(secs(5)), ..Traits::default() });
-    world.traits.insert(NodeId(3), Traits { region: Some("east".into()), ..Traits::default() });
+    let mut deployment = region();
+    deployment.traits.insert(NodeId(2), Traits { tolerates: Some(secs(5)), ..Traits::default() });
+    deployment
+        .traits
+        .insert(NodeId(3), Traits { region: Some("east".into()), ..Traits::default() });
     let change = |s: &mut Settings| {
         s.delta = secs(20);
         s.deltas = vec![ObjectsDelta { objects: (1, 2), delta: Span::ZERO }];
         s.leases.insert("east".into(), secs(40));
         s.renewal = Renewal::Lazy;
     };
-    let mut promises = settings(change).promises(&Arc::new(world.clone()), Span::ZERO);
+    let mut promises = settings(change).promises(&Arc::new(deployment.clone()), Span::ZERO);
     let bounds =
-        [1, 2, 3].map(|proxy| promises(world.reading(NodeId(proxy + PROXIES)), ObjectId(0)));
+        [1, 2, 3].map(|proxy| promises(deployment.reading(NodeId(proxy + PROXIES)), ObjectId(0)));
     assert_eq!(bounds, [120, 105, 60].map(|bound| Guarantee::Bounded(secs(bound))));
-    assert_eq!(promises(world.reading(NodeId(2 + PROXIES)), ObjectId(2)), Guarantee::Strong);
+    assert_eq!(promises(deployment.reading(NodeId(2 + PROXIES)), ObjectId(2)), Guarantee::Strong);
 
-    let mut stage = stage_in(world, change);
+    let mut stage = stage_in(deployment, change);
     read_at(&mut stage, 1..=3);
     (0..2).for_each(|_| stage.write(0));
     stage.wait(5);

@@ -5,8 +5,8 @@ mod races;
 use stalebed_types::{Observation, Span};
 
 use super::Settings;
-use crate::stage::{SERVER, Stage, cache, client, server, world};
-use crate::{Protocol, World};
+use crate::stage::{SERVER, Stage, cache, client, deployment, server};
+use crate::{Deployment, Protocol};
 
 /// Proxies 1 to 7 are read by clients 8 to 14.
 const PROXIES: u32 = 7;
@@ -16,9 +16,9 @@ fn secs(secs: u64) -> Span {
     Span::from_secs(secs)
 }
 
-fn region() -> World {
+fn region() -> Deployment {
     let (proxies, clients) = ((0..PROXIES).map(|_| cache(None)), (1..=PROXIES).map(client));
-    world([server(&[1])].into_iter().chain(proxies).chain(clients).collect())
+    deployment([server(&[1])].into_iter().chain(proxies).chain(clients).collect())
 }
 
 fn settings(change: impl FnOnce(&mut Settings)) -> Protocol {
@@ -31,10 +31,10 @@ fn stage(change: impl FnOnce(&mut Settings)) -> Stage {
     stage_in(region(), change)
 }
 
-fn stage_in(world: World, change: impl FnOnce(&mut Settings)) -> Stage {
+fn stage_in(deployment: Deployment, change: impl FnOnce(&mut Settings)) -> Stage {
     let protocol = settings(change);
-    protocol.check(&world).unwrap();
-    Stage::new(protocol, world)
+    protocol.check(&deployment).unwrap();
+    Stage::new(protocol, deployment)
 }
 
 /// Reads object 0 at a proxy.

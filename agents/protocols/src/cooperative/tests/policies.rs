@@ -71,10 +71,12 @@ fn the_leases_that_a_server_holds_shorten_the_next_by_state_and_lengthen_it_by_r
 
 #[test]
 fn a_region_can_have_a_policy_of_its_own() {
-    let mut world = region();
-    world.traits.insert(NodeId(3), Traits { region: Some("east".into()), ..Traits::default() });
+    let mut deployment = region();
+    deployment
+        .traits
+        .insert(NodeId(3), Traits { region: Some("east".into()), ..Traits::default() });
     let seen = [1, 3].map(|proxy| {
-        let mut stage = stage_in(world.clone(), |s| {
+        let mut stage = stage_in(deployment.clone(), |s| {
             s.renewal = Renewal::Lazy;
             s.leases_by.insert("east".into(), Adaptation::Renewals(0.05));
         });

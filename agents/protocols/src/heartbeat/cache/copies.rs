@@ -52,7 +52,7 @@ impl Cache {
         chain: &Path,
     ) -> Option<Standing> {
         let feed = self.feeds.get(&source).filter(|feed| feed.covers(grant))?;
-        let overtaken = feed.overtook(grant, object, cx.world.object(object).server)
+        let overtaken = feed.overtook(grant, object, cx.deployment.object(object).server)
             && !self.settings.suffers(Sabotage::NoVersionCheck);
         (!overtaken && !chain.contains(&cx.me)).then(|| Standing::Contract {
             source,

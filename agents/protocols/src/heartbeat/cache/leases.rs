@@ -24,7 +24,7 @@ impl Cache {
 
     pub(super) fn on_heartbeat(&mut self, cx: &mut Context, from: NodeId, beat: Heartbeat) {
         // Within a mesh, peers hear each other on outlets of their own.
-        let is_echo = beat.top_level && cx.world.region(from) == cx.world.region(cx.me);
+        let is_echo = beat.top_level && cx.deployment.region(from) == cx.deployment.region(cx.me);
         if is_echo || !self.enter_epoch(cx, from, beat.mark) {
             return;
         }
@@ -48,7 +48,7 @@ impl Cache {
         }
         // A parent that was out of touch may have dropped this cache's servers (§6).
         let recovers = begins && feed.broken.is_some();
-        if feed.lacks_table() && cx.world.is_server(from) {
+        if feed.lacks_table() && cx.deployment.is_server(from) {
             cx.cast(Destination::Node(from), Message::JoinQuery);
         }
         self.find_next_expiry();
@@ -99,9 +99,9 @@ impl Cache {
                 _ => cx.observe(Observation::Discarded { object, version }),
             },
             Record::Leave(server) => {
-                let world = cx.world.clone();
+                let deployment = cx.deployment.clone();
                 self.end_contracts(cx, from, serial, |object| {
-                    world.object(object).server == server
+                    deployment.object(object).server == server
                 });
             }
         }
@@ -131,7 +131,7 @@ impl Cache {
             granted.map(|(object, _)| object).filter(|&o| chosen(o)).collect();
         let mut to_tell: BTreeMap<NodeId, Readers> = BTreeMap::new();
         for object in objects {
-            let all = to_tell.entry(cx.world.object(object).server).or_default();
+            let all = to_tell.entry(cx.deployment.object(object).server).or_default();
             if let Some((_, readers)) = self.end(cx, object) {
                 readers.audiences().iter().for_each(|&audience| all.add(audience));
             }

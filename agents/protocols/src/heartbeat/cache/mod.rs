@@ -41,14 +41,14 @@ pub(super) struct Cache {
 
 impl Cache {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
-        let world = cx.world.clone();
-        let parent = world.parent(cx.me);
+        let deployment = cx.deployment.clone();
+        let parent = deployment.parent(cx.me);
         let mut audiences: Vec<Audience> = parent.map(Audience::Parent).into_iter().collect();
-        audiences.extend(world.peers(cx.me).iter().copied().map(Audience::Peer));
-        if !world.children(cx.me).is_empty() {
+        audiences.extend(deployment.peers(cx.me).iter().copied().map(Audience::Peer));
+        if !deployment.children(cx.me).is_empty() {
             audiences.push(Audience::Children);
         }
-        if parent.is_none() && world.regions() > 1 {
+        if parent.is_none() && deployment.regions() > 1 {
             audiences.push(Audience::TopLevel);
         }
         let mut outlets = Outlets::new(cx, &settings, audiences);

@@ -17,10 +17,10 @@ impl Cache {
     pub(super) fn on_push(&mut self, cx: &mut Context, from: NodeId, update: Update) {
         let Update { content, grant, mut chain } = update;
         let (object, version) = content.subject();
-        let server = cx.world.object(object).server;
+        let server = cx.deployment.object(object).server;
         // The push says what `Locate` would.
-        if cx.world.is_abroad(cx.me, from)
-            && from == cx.world.root(attachment(&cx.world, server, cx.me))
+        if cx.deployment.is_abroad(cx.me, from)
+            && from == cx.deployment.root(attachment(&cx.deployment, server, cx.me))
         {
             self.routing.locate(server, from);
         }
@@ -51,9 +51,9 @@ impl Cache {
         let mut readers = Readers::default();
         if forwards {
             // Another hierarchy hears only from the top-level cache that the server hangs under.
-            let from_below = cx.world.is_server(from) || cx.world.parent(from).is_some();
+            let from_below = cx.deployment.is_server(from) || cx.deployment.parent(from).is_some();
             let content = Content::new(page, base.as_ref().filter(|_| self.settings.delta));
-            let came_from_abroad = cx.world.is_abroad(cx.me, from);
+            let came_from_abroad = cx.deployment.is_abroad(cx.me, from);
             chain.push(cx.me);
             for audience in self.outlets.audiences() {
                 let is_downstream = match audience {

@@ -142,7 +142,7 @@ impl Cache {
             return false;
         }
         if let Asker::Cache { cache, .. } = *asker {
-            entry.readers.add(self.outlets.audience_of(&cx.world, cache));
+            entry.readers.add(self.outlets.audience_of(&cx.deployment, cache));
         }
         let terms = Terms::Grant(self.outlets.mark());
         reply(cx, errand, asker, Found { version: entry.version, page, terms, chain }, hit);
@@ -154,7 +154,7 @@ impl Cache {
         // A latecomer's page is older by the time that the fetch had run: one hop's worth at most.
         let within = if errand.want == Want::Contract { Span::ZERO } else { self.settings.trust() };
         let Err(asker) = self.fetches.join(cx, errand, within, asker) else { return };
-        let server = cx.world.object(errand.object).server;
+        let server = cx.deployment.object(errand.object).server;
         match self.routing.next_hop(cx, server) {
             _ if errand.want == Want::Direct => self.fetch(cx, errand, None, vec![asker]),
             NextHop::Neighbour(next)
@@ -168,7 +168,7 @@ impl Cache {
                     parked.asked = cx.now;
                     parked
                         .requests
-                        .retain(|(since, ..)| cx.now.since(*since) < cx.world.patience());
+                        .retain(|(since, ..)| cx.now.since(*since) < cx.deployment.patience());
                     cx.send(server, Message::Locate);
                 }
             }
@@ -198,7 +198,7 @@ impl Cache {
         let path = [askers[0].path(), &[cx.me]].concat();
         let id = self.fetches.open(cx, errand, page, askers);
         let (to, want) =
-            next.map_or((cx.world.object(object).server, Want::Direct), |next| (next, want));
+            next.map_or((cx.deployment.object(object).server, Want::Direct), |next| (next, want));
         cx.send(to, Message::Request(Request { id, object, held, want, demanded, path }));
     }
 
@@ -214,7 +214,7 @@ impl Cache {
     fn is_lost_abroad(&self, cx: &Context, next: NodeId) -> bool {
         self.feeds.get(&next).is_none_or(|feed| feed.expires.is_none())
             && self.settled <= Some(cx.now)
-            && cx.world.is_abroad(cx.me, next)
+            && cx.deployment.is_abroad(cx.me, next)
     }
 
     pub(super) fn on_response(&mut self, cx: &mut Context, from: NodeId, response: Response) {

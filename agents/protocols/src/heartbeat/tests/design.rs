@@ -56,9 +56,9 @@ fn an_invalidation_survives_three_lost_heartbeats() {
 #[test]
 fn the_bound_counts_every_hop_from_the_server() {
     let protocol = Protocol::Heartbeat(Settings::default());
-    for (world, client, hops) in [(chain(1), 2, 1), (chain(3), 4, 3), (fork(), CLIENT, 3)] {
-        let reading = world.reading(NodeId(client));
-        let guarantee = protocol.promises(&world.into(), Span::ZERO)(reading, ObjectId(0));
+    for (deployment, client, hops) in [(chain(1), 2, 1), (chain(3), 4, 3), (fork(), CLIENT, 3)] {
+        let reading = deployment.reading(NodeId(client));
+        let guarantee = protocol.promises(&deployment.into(), Span::ZERO)(reading, ObjectId(0));
         assert_eq!(guarantee, Guarantee::Bounded(Span::from_secs(30) * hops));
     }
 }

@@ -7,8 +7,8 @@ use crate::heartbeat::{Push, Service};
 use crate::stage::{ANY, SERVER, chain, peer};
 use crate::{Limits, Role};
 
-fn limit(world: &mut World, node: u32, to: Limits) {
-    if let Role::Cache { limits, .. } = &mut world.agents[node as usize] {
+fn limit(deployment: &mut Deployment, node: u32, to: Limits) {
+    if let Role::Cache { limits, .. } = &mut deployment.agents[node as usize] {
         *limits = to;
     }
 }
@@ -31,9 +31,9 @@ fn a_slow_clock_is_allowed_for_by_ending_leases_early() {
 
 #[test]
 fn dropping_content_keeps_the_contract() {
-    let mut world = chain(2);
-    limit(&mut world, 1, Limits { capacity: Some(Size::from_bytes(1024)), metadata: None });
-    let mut stage = stage(immediate(), world);
+    let mut deployment = chain(2);
+    limit(&mut deployment, 1, Limits { capacity: Some(Size::from_bytes(1024)), metadata: None });
+    let mut stage = stage(immediate(), deployment);
     stage.read(3, 0);
     stage.read(3, 1);
     stage.wait(7);
@@ -50,9 +50,9 @@ fn dropping_content_keeps_the_contract() {
 
 #[test]
 fn dropping_metadata_invalidates_the_copies_downstream() {
-    let mut world = chain(2);
-    limit(&mut world, 1, Limits { capacity: None, metadata: Some(1) });
-    let mut stage = stage(immediate(), world);
+    let mut deployment = chain(2);
+    limit(&mut deployment, 1, Limits { capacity: None, metadata: Some(1) });
+    let mut stage = stage(immediate(), deployment);
     stage.read(3, 0);
     stage.read(3, 1);
     stage.wait(7);
@@ -95,9 +95,9 @@ fn a_pro_forma_that_meets_a_newer_version_ends_the_copy() {
 }
 
 /// Two hierarchies, 1 over 3 and 2 over 4, with a client under 4.
-fn two_hierarchies(primaries: &[u32]) -> World {
+fn two_hierarchies(primaries: &[u32]) -> Deployment {
     let caches = [cache(None), cache(None), cache(Some(1)), cache(Some(2))];
-    world([server(primaries)].into_iter().chain(caches).chain([client(4)]).collect())
+    deployment([server(primaries)].into_iter().chain(caches).chain([client(4)]).collect())
 }
 
 #[test]
@@ -127,14 +127,15 @@ fn a_multi_homed_server_is_reached_within_each_hierarchy() {
 
 #[test]
 fn a_mesh_takes_the_shortest_way_and_routes_round_a_failure() {
-    let world = world(vec![server(&[1]), peer(&[2, 3]), peer(&[1, 3]), peer(&[1, 2]), client(3)]);
-    let promise = Protocol::Heartbeat(immediate()).promises(&world.clone().into(), Span::ZERO)(
-        world.reading(NodeId(4)),
+    let deployment =
+        deployment(vec![server(&[1]), peer(&[2, 3]), peer(&[1, 3]), peer(&[1, 2]), client(3)]);
+    let promise = Protocol::Heartbeat(immediate()).promises(&deployment.clone().into(), Span::ZERO)(
+        deployment.reading(NodeId(4)),
         ObjectId(0),
     );
     assert_eq!(promise, Guarantee::Bounded(Span::from_secs(90)));
 
-    let mut stage = stage(immediate(), world);
+    let mut stage = stage(immediate(), deployment);
     stage.read(4, 0);
     assert_eq!((stage.count(3, 1, "fetch"), stage.count(3, 2, "fetch")), (1, 0));
     stage.hold(1, 3, ANY);
@@ -165,8 +166,8 @@ fn pages_that_the_server_does_not_mark_get_a_plain_ttl() {
 #[test]
 fn a_client_that_asks_for_service_is_not_given_a_timed_copy() {
     let demanding = Role::Client { cache: NodeId(1), resolver: None, demands: true };
-    let world = world(vec![server(&[1]), cache(None), client(1), demanding]);
-    let mut stage = stage(partial(Service::Requested), world);
+    let deployment = deployment(vec![server(&[1]), cache(None), client(1), demanding]);
+    let mut stage = stage(partial(Service::Requested), deployment);
     stage.read(2, 1);
     stage.write(1);
     assert_eq!(stage.read(2, 1), Some((0, true)));

@@ -5,16 +5,16 @@ mod extensions;
 mod races;
 
 use super::{Settings, Upward};
-use crate::stage::{Stage, cache, client, server, world};
-use crate::{Protocol, World};
+use crate::stage::{Stage, cache, client, deployment, server};
+use crate::{Deployment, Protocol};
 
 const TOP: u32 = 1;
 const PRIMARY: u32 = 2;
 const LEAF: u32 = 3;
 const CLIENT: u32 = 4;
 
-fn stage(settings: Settings, world: World) -> Stage {
-    Stage::new(Protocol::Heartbeat(settings), world)
+fn stage(settings: Settings, deployment: Deployment) -> Stage {
+    Stage::new(Protocol::Heartbeat(settings), deployment)
 }
 
 fn immediate() -> Settings {
@@ -22,8 +22,14 @@ fn immediate() -> Settings {
 }
 
 /// The server hangs under one leaf and the client under another.
-fn fork() -> World {
-    world(vec![server(&[PRIMARY]), cache(None), cache(Some(TOP)), cache(Some(TOP)), client(LEAF)])
+fn fork() -> Deployment {
+    deployment(vec![
+        server(&[PRIMARY]),
+        cache(None),
+        cache(Some(TOP)),
+        cache(Some(TOP)),
+        client(LEAF),
+    ])
 }
 
 /// A fork in which every route is known and the client's cache holds version 0 of object 0.

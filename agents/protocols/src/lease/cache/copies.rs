@@ -100,7 +100,7 @@ impl Desk<'_> {
         let server = self.volume.uplink.server;
         let entries = self.store.entries().map(|(object, &lease)| (object, lease));
         entries
-            .filter(|&(at, lease)| lasts(lease.until) && cx.world.object(at).server == server)
+            .filter(|&(at, lease)| lasts(lease.until) && cx.deployment.object(at).server == server)
             .collect()
     }
 

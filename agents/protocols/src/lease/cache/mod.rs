@@ -57,14 +57,14 @@ struct Below {
 
 impl Cache {
     pub fn new(cx: &mut Context, terms: &Terms) -> Self {
-        let world = cx.world.clone();
+        let deployment = cx.deployment.clone();
         let is_flat = terms.hierarchy == Hierarchy::Flat;
-        match world.parent(cx.me).filter(|_| !is_flat) {
+        match deployment.parent(cx.me).filter(|_| !is_flat) {
             Some(parent) => cx.connect(parent),
             None => cx.connect_servers(),
         }
         if cx.incarnation > 0 && !is_flat {
-            for &child in world.children(cx.me) {
+            for &child in deployment.children(cx.me) {
                 cx.send(child, Message::Alive { probed: None });
             }
         }
@@ -87,7 +87,7 @@ impl Cache {
     }
 
     fn desk_for(&mut self, cx: &Context, object: ObjectId) -> Desk<'_> {
-        let server = cx.world.object(object).server;
+        let server = cx.deployment.object(object).server;
         let known = self.volumes.iter().position(|volume| volume.uplink.server == server);
         let index = known.unwrap_or_else(|| {
             self.volumes.push(Volume::new(cx, server, &self.terms));
@@ -105,8 +105,8 @@ impl Cache {
 impl Volume {
     fn new(cx: &Context, server: NodeId, terms: &Terms) -> Self {
         let is_flat = terms.hierarchy == Hierarchy::Flat;
-        let parent = cx.world.parent(cx.me).filter(|_| !is_flat).unwrap_or(server);
-        let below = (!is_flat && !cx.world.children(cx.me).is_empty()).then(|| {
+        let parent = cx.deployment.parent(cx.me).filter(|_| !is_flat).unwrap_or(server);
+        let below = (!is_flat && !cx.deployment.children(cx.me).is_empty()).then(|| {
             let policy = terms.thresholds.map(|thresholds| Policy::new(cx.now, thresholds));
             Box::new(Below { lessor: Lessor::new(cx, server, terms), policy, owed: Vec::new() })
         });
@@ -133,7 +133,7 @@ impl Desk<'_> {
     }
 
     fn fallback(&self, cx: &Context) -> Span {
-        self.terms.fallback.unwrap_or(Span::from_nanos(cx.world.timeout.nanos() / 10))
+        self.terms.fallback.unwrap_or(Span::from_nanos(cx.deployment.timeout.nanos() / 10))
     }
 }
 
@@ -206,7 +206,7 @@ impl Machine for Cache {
             }
             (Nearness::Now, Some(below), Some(peer)) => {
                 below.lessor.expect(peer);
-                below.policy.as_ref().inspect(|_| cx.world.expect_parent(peer));
+                below.policy.as_ref().inspect(|_| cx.deployment.expect_parent(peer));
             }
             _ => {}
         }

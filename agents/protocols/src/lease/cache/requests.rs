@@ -91,12 +91,12 @@ impl Desk<'_> {
         if let Some(page) = copy.filter(|_| self.trusts(self.volume.until, waiter.asked)) {
             return self.volume.answer(cx, self.store, waiter.asker, page, hit);
         }
-        // Any request renews the volume lease. One that has used a quarter of the world's patience
+        // Any request renews the volume lease. One that has used a quarter of the deployment's patience
         // may be lost for good, and polling gives no lease that a later read could rely on.
         let (needs_only_volume, polls) = (copy.is_some(), self.terms.longest() == Some(Span::ZERO));
         let will_do = |pending: &&mut Pending| {
             (needs_only_volume || pending.object == object)
-                && cx.now.since(pending.sent) * 4 < cx.world.patience()
+                && cx.now.since(pending.sent) * 4 < cx.deployment.patience()
         };
         match self.volume.pending.iter_mut().rfind(will_do).filter(|_| !polls) {
             Some(pending) => pending.waiters.push(waiter),
@@ -132,7 +132,7 @@ impl Desk<'_> {
         let held = pending.held.as_ref().map(|page| page.version);
         let report = self.volume.uplink.prepare(cx);
         cx.send(to, Message::Request(Request { id: pending.id, object, held, standing, report }));
-        self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.world.patience() * 2);
+        self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.deployment.patience() * 2);
         self.volume.pending.push(pending);
     }
 

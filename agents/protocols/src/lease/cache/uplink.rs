@@ -35,7 +35,7 @@ struct Dynamic {
 impl Uplink {
     pub fn new(cx: &Context, server: NodeId, parent: NodeId, is_dynamic: bool) -> Self {
         let dynamic = is_dynamic.then(Dynamic::default);
-        let ancestors = cx.world.lineage(cx.me).skip(1).chain([server]).collect();
+        let ancestors = cx.deployment.lineage(cx.me).skip(1).chain([server]).collect();
         Self { server, parent, ancestors, preferred: parent, probed: Time::DAWN, dynamic }
     }
 
@@ -49,7 +49,7 @@ impl Uplink {
     /// Turns to the next ancestor, unless `silent` has been left already.
     pub fn fall_back(&mut self, cx: &Context, silent: NodeId) {
         if silent == self.parent {
-            self.parent = cx.world.parent(silent).unwrap_or(self.server);
+            self.parent = cx.deployment.parent(silent).unwrap_or(self.server);
             self.probed = cx.now;
         }
     }
@@ -62,7 +62,7 @@ impl Uplink {
         let level = self.level(self.parent)?;
         if self.parent != self.preferred {
             // A parent that was only cut off does not know that it should send a hint.
-            if cx.now.since(self.probed) >= cx.world.timeout {
+            if cx.now.since(self.probed) >= cx.deployment.timeout {
                 self.probed = cx.now;
                 for at in self.level(self.preferred)?..level {
                     probe(cx, self.ancestors[at]);

@@ -8,8 +8,8 @@ use stalebed_types::{ObjectId, Observation, Span};
 
 use super::VolumeLease;
 use super::settings::Hierarchy;
-use crate::stage::{ANY, SERVER, Stage, cache, server, world};
-use crate::{Event, Protocol, World};
+use crate::stage::{ANY, SERVER, Stage, cache, deployment, server};
+use crate::{Deployment, Event, Protocol};
 
 const TOP: u32 = 1;
 const MIDDLE: u32 = 2;
@@ -17,9 +17,9 @@ const LEAF: u32 = 3;
 const SIBLING: u32 = 4;
 
 /// Two leaves under two levels of consistency servers. Every cache reads for itself.
-fn tree() -> World {
+fn tree() -> Deployment {
     let caches = [None, Some(TOP), Some(MIDDLE), Some(MIDDLE)].map(cache);
-    world([server(&[TOP])].into_iter().chain(caches).collect())
+    deployment([server(&[TOP])].into_iter().chain(caches).collect())
 }
 
 /// A stage on which the leaf holds version 0 of objects 0 and 1, leased just now.

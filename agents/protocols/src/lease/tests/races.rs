@@ -102,10 +102,10 @@ fn a_new_parents_lease_ends_before_the_one_that_a_child_holds() {
 
 #[test]
 fn a_consistency_server_that_forgets_an_object_recalls_it() {
-    let mut world = chain(2);
-    let Role::Cache { limits, .. } = &mut world.agents[TOP as usize] else { unreachable!() };
+    let mut deployment = chain(2);
+    let Role::Cache { limits, .. } = &mut deployment.agents[TOP as usize] else { unreachable!() };
     *limits = Limits { metadata: Some(1), ..Limits::default() };
-    let mut stage = Stage::new(Protocol::VolumeLease(volumes(Hierarchy::Static)), world);
+    let mut stage = Stage::new(Protocol::VolumeLease(volumes(Hierarchy::Static)), deployment);
     stage.read(MIDDLE, 0);
     stage.read(MIDDLE, 1);
     stage.restart(SERVER);

@@ -21,7 +21,7 @@ const CROWD: usize = 128;
 const ROOMY: usize = 4096;
 
 /// Gives out its earliest event first and, of those at one time, the least.
-pub struct Timeline<T> {
+pub struct EventQueue<T> {
     /// The events up to the horizon. It is empty only if the wheels are too.
     near: Queue<(Time, T)>,
     nears: usize,
@@ -47,7 +47,7 @@ fn key(at: Time) -> u64 {
     at.nanos().abs_diff(i64::MIN)
 }
 
-impl<T> Default for Timeline<T> {
+impl<T> Default for EventQueue<T> {
     fn default() -> Self {
         Self {
             near: Queue::default(),
@@ -61,7 +61,7 @@ impl<T> Default for Timeline<T> {
     }
 }
 
-impl<T: Ord> Timeline<T> {
+impl<T: Ord> EventQueue<T> {
     /// The time of the first event.
     pub fn due(&self) -> Option<Time> {
         self.near.peek().map(|&(at, _)| at)
@@ -204,21 +204,21 @@ mod tests {
     fn it_agrees_with_a_binary_heap_while_it_grows_and_drains() {
         for (draw, seed) in PATTERNS.into_iter().zip(1..) {
             let (mut random, mut now) = (Seed(seed).stream(), Time::START);
-            let (mut timeline, mut heap) = (Timeline::default(), BinaryHeap::new());
+            let (mut queue, mut heap) = (EventQueue::default(), BinaryHeap::new());
             let mut most_far = 0;
             for step in 0..60_000 {
                 if random.random_bool([0.9, 0.5, 0.1, 0.45][step as usize / 5000 % 4]) {
                     let (at, event) = (draw(now, step, random.random()), random.random::<u8>());
-                    timeline.push(at, event);
+                    queue.push(at, event);
                     heap.push(Reverse((at, event)));
                 } else {
-                    let first = timeline.pop(Time::NEVER);
+                    let first = queue.pop(Time::NEVER);
                     assert_eq!(first.map(Reverse), heap.pop(), "pattern {seed}, step {step}");
                     now = first.map_or(now, |(at, _)| at);
                 }
-                assert_eq!(timeline.count(), heap.len());
-                assert_eq!(timeline.due(), heap.peek().map(|first| first.0.0));
-                most_far = most_far.max(timeline.fars);
+                assert_eq!(queue.count(), heap.len());
+                assert_eq!(queue.due(), heap.peek().map(|first| first.0.0));
+                most_far = most_far.max(queue.fars);
             }
             assert!(most_far > CROWD, "pattern {seed} left the wheels idle");
         }
@@ -226,9 +226,9 @@ mod tests {
 
     #[test]
     fn an_event_does_not_come_out_before_its_time() {
-        let (mut timeline, at) = (Timeline::default(), after(Time::START, 5));
-        timeline.push(at, ());
-        assert_eq!(timeline.pop(after(Time::START, 4)), None);
-        assert_eq!(timeline.pop(at), Some((at, ())));
+        let (mut queue, at) = (EventQueue::default(), after(Time::START, 5));
+        queue.push(at, ());
+        assert_eq!(queue.pop(after(Time::START, 4)), None);
+        assert_eq!(queue.pop(at), Some((at, ())));
     }
 }

@@ -12,7 +12,7 @@ use crate::Reading;
 
 /// The agents and objects of a scenario.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct World {
+pub struct Deployment {
     /// By node id.
     pub agents: Vec<Role>,
     /// By object id.
@@ -30,7 +30,7 @@ pub struct World {
     /// How long its server takes to make each object, by id. Empty if that takes no time.
     pub costs: Vec<Span>,
     /// The servers and caches in order, and the way to each from each agent.
-    ways: (Vec<NodeId>, Vec<Vec<Way>>),
+    ways: (Vec<NodeId>, Vec<Vec<RouteMetrics>>),
     #[serde(skip)]
     index: OnceLock<Index>,
 }
@@ -80,7 +80,7 @@ pub enum Role {
 
 /// The route from one agent to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Way {
+pub struct RouteMetrics {
     pub delay: Span,
     pub hops: u32,
     pub km: u32,
@@ -124,7 +124,7 @@ pub struct Object {
     pub perishable: bool,
 }
 
-impl World {
+impl Deployment {
     /// The parents must not form a cycle.
     pub fn new(agents: Vec<Role>, objects: Vec<Object>, change: Ratio, timeout: Span) -> Self {
         let (traits, costs, ways, index) = Default::default();
@@ -173,12 +173,12 @@ impl World {
     }
 
     /// `rows` has, for each agent, the way to each of `ends`, which are in order.
-    pub fn set_ways(&mut self, ends: Vec<NodeId>, rows: Vec<Vec<Way>>) {
+    pub fn set_route_metrics(&mut self, ends: Vec<NodeId>, rows: Vec<Vec<RouteMetrics>>) {
         self.ways = (ends, rows);
     }
 
     /// The way from an agent to a server or a cache. Only a protocol that needs ways may ask.
-    pub(crate) fn way(&self, from: NodeId, to: NodeId) -> Way {
+    pub(crate) fn way(&self, from: NodeId, to: NodeId) -> RouteMetrics {
         let column = self.ways.0.binary_search(&to).expect("the ways were measured");
         self.ways.1[from.index()][column]
     }
