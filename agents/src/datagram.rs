@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 use stalebed_emulator::{Channel, MAX_PAYLOAD};
 use stalebed_types::{Blob, NodeId, Size};
 
-/// Begins a fragment. Anything else is a whole message, with no header.
+/// The first byte of a fragment. Any other packet is a whole message, with no header.
 const FRAGMENT: u8 = 0xff;
-/// The mark, the message's number, the fragment's index and the count of fragments.
+/// A fragment's header: that byte, the message's number, its own index and the count of fragments.
 const HEADER: usize = 1 + 8 + 4 + 4;
 /// How many unfinished messages are kept for each sender.
 const UNFINISHED: usize = 64;
@@ -43,7 +43,7 @@ pub(crate) fn split(
 pub(crate) struct Reassembly(FxHashMap<NodeId, BTreeMap<u64, BTreeMap<u32, Blob>>>);
 
 impl Reassembly {
-    /// The message that `packet` completes.
+    /// Takes a packet, and returns its message if that is now complete.
     pub fn add(&mut self, from: NodeId, packet: Blob) -> Option<Blob> {
         if packet.first() != Some(&FRAGMENT) || packet.len() < HEADER {
             return Some(packet);

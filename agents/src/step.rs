@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use stalebed_emulator::{Channel, Packet};
+use stalebed_emulator::Packet;
 use stalebed_protocols::{Boot, Deployment, Protocol, StableKey};
-use stalebed_types::{Blob, NodeId, Note, ObjectId, Observation, ReadId, Skew, Time};
+use stalebed_types::{Blob, Note, ObjectId, Observation, ReadId, Skew, Time};
 
 use crate::{Closure, Credentials};
 
@@ -16,45 +16,36 @@ pub struct Setup {
     /// The deployment. A public field cannot have two names, so this one keeps its first.
     pub world: Arc<Deployment>,
     pub boot: Boot,
-    /// For QUIC. Without them, reliable messages go by the model transport.
+    /// Its key and certificate for QUIC. Without them, reliable messages go by the model transport.
     pub credentials: Option<Credentials>,
-    /// What its clock reads.
+    /// What the agent's own clock reads as it starts.
     pub clock: Time,
 }
 
+/// Something for an agent to act on.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Input {
     Packet(Packet),
-    Read { read: ReadId, object: ObjectId },
-    Write { object: ObjectId },
-    Foresight { object: ObjectId, next: Time },
+    Read {
+        read: ReadId,
+        object: ObjectId,
+    },
+    Write {
+        object: ObjectId,
+    },
+    /// Tells the server of an omniscient scheme when the object will next be written.
+    Foresight {
+        object: ObjectId,
+        next: Time,
+    },
 }
 
-/// What hints need to know of a packet that will soon be an input.
-#[derive(Clone, Copy)]
-pub struct Expected {
-    pub from: NodeId,
-    /// A bare acknowledgement does not get as far as the protocol, and is not answered.
-    pub has_message: bool,
-    /// The number of a message of the model transport.
-    pub(crate) acknowledges: Option<u64>,
-}
-
-impl Expected {
-    #[inline]
-    pub fn of(packet: &Packet) -> Self {
-        let ack = if let Channel::Model(segment) = packet.channel { segment.ack } else { None };
-        let (from, has_message) = (packet.from, !packet.payload.is_empty());
-        Self { from, has_message, acknowledges: ack.map(|part| part.message) }
-    }
-}
-
-/// One moment in an agent's life. Its inputs are taken in order, and then its timers.
+/// One turn of an agent. It handles the inputs in order, and then the timers that are due.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Step {
-    /// True time.
+    /// The run's true time.
     pub now: Time,
-    /// How far the clock that the protocol sees is from it.
+    /// How far the agent's own clock, which its protocol sees, is ahead of true time.
     pub skew: Skew,
     pub inputs: Vec<Input>,
 }
@@ -62,11 +53,12 @@ pub struct Step {
 /// What an agent did in a step.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reply {
-    /// The agent's own count of the packets that it took, for the run's books.
+    /// How many packets the agent took in. The engine checks that no packet goes missing.
     pub received: u64,
     pub packets: Vec<Packet>,
     pub observations: Vec<Observation>,
     pub notes: Vec<Note>,
+    /// Records to keep across a crash. `None` removes the record with that key.
     pub stable: Vec<(StableKey, Option<Blob>)>,
     /// The QUIC connections that ended in this step.
     pub closures: Vec<Closure>,
@@ -75,7 +67,7 @@ pub struct Reply {
 }
 
 impl Reply {
-    /// Empties it, and keeps the room in its lists.
+    /// Empties the reply without freeing its lists.
     pub fn clear(&mut self) {
         let Self { received, packets, observations, notes, stable, closures, deadline } = self;
         (*received, *deadline) = (0, None);

@@ -36,19 +36,20 @@ impl fmt::Display for Loss {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Arrival {
     pub at: Time,
+    /// Whether the packet was duplicated, and so arrives twice at that time.
     pub twice: bool,
 }
 
 /// One direction of a link.
 ///
-/// A packet's fate is settled as it enters, so a cut or a change of settings affects only the
-/// packets that enter afterwards.
+/// Whether and when a packet arrives is decided as it enters, so a cut or a change of settings
+/// affects only the packets that enter afterwards.
 pub struct Link {
     settings: Arc<LinkSettings>,
     random: Random,
     policer: Option<Box<Policer>>,
     playback: Option<Box<Playback>>,
-    /// Cuts may overlap, so they are counted.
+    /// How many cuts are in force, since they may overlap.
     cuts: u32,
     in_burst: bool,
     /// When each waiting packet starts to be sent.

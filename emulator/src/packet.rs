@@ -6,7 +6,7 @@ use stalebed_types::{Blob, Destination, NodeId, Size};
 /// The most that one packet carries: a 1500-byte MTU less the headers.
 pub const MAX_PAYLOAD: usize = 1472;
 
-/// IPv4 and UDP.
+/// The IPv4 and UDP headers of a packet.
 const HEADERS: Size = Size::from_bytes(28);
 
 /// Which of an agent's transports a packet belongs to, as a UDP port would say.
@@ -14,8 +14,8 @@ const HEADERS: Size = Size::from_bytes(28);
 pub enum Channel {
     Quic,
     Model(Segment),
-    /// Part of the sender's datagram `number`, standing for `nominal` bytes in yu99's accounting.
-    /// Both are bookkeeping, and take no room on a link.
+    /// Part of the sender's datagram `number`, which counts as `nominal` bytes in the nominal
+    /// totals. Both fields are for accounting only, and add nothing to the packet's size.
     Datagram {
         number: u64,
         nominal: Size,
@@ -25,8 +25,9 @@ pub enum Channel {
 /// The header of a packet of the model transport.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Segment {
-    /// What the payload is, unless the packet is a bare acknowledgement.
+    /// The segment that the payload holds. A bare acknowledgement has none.
     pub data: Option<Part>,
+    /// The segment that this packet acknowledges.
     pub ack: Option<Part>,
     /// The sender has finished with all its messages below this number.
     pub oldest: u64,
@@ -37,7 +38,7 @@ impl Segment {
     pub const SIZE: Size = Size::from_bytes(12);
 }
 
-/// One segment of a message.
+/// Identifies segment `index` of the `count` segments of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Part {
     pub message: u64,

@@ -1,7 +1,7 @@
 //! A token bucket on the run's clock.
 //!
 //! governor rounds a token's period to whole nanoseconds, and at 100 Gbit/s a byte takes a twelfth
-//! of one. So its clock does not count time here: it ticks once for each byte that the rate earns.
+//! of one. So its clock does not count time here: it ticks once for each byte that the rate allows.
 
 use std::num::NonZeroU32;
 use std::time::Duration;
@@ -19,7 +19,7 @@ type Instant = <FakeRelativeClock as Clock>::Instant;
 pub(crate) struct Policer {
     bucket: RateLimiter<NotKeyed, InMemoryState, FakeRelativeClock, NoOpMiddleware<Instant>>,
     police: Police,
-    /// The bytes that the rate has earned since the start.
+    /// The bytes that the rate has added to the bucket since the start.
     earned: u128,
 }
 

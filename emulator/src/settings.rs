@@ -15,7 +15,7 @@ pub struct LinkSettings {
     pub rate: Rate,
     /// Says when packets leave, in place of `rate`, until a change sets a rate.
     pub trace: Option<Arc<Trace>>,
-    /// One way.
+    /// The one-way propagation delay.
     pub delay: Span,
     /// Each packet's delay is drawn evenly from `delay` ± `jitter`, and is never negative.
     pub jitter: Span,
@@ -56,7 +56,9 @@ impl Default for LinkSettings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Burst {
+    /// The chance, at each packet, that a burst begins.
     pub enter: Ratio,
+    /// The chance, at each packet, that a burst ends.
     pub leave: Ratio,
     /// The chance of loss within a burst.
     #[serde(default = "all")]
@@ -71,7 +73,9 @@ fn all() -> Ratio {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Reorder {
+    /// The chance that a packet is held back.
     pub chance: Ratio,
+    /// The extra delay of such a packet.
     pub by: Span,
 }
 

@@ -1,8 +1,8 @@
 //! Mahimahi's traces of a link whose rate varies.
 //!
-//! Each line is a time in milliseconds at which 1500 bytes may leave. Small packets share such a
-//! chance, a large one takes several, and what no packet is waiting for is lost. After its last
-//! time the trace begins again.
+//! Each line is a *delivery opportunity*: a time in milliseconds at which 1500 bytes may leave.
+//! Small packets share an opportunity, a large one takes several, and one that no packet is waiting
+//! for is wasted. After its last time the trace begins again.
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,14 +10,14 @@ use std::sync::Arc;
 use stalebed_text::{MAX_PREAMBLE, excerpt};
 use stalebed_types::{Rate, Size, Span, Time};
 
-const CHANCE_BYTES: u128 = 1500;
+const OPPORTUNITY_BYTES: u128 = 1500;
 const MILLISECOND: u64 = 1_000_000;
 
-/// Times in order, of which the last is not zero.
+/// The times of the delivery opportunities, in order. The last is not zero.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Trace(Vec<u32>);
 
-/// Without what a spreadsheet puts around a value.
+/// The line without the quotes and separators that a spreadsheet puts around a value.
 fn bare(line: &str) -> &str {
     line.trim_matches(|c: char| c.is_whitespace() || matches!(c, '"' | ',' | ';'))
 }
@@ -36,14 +36,14 @@ impl Trace {
     /// The largest file, in bytes.
     pub const MAX_FILE: u64 = 64 << 20;
 
-    /// Whether a file that begins so is meant as a trace.
+    /// Whether a file that begins with `head` is meant as a trace.
     pub fn is_like(head: &str) -> bool {
         let first: Vec<_> = entries(head).take(20).collect();
         let numbers = first.iter().filter(|(line, _)| line.parse::<f64>().is_ok());
         2 * numbers.count() > first.len()
     }
 
-    /// An error begins with its line, where it has one.
+    /// Parses a trace. An error begins with the number of the line at fault, if there is one.
     pub fn read(text: &str) -> Result<Self, String> {
         let mut times = Vec::new();
         for (entry, line) in entries(text) {
@@ -69,18 +69,18 @@ impl Trace {
         }
     }
 
-    /// How many chances to send it has.
-    pub fn chances(&self) -> usize {
+    /// How many opportunities to send it has.
+    pub fn opportunities(&self) -> usize {
         self.0.len()
     }
 
-    /// After this it repeats.
+    /// The time after which the trace repeats.
     pub fn period(&self) -> Span {
         Span::from_millis(self.period_ms())
     }
 
     pub fn mean_bit_per_s(&self) -> f64 {
-        self.0.len() as f64 * CHANCE_BYTES as f64 * 8.0 / self.period().secs()
+        self.0.len() as f64 * OPPORTUNITY_BYTES as f64 * 8.0 / self.period().secs()
     }
 
     pub fn mean(&self) -> Rate {
@@ -101,18 +101,19 @@ impl Trace {
         self.0[self.0.len() - 1].into()
     }
 
-    /// The number of the first chance that is not before `now`, counting through the repeats.
+    /// The number of the first opportunity that is not before `now`, counting through the repeats.
     fn first_from(&self, now: Time) -> u128 {
         let now_ms = now.since(Time::START).nanos().div_ceil(MILLISECOND);
-        // At the seam, the old round's last chances come before the new one's first.
+        // Where two rounds meet, the old round's last opportunities come first.
         let round = now_ms.saturating_sub(1) / self.period_ms();
         let within = now_ms - round * self.period_ms();
         let passed = self.0.partition_point(|&time| u64::from(time) < within);
         u128::from(round) * self.0.len() as u128 + passed as u128
     }
 
-    fn time_of(&self, chance: u128) -> Time {
-        let (round, index) = (chance / self.0.len() as u128, chance % self.0.len() as u128);
+    fn time_of(&self, opportunity: u128) -> Time {
+        let (round, index) =
+            (opportunity / self.0.len() as u128, opportunity % self.0.len() as u128);
         let ms = round * u128::from(self.period_ms()) + u128::from(self.0[index as usize]);
         Time::START + Span::from_nanos(u64::try_from(ms * MILLISECOND as u128).unwrap_or(u64::MAX))
     }
@@ -120,14 +121,14 @@ impl Trace {
 
 impl fmt::Debug for Trace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Trace({} chances in {})", self.chances(), self.period())
+        write!(f, "Trace({} opportunities in {})", self.opportunities(), self.period())
     }
 }
 
-/// One link's place in a trace.
+/// One link's position in a trace.
 pub(crate) struct Playback {
     trace: Arc<Trace>,
-    /// The bytes of all chances so far that are taken, or gone by.
+    /// The bytes of all the opportunities that have been used or have passed.
     spent: u128,
 }
 
@@ -136,11 +137,11 @@ impl Playback {
         Self { trace, spent: 0 }
     }
 
-    /// When the last byte leaves of a packet that joins the queue at `now`.
+    /// Queues a packet at `now`, and returns when its last byte leaves.
     pub fn send(&mut self, now: Time, size: Size) -> Time {
-        let start = self.spent.max(self.trace.first_from(now) * CHANCE_BYTES);
+        let start = self.spent.max(self.trace.first_from(now) * OPPORTUNITY_BYTES);
         self.spent = start + u128::from(size.bytes().max(1));
-        self.trace.time_of((self.spent - 1) / CHANCE_BYTES)
+        self.trace.time_of((self.spent - 1) / OPPORTUNITY_BYTES)
     }
 }
 
@@ -170,12 +171,13 @@ mod tests {
         }
     }
 
-    /// Chance by chance, with a queue, as Mahimahi's `mm-link` goes about it.
+    /// Opportunity by opportunity, with a queue, as Mahimahi's `mm-link` goes about it.
     fn step_through(times: &[u32], packets: &[(u64, u64)]) -> Vec<u64> {
         let period = u64::from(times[times.len() - 1]);
-        let chances = (0..).flat_map(|round| times.iter().map(move |&t| round * period + t as u64));
+        let opportunities =
+            (0..).flat_map(|round| times.iter().map(move |&t| round * period + t as u64));
         let (mut left, mut sent) = (packets.to_vec(), Vec::new());
-        for ms in chances {
+        for ms in opportunities {
             let mut room = 1500;
             while let Some((at_us, bytes)) = left.get_mut(sent.len())
                 && *at_us <= ms * 1000

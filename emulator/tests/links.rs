@@ -58,7 +58,7 @@ fn deliver(network: &mut Network, now: Time, to: Destination) -> Vec<(u32, Time)
     let packet = Packet { from: NodeId(0), to, channel, payload: vec![0; 972].into() };
     network.send(now, packet, &mut Blind);
     let mut got = Vec::new();
-    while let Some(at) = network.next_landing() {
+    while let Some(at) = network.next_arrival() {
         got.extend(network.poll(at, &mut Blind).map(|(node, _)| (node.0, at)));
     }
     got

@@ -10,7 +10,7 @@ use crate::Engine;
 /// The most nodes, and the most links' loads, that a run's detail lists.
 pub(crate) const MAX_DETAIL: usize = 20_000;
 
-/// A run of `plan` that has no outcomes yet.
+/// The record of a run of `plan`, with no outcomes in it yet.
 pub fn describe(scenario: &Scenario, plan: &Plan, engine: &Engine, build: &str) -> Run {
     let node = |(index, name): (usize, &String)| {
         let role = match plan.deployment.agents.get(index) {

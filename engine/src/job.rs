@@ -3,30 +3,34 @@
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
-use stalebed_linux::Core;
+use stalebed_outside::Program;
 use stalebed_protocols::Node;
 use stalebed_results::{Clock, EngineKind, Outcome};
 use stalebed_scenarios::{Plan, Transport};
 use stalebed_types::Time;
 
-use crate::host::Control;
-use crate::memory::Memory;
-use crate::sockets::Processes;
-use crate::testbed::{Testbed, outside};
-use crate::{RunError, Tap, real_clock, virtual_clock};
+use crate::host::memory::InProcess;
+use crate::host::processes::Processes;
+use crate::host::real_caches::RealCacheHost;
+use crate::orchestrator::Orchestrator;
+use crate::run_loop::{Control, run};
+use crate::{RunError, Tap};
 
+/// The most agents that a run can have as processes.
 pub const MAX_PROCESSES: usize = 4000;
-/// Each end of a QUIC connection takes over 100 KB.
+/// The most agents on QUIC in one process, where each end of a connection takes over 100 KB.
 const MAX_QUIC_AGENTS: usize = 50_000;
 
+/// How the agents are run.
 #[derive(Clone, Debug)]
 pub enum Engine {
     /// Every agent in this process, on the virtual clock.
     Memory,
     /// A process for each agent. `program agent NAME LABEL PID` must call [`crate::serve_agent`].
     Sockets { program: PathBuf, clock: Clock },
-    /// The same for our own schemes, and outside caches on the real clock. Only this one starts
-    /// what a scenario names. `program warden` must call [`stalebed_outside::watch_over`].
+    /// Like `Sockets`, and it also runs real caches, on the real clock. Only this engine starts a
+    /// program that a scenario names.
+    /// `program warden` must call [`stalebed_outside::watch_over`].
     Outside { program: PathBuf, clock: Clock },
 }
 
@@ -52,7 +56,7 @@ impl Engine {
     }
 }
 
-/// Refuses so many agents, if they would exhaust the machine on this engine.
+/// Refuses a number of agents that would exhaust the machine on this engine.
 pub fn check_size(
     engine: EngineKind,
     (agents, transport): (usize, Transport),
@@ -80,7 +84,7 @@ pub struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
-    /// On the memory engine. `label` must be one of the plan's.
+    /// Makes a job for the memory engine. `label` must be one of the plan's.
     pub fn new(plan: &'a Plan, label: &'a str) -> Self {
         static NEVER: AtomicBool = AtomicBool::new(false);
         let control = Control { stop: &NEVER, progress: &|_| {} };
@@ -110,40 +114,26 @@ impl<'a> Job<'a> {
     /// Blocks until the run is over. No process is left when it returns.
     pub fn run(self) -> Result<Outcome, RunError> {
         self.engine.check(self.plan)?;
-        if let Some(settings) = self.plan.protocols[self.label].outside() {
-            let Engine::Outside { program, .. } = &self.engine else {
-                return Err(RunError::Refused(format!(
-                    "`{}` is an outside cache, which only `run` and `sweep` start; leave it out with --only",
-                    self.label
-                )));
-            };
-            stalebed_outside::check(self.plan, self.label, settings).map_err(RunError::Refused)?;
-            return outside::run(self.plan, settings, program, self.taps, self.control);
-        }
-        let (Engine::Sockets { program, clock } | Engine::Outside { program, clock }) =
-            self.engine.clone()
-        else {
-            return self.run_in_memory(|_, _, _| Ok(()));
-        };
-        // On the virtual clock the processes take turns, and waking one is twice as fast on the
-        // same core.
-        let _core = (clock == Clock::Virtual).then(Core::claim);
-        let mut host = Processes::new(self.plan, self.label, program, self.control.stop)?;
-        let mut testbed = Testbed::start(self.plan, self.label, self.taps, &mut host)?;
-        let lateness = match clock {
-            Clock::Virtual => {
-                virtual_clock::run(&mut testbed, &mut host, self.control, |_, _, _| Ok(()))
-                    .map(|()| None)
+        let Self { plan, label, engine, control, taps } = self;
+        let orchestrator = Orchestrator::new(plan, label, taps)?;
+        match (engine, plan.protocols[label].outside()) {
+            (Engine::Memory, None) => {
+                run(orchestrator, InProcess::new(plan), control, |_, _, _| Ok(()))
             }
-            Clock::Real => real_clock::run(&mut testbed, &mut host, self.control).map(Some),
-        }?;
-        host.roll_call()?;
-        let mut outcome = testbed.finish();
-        outcome.summary.processes = host.started();
-        outcome.summary.packets.kernel_lost_frames = host.lost_frames();
-        outcome.summary.lateness = lateness;
-        outcome.summary.problems.extend(lateness.and_then(real_clock::complaint));
-        Ok(outcome)
+            (Engine::Sockets { program, clock } | Engine::Outside { program, clock }, None) => {
+                let host = Processes::new(plan, label, program, clock, control.stop)?;
+                run(orchestrator, host, control, |_, _, _| Ok(()))
+            }
+            (Engine::Outside { program, .. }, Some(settings)) => {
+                stalebed_outside::check(plan, label, settings).map_err(RunError::Refused)?;
+                let cache = Program::find(settings).map_err(RunError::Refused)?;
+                let host = RealCacheHost::new(plan, settings, (&program, &cache), control.stop)?;
+                run(orchestrator, host, control, |_, _, _| Ok(()))
+            }
+            (_, Some(_)) => Err(RunError::Refused(format!(
+                "`{label}` runs a real cache, which only `run` and `sweep` start; leave it out with --only"
+            ))),
+        }
     }
 
     /// Runs on the memory engine, and after every moment shows `inspect` each running node with
@@ -152,23 +142,12 @@ impl<'a> Job<'a> {
         self,
         inspect: impl Fn(&[Option<(&Node, Time)>]) -> Result<(), String>,
     ) -> Result<Outcome, RunError> {
-        self.run_in_memory(|now, testbed, host| {
-            let nodes = testbed
-                .skews()
-                .enumerate()
-                .map(|(index, skew)| Some(host.agent(index)?.inspect(now, skew)));
-            inspect(&nodes.collect::<Vec<_>>())
+        let Self { plan, label, control, taps, .. } = self;
+        let orchestrator = Orchestrator::new(plan, label, taps)?;
+        run(orchestrator, InProcess::new(plan), control, |now, orchestrator, host| {
+            let node = |id| Some(host.agent(id)?.inspect(now, orchestrator.skew(id)));
+            inspect(&Vec::from_iter(plan.deployment.nodes().map(node)))
                 .map_err(|what| RunError::Inspection { at_s: now.secs(), what })
         })
-    }
-
-    fn run_in_memory(
-        self,
-        after_moment: impl Fn(Time, &Testbed<'_>, &Memory<'_>) -> Result<(), RunError>,
-    ) -> Result<Outcome, RunError> {
-        let mut host = Memory::new(self.plan);
-        let mut testbed = Testbed::start(self.plan, self.label, self.taps, &mut host)?;
-        virtual_clock::run(&mut testbed, &mut host, self.control, after_moment)?;
-        Ok(testbed.finish())
     }
 }

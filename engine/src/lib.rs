@@ -1,8 +1,9 @@
-//! Runs one protocol of a plan, on either engine and either clock.
+//! Runs one protocol of a plan, on any engine and either clock.
 //!
-//! The *testbed* holds everything but the agents: the network, the workload, the faults and the
-//! oracle. A *host* holds the agents, in this process or each in its own. A loop for each clock
-//! moves steps between the two.
+//! The *orchestrator* holds everything but the agents: the network, the workload, the faults and
+//! the oracle. A *host* runs the agents: in this process, as a process each, or as real caches.
+//! One loop passes steps from the orchestrator to the host and replies back, so faults, traces,
+//! the oracle and the digest are the same for every host. A [`Job`] sets all of this up:
 //!
 //! ```
 //! use stalebed_engine::Job;
@@ -20,17 +21,17 @@ mod describe;
 mod error;
 mod host;
 mod job;
-mod memory;
-mod real_clock;
-mod sockets;
-mod testbed;
+mod lateness;
+mod orchestrator;
+mod run_loop;
+mod schedule;
 mod trace;
-mod virtual_clock;
+mod traffic;
 
 pub use compat::*;
 pub use describe::describe;
 pub use error::RunError;
+pub use host::processes::serve_agent;
 pub use job::{Engine, Job, MAX_PROCESSES, check_size};
-pub use real_clock::{MAX_LATENESS_S, MAX_MEAN_LATENESS_S};
-pub use sockets::serve_agent;
+pub use lateness::{MAX_LATENESS_S, MAX_MEAN_LATENESS_S};
 pub use trace::{Capture, EventLog, Poller, Tap, TraceEvent, timeline};

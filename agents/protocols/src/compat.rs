@@ -30,3 +30,13 @@ impl crate::Common {
         self.needs_route_metrics()
     }
 }
+
+impl crate::Node {
+    #[deprecated = "use `machine_addresses`"]
+    pub fn footprint(&self) -> stalebed_types::Footprint {
+        self.machine_addresses()
+    }
+
+    #[deprecated = "only the engine prefetches, so this does nothing"]
+    pub fn expect(&self, _peer: Option<NodeId>, _nearness: stalebed_types::Nearness) {}
+}

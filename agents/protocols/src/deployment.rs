@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Footprint, NodeId, ObjectId, Rate, Ratio, Size, Span};
+use stalebed_types::{NodeId, ObjectId, Rate, Ratio, Size, Span};
 
 use crate::Reading;
 
@@ -216,11 +216,6 @@ impl Deployment {
             Role::Client { cache, .. } => *cache,
             _ => reader,
         }
-    }
-
-    /// Hints that the parent of `node` is about to be looked up.
-    pub(crate) fn expect_parent(&self, node: NodeId) {
-        Footprint::of(&self.index().parents[node.index()]).prefetch();
     }
 
     /// A reader with the cache that it reads from unless it is routed.

@@ -16,7 +16,7 @@ pub(crate) struct Intake {
 impl Intake {
     pub fn new(per_second: u32, patience: Span) -> Self {
         let gap = Span::from_secs_f64(1.0 / f64::from(per_second));
-        Self { gap, patience, free: Time::DAWN, waiting: VecDeque::new() }
+        Self { gap, patience, free: Time::MIN, waiting: VecDeque::new() }
     }
 
     pub fn offer(&mut self, now: Time, from: NodeId, payload: &[u8]) {

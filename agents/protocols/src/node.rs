@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{
-    Blob, Footprint, Nearness, NodeId, ObjectId, Observation, ReadId, Seed, Size, Span, Time,
-    Version, earliest,
+    AddressRange, Blob, NodeId, ObjectId, Observation, ReadId, Seed, Size, Span, Time, Version,
+    earliest,
 };
 
 use crate::client::Client;
@@ -103,10 +103,6 @@ pub(crate) trait Machine: Any {
     fn sure_hit(&self, _cx: &Context, _object: ObjectId) -> Option<&Page> {
         None
     }
-
-    /// Fetches from memory what a read, or a message from `peer`, will need. It is worth writing
-    /// only for a scheme that is run with a million agents.
-    fn expect(&self, _cx: &Context, _peer: Option<NodeId>, _nearness: Nearness) {}
 }
 
 /// A [`Machine`] without its message type, or a client.
@@ -118,8 +114,6 @@ pub(crate) trait Running: Any {
     fn ready_page(&self, _cx: &Context, _object: ObjectId) -> Option<&Page> {
         None
     }
-
-    fn prefetch(&self, _cx: &Context, _peer: Option<NodeId>, _nearness: Nearness) {}
 }
 
 impl<M: Machine> Running for M {
@@ -149,10 +143,6 @@ impl<M: Machine> Running for M {
 
     fn ready_page(&self, cx: &Context, object: ObjectId) -> Option<&Page> {
         self.sure_hit(cx, object)
-    }
-
-    fn prefetch(&self, cx: &Context, peer: Option<NodeId>, nearness: Nearness) {
-        self.expect(cx, peer, nearness);
     }
 }
 
@@ -237,15 +227,9 @@ impl Node {
         (self.cx.time_to_serve(page) == Span::ZERO).then(|| (page.version, page.size()))
     }
 
-    /// Where its machine lies, which is apart from the node itself.
-    pub fn footprint(&self) -> Footprint {
-        Footprint::of(&*self.machine)
-    }
-
-    /// Hints that a step is near, with a message from `peer` if one is named. This changes nothing
-    /// but speed.
-    pub fn expect(&self, peer: Option<NodeId>, nearness: Nearness) {
-        self.machine.prefetch(&self.cx, peer, nearness);
+    /// Where its state machine lies in memory, which is apart from the node itself.
+    pub fn machine_addresses(&self) -> AddressRange {
+        AddressRange::of(&*self.machine)
     }
 
     pub fn effects(&mut self) -> &mut Effects {

@@ -3,20 +3,10 @@
 //! A page's content follows from its object and version, so whoever receives one can check it.
 //! Only its first part depends on the version, which gives deltas something to save.
 
-use std::cell::RefCell;
-
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Blob, ObjectId, Seed, Size, Time, Version};
 
 use crate::Deployment;
-
-/// Larger pages are not shared, so that few bytes outlive the caches that held them.
-const SHARED: usize = 16 << 10;
-
-thread_local! {
-    /// Content that was lately stored, by the low bits of its object.
-    static STORED: RefCell<[Blob; 64]> = const { RefCell::new([Blob::EMPTY; _]) };
-}
 
 /// One version of an object.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,25 +41,6 @@ impl Page {
 
     pub fn size(&self) -> Size {
         Size::of(&self.content)
-    }
-
-    /// A copy to keep. Where many caches in one process keep equal bytes, they lie in memory once.
-    pub fn to_keep(&self) -> Self {
-        if self.content.len() > SHARED {
-            return self.clone();
-        }
-        STORED.with_borrow_mut(|stored| {
-            let last = &mut stored[self.object.index() % stored.len()];
-            if *last != self.content {
-                *last = self.content.clone();
-            }
-            Self { content: last.clone(), ..*self }
-        })
-    }
-
-    /// Hints that it is about to be copied or dropped.
-    pub fn expect(&self) {
-        self.content.expect();
     }
 
     /// Whether every byte is what the server wrote.
@@ -163,14 +134,6 @@ mod tests {
         }
         assert!(!Page { version: Version(4), ..page.clone() }.is_intact(&deployment));
         assert!(!Page { content: page.content.slice(0..1000), ..page }.is_intact(&deployment));
-    }
-
-    #[test]
-    fn kept_pages_share_their_bytes_only_if_these_are_equal() {
-        let deployment = chain(1);
-        let [first, again, later] = [1, 1, 2].map(|version| page(&deployment, version).to_keep());
-        assert_eq!(first.content.as_ptr(), again.content.as_ptr());
-        assert_eq!([again, later], [page(&deployment, 1), page(&deployment, 2)]);
     }
 
     #[test]

@@ -8,9 +8,9 @@ use stalebed_types::{Blob, NodeId};
 /// The messages from one peer that must not be delivered again.
 #[derive(Default)]
 pub(super) struct Delivered {
-    /// The peer has finished with everything below this.
+    /// The peer has finished with every message below this number.
     floor: u64,
-    /// Kept apart because it is usually the only one, and then nothing is allocated.
+    /// The last message delivered. It is usually the only one to remember, so `others` stays empty.
     latest: u64,
     others: BTreeSet<u64>,
 }
@@ -46,7 +46,7 @@ impl Partials {
         }
     }
 
-    /// The message that this segment completes.
+    /// Stores a segment, and returns its message if that is now complete.
     pub fn add(&mut self, from: NodeId, part: Part, payload: Blob) -> Option<Blob> {
         if part.count == 1 {
             return Some(payload);

@@ -18,13 +18,14 @@ use smallvec::SmallVec;
 use stalebed_emulator::{Channel, Packet, Part, Segment};
 use stalebed_types::{Blob, Destination, NodeId, NodeMap, Queue, Span, Time};
 
+/// The bytes of a message that one segment carries.
 const SEGMENT: usize = 1460;
-const FIRST_WINDOW: u16 = 10;
+const INITIAL_WINDOW: u16 = 10;
 const MAX_WINDOW: u16 = 256;
-/// Before a round trip has been measured.
-const FIRST_TIMEOUT: Span = Span::from_secs(1);
+/// The timeout before a round trip has been measured.
+const INITIAL_TIMEOUT: Span = Span::from_secs(1);
 /// The least that a timeout allows beyond the round trip, as QUIC's delayed acknowledgements do.
-const SLACK: Span = Span::from_millis(25);
+const MAX_ACK_DELAY: Span = Span::from_millis(25);
 
 #[derive(Debug, thiserror::Error)]
 #[error("a message of {0} bytes is too long for the model transport")]
@@ -46,22 +47,25 @@ struct Sending {
     next: u16,
     window: u16,
     /// The segments that await acknowledgement, each with when it was first sent.
-    flying: SmallVec<[(u16, Time); 1]>,
+    in_flight: SmallVec<[(u16, Time); 1]>,
     timeout: Span,
+    /// When the message next times out.
     due: Time,
 }
 
 pub(crate) struct Model {
     me: NodeId,
-    /// How long a message is worth sending.
+    /// For how long a message is retransmitted before it is given up.
     lifetime: Span,
     peers: NodeMap<Peer>,
-    /// Numbers rise across restarts, so a peer never mistakes a new message for an old one.
+    /// The unacknowledged messages. Their numbers rise across restarts, so a peer never mistakes
+    /// a new message for an old one.
     sending: Outbox<Sending>,
-    /// May hold entries that no longer match their message's `due`, but never as the first.
+    /// When each message times out, with its number. An entry that no longer matches its message's
+    /// `due` is dropped when it comes first.
     timers: Queue<(Time, u64)>,
     partials: Partials,
-    owed: SmallVec<[(NodeId, Part); 1]>,
+    pending_acks: SmallVec<[(NodeId, Part); 1]>,
 }
 
 impl Model {
@@ -73,7 +77,7 @@ impl Model {
             sending: Outbox::starting_at((u64::from(incarnation) << 40) + 1),
             timers: Queue::default(),
             partials: Partials::default(),
-            owed: SmallVec::new(),
+            pending_acks: SmallVec::new(),
         }
     }
 
@@ -87,15 +91,15 @@ impl Model {
         let segments = u16::try_from(payload.len().div_ceil(SEGMENT).max(1))
             .map_err(|_| TooLong(payload.len()))?;
         let (expires, timeout) = (now + self.lifetime, self.timeout(to));
-        let flying = SmallVec::new();
+        let in_flight = SmallVec::new();
         let sending = Sending {
             to,
             payload,
             expires,
             segments,
             next: 0,
-            window: FIRST_WINDOW,
-            flying,
+            window: INITIAL_WINDOW,
+            in_flight,
             timeout,
             due: now,
         };
@@ -117,7 +121,7 @@ impl Model {
             self.acknowledge(now, ack, out);
         }
         let part = header.data?;
-        self.owed.push((from, part));
+        self.pending_acks.push((from, part));
         let delivered = &mut self.peers.get_or_insert_with(from, Peer::default).delivered;
         delivered.forget_below(header.oldest);
         self.partials.forget_below(from, header.oldest);
@@ -129,7 +133,7 @@ impl Model {
         Some(message)
     }
 
-    /// Fires the timers that are due, and sends the acknowledgements that found no ride.
+    /// Fires the timers that are due, and sends the acknowledgements that no data segment has carried.
     pub fn flush(&mut self, now: Time, out: &mut Vec<Packet>) {
         while let Some(&(due, number)) = self.timers.peek() {
             let is_current = self.sending.get(number).is_some_and(|message| message.due == due);
@@ -141,7 +145,7 @@ impl Model {
                 self.time_out(now, number, out);
             }
         }
-        for (to, part) in self.owed.drain(..) {
+        for (to, part) in self.pending_acks.drain(..) {
             let channel = Channel::Model(Segment {
                 data: None,
                 ack: Some(part),
@@ -164,36 +168,30 @@ impl Model {
         Some(self.peers.get(peer)?.round_trip?.0)
     }
 
-    /// Hints that a packet from `peer` is about to come, perhaps to acknowledge a message.
-    pub fn expect(&self, peer: NodeId, acknowledged: Option<u64>) {
-        self.peers.expect(peer);
-        acknowledged.inspect(|&number| self.sending.expect(number));
-    }
-
     fn timeout(&self, to: NodeId) -> Span {
         let round_trip = self.peers.get(to).and_then(|peer| peer.round_trip);
-        self.capped(
-            round_trip
-                .map_or(FIRST_TIMEOUT, |(smoothed, variation)| smoothed + variation * 4 + SLACK),
-        )
+        self.capped(round_trip.map_or(INITIAL_TIMEOUT, |(smoothed, variation)| {
+            smoothed + variation * 4 + MAX_ACK_DELAY
+        }))
     }
 
-    /// Leaves time for two more tries within a message's life.
+    /// Limits a timeout so that two more tries fit within a message's lifetime.
     fn capped(&self, timeout: Span) -> Span {
-        timeout.min(Span::from_nanos(self.lifetime.nanos() / 3).max(SLACK))
+        timeout.min(Span::from_nanos(self.lifetime.nanos() / 3).max(MAX_ACK_DELAY))
     }
 
     /// Sends what the window allows, and restarts the message's timer.
     fn advance(&mut self, now: Time, number: u64, out: &mut Vec<Packet>) {
         while let Some(message) = self.sending.get(number) {
-            if message.next == message.segments || message.flying.len() >= message.window.into() {
+            if message.next == message.segments || message.in_flight.len() >= message.window.into()
+            {
                 message.due = now + message.timeout;
                 let timer = (message.due, number);
                 return self.timers.push(timer);
             }
             let index = message.next;
             message.next += 1;
-            message.flying.push((index, now));
+            message.in_flight.push((index, now));
             self.emit(number, index, false, out);
         }
     }
@@ -204,19 +202,22 @@ impl Model {
         let (to, start) = (*to, usize::from(index) * SEGMENT);
         let payload = payload.slice(start..payload.len().min(start + SEGMENT));
         let data = Some(Part { message: number, index, count: *segments, is_repeat });
-        let ack =
-            self.owed.iter().rposition(|(peer, _)| *peer == to).map(|at| self.owed.remove(at).1);
+        let ack = self
+            .pending_acks
+            .iter()
+            .rposition(|(peer, _)| *peer == to)
+            .map(|at| self.pending_acks.remove(at).1);
         let channel = Channel::Model(Segment { data, ack, oldest });
         out.push(Packet { from: self.me, to: Destination::Node(to), channel, payload });
     }
 
     fn acknowledge(&mut self, now: Time, ack: Part, out: &mut Vec<Packet>) {
         let Some(message) = self.sending.get(ack.message) else { return };
-        let Some(at) = message.flying.iter().position(|&(index, _)| index == ack.index) else {
+        let Some(at) = message.in_flight.iter().position(|&(index, _)| index == ack.index) else {
             return;
         };
-        let (to, (_, sent)) = (message.to, message.flying.remove(at));
-        let is_done = message.flying.is_empty() && message.next == message.segments;
+        let (to, (_, sent)) = (message.to, message.in_flight.remove(at));
+        let is_done = message.in_flight.is_empty() && message.next == message.segments;
         if !ack.is_repeat {
             self.peers.get_or_insert_with(to, Peer::default).measure(now.since(sent));
         }
@@ -236,16 +237,16 @@ impl Model {
             return self.sending.finish(number);
         };
         message.timeout = longest.min(message.timeout * 2);
-        message.window = FIRST_WINDOW.max(message.window / 2);
+        message.window = INITIAL_WINDOW.max(message.window / 2);
         let again: Vec<u16> =
-            message.flying.iter().take(message.window.into()).map(|&(index, _)| index).collect();
+            message.in_flight.iter().take(message.window.into()).map(|&(index, _)| index).collect();
         again.into_iter().for_each(|index| self.emit(number, index, true, out));
         self.advance(now, number, out);
     }
 }
 
 impl Peer {
-    /// RFC 9002 §5.3.
+    /// Updates the estimate of the round trip with a sample, as in RFC 9002 §5.3.
     fn measure(&mut self, sample: Span) {
         let sample = sample.nanos();
         let (smoothed, variation) = match self.round_trip.map(|(a, b)| (a.nanos(), b.nanos())) {

@@ -2,14 +2,12 @@
 
 use std::collections::VecDeque;
 
-use stalebed_types::Footprint;
-
 pub(super) struct Outbox<M> {
     /// The number of `first`, or else of the next message.
     oldest: u64,
-    /// Kept in place, since it is usually the only one.
+    /// The oldest message, which is stored inline because it is usually the only one.
     first: Option<M>,
-    /// Those after it, with gaps where one is finished.
+    /// The later messages, with `None` for those that are finished.
     rest: VecDeque<Option<M>>,
 }
 
@@ -23,19 +21,13 @@ impl<M> Outbox<M> {
         self.oldest
     }
 
-    /// Returns its number.
+    /// Adds a message, and returns the number that it is given.
     pub fn add(&mut self, message: M) -> u64 {
         match self.first {
             None => self.first = Some(message),
-            Some(_) => Footprint::of(self.rest.push_back_mut(Some(message))).ahead(2).prefetch(),
+            Some(_) => self.rest.push_back(Some(message)),
         }
         self.oldest + self.rest.len() as u64
-    }
-
-    /// Hints that a message is about to be acknowledged.
-    pub fn expect(&self, number: u64) {
-        let later = number.checked_sub(self.oldest + 1).and_then(|at| self.rest.get(at as usize));
-        later.map(Footprint::of).unwrap_or_default().prefetch();
     }
 
     pub fn get(&mut self, number: u64) -> Option<&mut M> {
@@ -48,7 +40,6 @@ impl<M> Outbox<M> {
             self.oldest += 1;
             let Some(next) = self.rest.pop_front() else { break };
             self.first = next;
-            self.rest.get(2).map(Footprint::of).unwrap_or_default().prefetch();
         }
     }
 

@@ -23,9 +23,10 @@ use stalebed_types::{Random, Seed};
 
 use super::{Credentials, QuicError};
 
-/// Messages that may be on their way over one connection at once.
+/// How many messages may be in flight on one connection at once.
 const STREAMS: u32 = 1024;
-/// Twice the largest page. quinn's own windows would hold a long, fast link to 40 Mbit/s or so.
+/// A stream's receive window, which is twice the largest page. quinn's own windows would hold a
+/// long, fast link to about 40 Mbit/s.
 /// A window this large is safe only because [`super::session::Session`] reads past gaps.
 const WINDOW: u32 = 32 << 20;
 
@@ -94,16 +95,16 @@ fn tls(credentials: &Credentials) -> Result<(QuicClientConfig, QuicServerConfig)
 
     let verifier = WebPkiClientVerifier::builder_with_provider(roots, provider.clone())
         .build()
-        .map_err(unfit)?;
+        .map_err(setup_error)?;
     let mut server = rustls::ServerConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .with_client_cert_verifier(verifier)
         .with_single_cert(chain, key)?;
     server.send_tls13_tickets = 0;
-    Ok((client.try_into().map_err(unfit)?, server.try_into().map_err(unfit)?))
+    Ok((client.try_into().map_err(setup_error)?, server.try_into().map_err(setup_error)?))
 }
 
-fn unfit(error: impl ToString) -> QuicError {
+fn setup_error(error: impl ToString) -> QuicError {
     QuicError::Setup(error.to_string())
 }
 

@@ -17,7 +17,7 @@ pub struct Authority {
     certificate: Vec<u8>,
 }
 
-/// What an agent proves itself with, in DER. It keeps them across restarts.
+/// An agent's key and certificates, in DER. It keeps them across restarts.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Credentials {
     pub(super) authority: Vec<u8>,

@@ -20,7 +20,7 @@ pub use closure::{Cause, Closure};
 pub use credentials::{Authority, Credentials};
 use quinn_proto::{ClientConfig, ConnectionHandle, DatagramEvent, Endpoint, EndpointEvent};
 use rustc_hash::FxHashMap;
-use session::{Letter, Session, Turn};
+use session::{Session, StateChange, Unacked};
 use stalebed_emulator::{Channel, Packet};
 use stalebed_types::{Blob, Destination, NodeId, Seed, Span, Time, earliest};
 
@@ -46,7 +46,7 @@ pub fn address(node: NodeId) -> SocketAddrV4 {
 struct Peer {
     inbound: Option<ConnectionHandle>,
     outbound: Option<ConnectionHandle>,
-    /// The one to send on: the last to be opened or heard from.
+    /// The one to send on: the last to be opened or note_packet from.
     current: Option<ConnectionHandle>,
 }
 
@@ -56,12 +56,12 @@ pub(crate) struct Quic {
     client: ClientConfig,
     /// The instant that stands for the start of the run.
     origin: Instant,
-    /// How long a message is worth sending.
+    /// For how long a message is sent again on new connections before it is given up.
     lifetime: Span,
     sessions: FxHashMap<ConnectionHandle, Box<Session>>,
     peers: FxHashMap<NodeId, Peer>,
     /// The connections that may have something to send. No others are polled.
-    stirred: Vec<ConnectionHandle>,
+    dirty: Vec<ConnectionHandle>,
     timers: BTreeSet<(Time, ConnectionHandle)>,
     inbox: VecDeque<(NodeId, Vec<u8>)>,
     /// The connections that have ended since [`Self::closures`] was last emptied.
@@ -85,7 +85,7 @@ impl Quic {
             lifetime,
             sessions: FxHashMap::default(),
             peers: FxHashMap::default(),
-            stirred: Vec::new(),
+            dirty: Vec::new(),
             timers: BTreeSet::new(),
             inbox: VecDeque::new(),
             closures: Vec::new(),
@@ -98,7 +98,7 @@ impl Quic {
     }
 
     pub fn send(&mut self, now: Time, to: NodeId, payload: Blob) -> Result<(), QuicError> {
-        self.post(now, to, Letter { payload, expires: now + self.lifetime })
+        self.enqueue(now, to, Unacked { payload, expires: now + self.lifetime })
     }
 
     /// Takes a packet. The messages that it completes come from [`Self::next_message`].
@@ -124,9 +124,9 @@ impl Quic {
             Some(DatagramEvent::Response(response)) => Some(response),
             Some(DatagramEvent::ConnectionEvent(handle, event)) => {
                 if let Some(session) = self.sessions.get_mut(&handle) {
-                    session.heard(now);
+                    session.note_packet(now);
                     session.connection.handle_event(event);
-                    self.react(now, handle)?;
+                    self.poll_connection(now, handle)?;
                 }
                 None
             }
@@ -134,7 +134,7 @@ impl Quic {
                 match self.endpoint.accept(incoming, instant, &mut self.buffer, None) {
                     Ok((handle, connection)) => {
                         self.sessions.insert(handle, Box::new(Session::new(now, from, connection)));
-                        self.react(now, handle)?;
+                        self.poll_connection(now, handle)?;
                         None
                     }
                     Err(refusal) => refusal.response,
@@ -163,7 +163,7 @@ impl Quic {
                 && due <= now
             {
                 self.time_out(now, handle)?;
-            } else if let Some(handle) = self.stirred.pop() {
+            } else if let Some(handle) = self.dirty.pop() {
                 self.transmit(now, handle, out);
             } else {
                 return Ok(());
@@ -184,8 +184,9 @@ impl Quic {
         self.origin + Duration::from(now.since(Time::START))
     }
 
-    /// Leaves time for two more connections within a message's life.
-    fn patience(&self) -> Span {
+    /// How long a peer that owes an answer may be silent. Two more connections must fit within a
+    /// message's lifetime.
+    fn max_silence(&self) -> Span {
         Span::from_nanos(self.lifetime.nanos() / 3)
     }
 
@@ -200,32 +201,32 @@ impl Quic {
         let (handle, connection) = opened.map_err(|error| QuicError::Setup(error.to_string()))?;
         (peer.outbound, peer.current) = (Some(handle), Some(handle));
         self.sessions.insert(handle, Box::new(Session::new(now, to, connection)));
-        self.stir(handle);
+        self.mark_dirty(handle);
         Ok(handle)
     }
 
-    fn post(&mut self, now: Time, to: NodeId, letter: Letter) -> Result<(), QuicError> {
+    fn enqueue(&mut self, now: Time, to: NodeId, message: Unacked) -> Result<(), QuicError> {
         let handle = self.connection_to(now, to)?;
         if let Some(session) = self.sessions.get_mut(&handle) {
-            session.post(now, letter);
+            session.enqueue(now, message);
         }
-        self.stir(handle);
+        self.mark_dirty(handle);
         Ok(())
     }
 
-    fn stir(&mut self, handle: ConnectionHandle) {
-        if self.stirred.last() != Some(&handle) {
-            self.stirred.push(handle);
+    fn mark_dirty(&mut self, handle: ConnectionHandle) {
+        if self.dirty.last() != Some(&handle) {
+            self.dirty.push(handle);
         }
     }
 
-    /// Follows up on whatever has just happened to a connection.
-    fn react(&mut self, now: Time, handle: ConnectionHandle) -> Result<(), QuicError> {
-        self.stir(handle);
+    /// Handles a connection's events, after a packet or a timeout.
+    fn poll_connection(&mut self, now: Time, handle: ConnectionHandle) -> Result<(), QuicError> {
+        self.mark_dirty(handle);
         while let Some(session) = self.sessions.get_mut(&handle) {
             let unread = self.inbox.len();
-            let turn = session.poll(&mut self.inbox)?;
-            if let Some(Turn::Lost(cause)) = turn {
+            let change = session.poll(&mut self.inbox)?;
+            if let Some(StateChange::Lost(cause)) = change {
                 self.closures.push(Closure { peer: session.peer, cause });
                 return self.close(now, handle);
             }
@@ -234,10 +235,10 @@ impl Quic {
                     session.connection.handle_event(event);
                 }
             }
-            if turn.is_some() || self.inbox.len() > unread {
+            if change.is_some() || self.inbox.len() > unread {
                 self.peers.entry(session.peer).or_default().current = Some(handle);
             }
-            if turn.is_none() {
+            if change.is_none() {
                 break;
             }
             // A peer that opens a second connection has given up its first, and reported that.
@@ -251,7 +252,8 @@ impl Quic {
         Ok(())
     }
 
-    /// Forgets a connection without a word, as a crash would, and sends its messages another way.
+    /// Drops a connection without telling the peer, as a crash would, and queues its unacknowledged
+    /// messages on another.
     fn close(&mut self, now: Time, handle: ConnectionHandle) -> Result<(), QuicError> {
         let Some(session) = self.sessions.remove(&handle) else { return Ok(()) };
         self.endpoint.handle_event(handle, EndpointEvent::drained());
@@ -263,25 +265,25 @@ impl Quic {
         for slot in [&mut peer.inbound, &mut peer.outbound, &mut peer.current] {
             slot.take_if(|held| *held == handle);
         }
-        let mut letters = session.into_letters().filter(|letter| letter.expires > now);
-        letters.try_for_each(|letter| self.post(now, to, letter))
+        let mut messages = session.into_unacked().filter(|message| message.expires > now);
+        messages.try_for_each(|message| self.enqueue(now, to, message))
     }
 
     fn time_out(&mut self, now: Time, handle: ConnectionHandle) -> Result<(), QuicError> {
-        let (instant, patience) = (self.instant(now), self.patience());
+        let (instant, max_silence) = (self.instant(now), self.max_silence());
         self.timers.pop_first();
         let Some(session) = self.sessions.get_mut(&handle) else { return Ok(()) };
         session.timer = None;
-        if session.gives_up(patience).is_some_and(|at| at <= now) {
-            self.closures.push(Closure { peer: session.peer, cause: Cause::Silence(patience) });
+        if session.give_up_at(max_silence).is_some_and(|at| at <= now) {
+            self.closures.push(Closure { peer: session.peer, cause: Cause::Silence(max_silence) });
             return self.close(now, handle);
         }
         session.connection.handle_timeout(instant);
-        self.react(now, handle)
+        self.poll_connection(now, handle)
     }
 
     fn transmit(&mut self, now: Time, handle: ConnectionHandle, out: &mut Vec<Packet>) {
-        let (instant, patience) = (self.instant(now), self.patience());
+        let (instant, max_silence) = (self.instant(now), self.max_silence());
         let Some(session) = self.sessions.get_mut(&handle) else { return };
         session.open_streams();
         self.buffer.clear();
@@ -293,7 +295,7 @@ impl Quic {
         let timeout =
             timeout.map(|at| Span::from(at.saturating_duration_since(self.origin)).into());
         // quinn's pacer can round a wait down to nothing, and then needs time to pass.
-        let due = earliest(timeout, session.gives_up(patience)).map(|at| at.max(now + TICK));
+        let due = earliest(timeout, session.give_up_at(max_silence)).map(|at| at.max(now + TICK));
         if due != session.timer {
             if let Some(old) = std::mem::replace(&mut session.timer, due) {
                 self.timers.remove(&(old, handle));

@@ -13,17 +13,18 @@ use stalebed_types::{Blob, NodeId, Span, Time};
 use super::credentials::host_name;
 use super::{Cause, QuicError};
 
+/// A message of up to this many bytes is sent ahead of larger ones.
 const SMALL: usize = 16 << 10;
 
 /// A message that its recipient has not acknowledged.
-pub(super) struct Letter {
+pub(super) struct Unacked {
     pub payload: Blob,
     /// After this it is not sent again on a new connection.
     pub expires: Time,
 }
 
 /// A change that the endpoint must act on.
-pub(super) enum Turn {
+pub(super) enum StateChange {
     Established,
     Lost(Cause),
 }
@@ -34,11 +35,12 @@ pub(super) struct Session {
     pub established: bool,
     /// Since when the peer has owed an answer and been silent.
     silent_since: Time,
-    /// Its place among the endpoint's timers.
+    /// The time of its entry in the endpoint's timers.
     pub timer: Option<Time>,
-    waiting: VecDeque<Letter>,
-    /// Each with how much of it the stream has taken.
-    sending: BTreeMap<StreamId, (Letter, usize)>,
+    /// The messages that have no stream yet.
+    waiting: VecDeque<Unacked>,
+    /// The messages that have a stream, each with how many bytes the stream has taken.
+    sending: BTreeMap<StreamId, (Unacked, usize)>,
     /// The messages that have arrived in part, with zeros where bytes are still missing.
     receiving: FxHashMap<StreamId, Vec<u8>>,
 }
@@ -57,44 +59,46 @@ impl Session {
         }
     }
 
-    pub fn heard(&mut self, now: Time) {
+    pub fn note_packet(&mut self, now: Time) {
         self.silent_since = now;
     }
 
-    pub fn post(&mut self, now: Time, letter: Letter) {
-        if !self.is_owed() {
+    pub fn enqueue(&mut self, now: Time, message: Unacked) {
+        if !self.awaits_peer() {
             self.silent_since = now;
         }
-        self.waiting.push_back(letter);
+        self.waiting.push_back(message);
     }
 
     /// When to give the connection up. QUIC's own probes back off without limit, so after a long
-    /// cut they would take as long again to notice that it had mended. QUIC's estimate of the
+    /// cut they would take as long again to notice that it had ended. QUIC's estimate of the
     /// round trip is no guide either: a peer's long pause inflates it for minutes.
-    pub fn gives_up(&self, patience: Span) -> Option<Time> {
-        self.is_owed().then(|| self.silent_since + patience)
+    pub fn give_up_at(&self, max_silence: Span) -> Option<Time> {
+        self.awaits_peer().then(|| self.silent_since + max_silence)
     }
 
-    pub fn into_letters(self) -> impl Iterator<Item = Letter> {
-        self.sending.into_values().map(|(letter, _)| letter).chain(self.waiting)
+    pub fn into_unacked(self) -> impl Iterator<Item = Unacked> {
+        self.sending.into_values().map(|(message, _)| message).chain(self.waiting)
     }
 
     /// Acts on the connection's events, up to the next that concerns the endpoint.
     pub fn poll(
         &mut self,
         inbox: &mut VecDeque<(NodeId, Vec<u8>)>,
-    ) -> Result<Option<Turn>, QuicError> {
+    ) -> Result<Option<StateChange>, QuicError> {
         while let Some(event) = self.connection.poll() {
             match event {
                 Event::Connected => {
                     self.check_name()?;
                     self.established = true;
-                    return Ok(Some(Turn::Established));
+                    return Ok(Some(StateChange::Established));
                 }
                 Event::ConnectionLost { reason } if is_tls_failure(&reason) => {
                     return Err(QuicError::Untrusted { peer: self.peer, why: reason.to_string() });
                 }
-                Event::ConnectionLost { reason } => return Ok(Some(Turn::Lost(reason.into()))),
+                Event::ConnectionLost { reason } => {
+                    return Ok(Some(StateChange::Lost(reason.into())));
+                }
                 Event::Stream(StreamEvent::Opened { .. }) => {
                     while let Some(id) = self.connection.streams().accept(Dir::Uni) {
                         self.read(id, inbox);
@@ -114,27 +118,27 @@ impl Session {
         while self.established
             && !self.waiting.is_empty()
             && let Some(id) = self.connection.streams().open(Dir::Uni)
-            && let Some(letter) = self.waiting.pop_front()
+            && let Some(message) = self.waiting.pop_front()
         {
-            // Streams are sent in turn, so that one of several large pages arrives early rather
-            // than all late. A small message must not wait behind them.
-            let priority = -i32::from(letter.payload.len() > SMALL);
+            // Streams are sent one after another, so that one of several large pages arrives early
+            // rather than all late. A small message must not wait behind them.
+            let priority = -i32::from(message.payload.len() > SMALL);
             self.connection.send_stream(id).set_priority(priority).ok();
-            self.sending.insert(id, (letter, 0));
+            self.sending.insert(id, (message, 0));
             self.write(id);
         }
     }
 
-    fn is_owed(&self) -> bool {
+    fn awaits_peer(&self) -> bool {
         !(self.established && self.waiting.is_empty() && self.sending.is_empty())
     }
 
     /// Writes until flow control blocks the stream, which then reports when it is writable again.
     fn write(&mut self, id: StreamId) {
-        let Some((letter, taken)) = self.sending.get_mut(&id) else { return };
+        let Some((message, taken)) = self.sending.get_mut(&id) else { return };
         let mut stream = self.connection.send_stream(id);
-        while *taken < letter.payload.len() {
-            let Ok(more) = stream.write(&letter.payload[*taken..]) else { return };
+        while *taken < message.payload.len() {
+            let Ok(more) = stream.write(&message.payload[*taken..]) else { return };
             *taken += more;
         }
         // This fails only on a stream that is finished already.

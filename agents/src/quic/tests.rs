@@ -15,7 +15,7 @@ struct Pair {
     ends: [Quic; 2],
     credentials: [Credentials; 2],
     now: Time,
-    /// The packets on their way, by their arrival and then by their place in `trace`.
+    /// The packets in flight, by their arrival and then by their place in `trace`.
     wire: BTreeMap<(Time, usize), Packet>,
     /// The link that leads away from each end.
     links: Option<[Link; 2]>,

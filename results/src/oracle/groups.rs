@@ -43,7 +43,7 @@ impl Groups {
         if (group.answers.len() as u64) < group.size {
             return Ok(None);
         }
-        let (mut all_exist, mut one_is_old) = ((Time::DAWN, 0), (Time::NEVER, 0));
+        let (mut all_exist, mut one_is_old) = ((Time::MIN, 0), (Time::NEVER, 0));
         for (object, version) in self.0.remove(&first).into_iter().flat_map(|group| group.answers) {
             let reign = history.reign(object, version)?;
             (all_exist, one_is_old) = (all_exist.max(reign.start), one_is_old.min(reign.end));

@@ -75,7 +75,7 @@ impl History {
     pub fn reign(&self, object: ObjectId, version: Version) -> Result<Range<Turn>, Impossible> {
         let turn = |version| self.later_turns.get(&(object, version)).copied().unwrap_or(0);
         let start =
-            if version == Version(0) { Time::DAWN } else { self.committed(object, version)? };
+            if version == Version(0) { Time::MIN } else { self.committed(object, version)? };
         Ok((start, turn(version))..(self.superseded(object, version)?, turn(version.next())))
     }
 

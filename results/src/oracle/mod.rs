@@ -16,9 +16,7 @@ use groups::Groups;
 use history::History;
 use replicas::Replicas;
 use rustc_hash::FxHashMap;
-use stalebed_types::{
-    Footprint, Guarantee, NodeId, ObjectId, Observation, ReadId, Size, Span, Time, Version,
-};
+use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Size, Span, Time, Version};
 use tally::Tally;
 
 use crate::{
@@ -135,7 +133,7 @@ impl Oracle {
         let seen = self.history.is_written(object).then(|| self.newest.get(&(client, object)));
         let seen = seen.flatten().copied().unwrap_or_default();
         let open = OpenRead { client, object, size, issued: now, guarantee, seen };
-        Footprint::of(self.reads.push_back_mut(Some(open))).ahead(4).prefetch();
+        self.reads.push_back(Some(open));
         ReadId(self.oldest + self.reads.len() as u64 - 1)
     }
 
@@ -258,7 +256,6 @@ impl Oracle {
         let open = self.reads.get_mut(read.0.checked_sub(self.oldest)? as usize)?.take();
         while self.reads.pop_front_if(|read| read.is_none()).is_some() {
             self.oldest += 1;
-            self.reads.get(8).map(Footprint::of).unwrap_or_default().prefetch();
         }
         open
     }

@@ -16,7 +16,7 @@ use rand_distr::{Exp1, Zipf};
 use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use sizes::{MAX_SIZE, Sizes};
-use stalebed_types::{EventQueue, Footprint, NodeId, ObjectId, Random, Ratio, Seed, Time};
+use stalebed_types::{EventQueue, NodeId, ObjectId, Random, Ratio, Seed, Time};
 
 use crate::replay::{Cue, Playback, Recording, reader_of};
 
@@ -194,11 +194,6 @@ impl Iterator for Workload {
             return self.next_logged();
         }
         let (at, index) = self.turns.pop(Time::NEVER)?;
-        let count = self.turns.foresee();
-        for &later in self.turns.coming(count) {
-            Footprint::of(&self.sources[later]).prefetch();
-            self.recipe.reader(later).map(Footprint::of).unwrap_or_default().prefetch();
-        }
         let per_page = self.recipe.per_page;
         let demand = match self.recipe.reader(index) {
             None => Demand::Write { object: ObjectId(index as u32) },

@@ -89,7 +89,7 @@ pub struct LinkTrace {
 impl LinkTrace {
     pub fn of(trace: &Trace) -> Self {
         Self {
-            opportunities: trace.chances(),
+            opportunities: trace.opportunities(),
             duration_s: trace.period().secs(),
             mean_bit_per_s: trace.mean_bit_per_s(),
             longest_gap_s: trace.longest_gap().secs(),

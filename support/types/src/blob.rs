@@ -7,24 +7,22 @@ use std::sync::Arc;
 use serde::de::{Error, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::Footprint;
-
-/// The most that fits in place without making a blob larger than a shared one.
+/// The most bytes that fit inline without making a blob larger than a shared one.
 const SHORT: usize = 30;
 
 /// A packet's payload, a page or a record. Most are heartbeats, requests and renewals of a few
-/// bytes, which are held in place. Longer ones are shared among their copies and slices.
+/// bytes, which are stored inline. Longer ones are shared among their clones and slices.
 #[derive(Clone)]
-pub struct Blob(Held);
+pub struct Blob(Storage);
 
 #[derive(Clone)]
-enum Held {
+enum Storage {
     Short { length: u8, bytes: [u8; SHORT] },
     Shared { whole: Arc<[u8]>, part: Range<u32> },
 }
 
 impl Blob {
-    pub const EMPTY: Self = Self(Held::Short { length: 0, bytes: [0; SHORT] });
+    pub const EMPTY: Self = Self(Storage::Short { length: 0, bytes: [0; SHORT] });
 
     pub fn join<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
         parts.map(Deref::deref).collect::<Vec<&[u8]>>().concat().into()
@@ -33,19 +31,12 @@ impl Blob {
     pub fn slice(&self, range: Range<usize>) -> Self {
         let wanted = &self[range.clone()];
         match &self.0 {
-            Held::Shared { whole, part } if wanted.len() > SHORT => {
+            Storage::Shared { whole, part } if wanted.len() > SHORT => {
                 let part = part.start + range.start as u32..part.start + range.end as u32;
-                Self(Held::Shared { whole: whole.clone(), part })
+                Self(Storage::Shared { whole: whole.clone(), part })
             }
             _ if wanted.len() == self.len() => self.clone(),
             _ => wanted.into(),
-        }
-    }
-
-    /// Hints that it is about to be copied or dropped, which touches the count before its bytes.
-    pub fn expect(&self) {
-        if let Held::Shared { whole, .. } = &self.0 {
-            Footprint::of(&whole[..1]).prefetch();
         }
     }
 }
@@ -55,11 +46,11 @@ impl From<&[u8]> for Blob {
     fn from(from: &[u8]) -> Self {
         if from.len() > SHORT {
             let end = u32::try_from(from.len()).expect("no message comes near 4 GiB");
-            return Self(Held::Shared { whole: from.into(), part: 0..end });
+            return Self(Storage::Shared { whole: from.into(), part: 0..end });
         }
         let mut bytes = [0; SHORT];
         bytes[..from.len()].copy_from_slice(from);
-        Self(Held::Short { length: from.len() as u8, bytes })
+        Self(Storage::Short { length: from.len() as u8, bytes })
     }
 }
 
@@ -75,8 +66,8 @@ impl Deref for Blob {
     #[inline]
     fn deref(&self) -> &[u8] {
         match &self.0 {
-            Held::Short { length, bytes } => &bytes[..usize::from(*length)],
-            Held::Shared { whole, part } => &whole[part.start as usize..part.end as usize],
+            Storage::Short { length, bytes } => &bytes[..usize::from(*length)],
+            Storage::Shared { whole, part } => &whole[part.start as usize..part.end as usize],
         }
     }
 }

@@ -36,7 +36,7 @@ id! {
     GroupId(u32)
 }
 id! {
-    /// A cacheable object: the papers' "page".
+    /// A cacheable object, which the papers call a page.
     ObjectId(u32)
 }
 id! {

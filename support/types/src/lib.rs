@@ -1,4 +1,4 @@
-//! The vocabulary that every other Stalebed crate shares.
+//! The ids, units and containers that every other Stalebed crate shares.
 //!
 //! Ids, times, rates and sizes are distinct types, so one cannot be passed for another.
 //! Quantities are written with their unit:
@@ -15,10 +15,10 @@
 mod blob;
 mod compat;
 mod event_queue;
-mod footprint;
 mod ids;
 mod node_map;
 mod observation;
+mod prefetch;
 mod quantity;
 mod queue;
 mod seed;
@@ -29,10 +29,10 @@ mod units;
 pub use blob::Blob;
 pub use compat::*;
 pub use event_queue::EventQueue;
-pub use footprint::{Footprint, Nearness};
 pub use ids::{Destination, GroupId, NodeId, ObjectId, ReadId, Version};
 pub use node_map::NodeMap;
 pub use observation::{Guarantee, Note, Observation};
+pub use prefetch::AddressRange;
 pub use quantity::QuantityError;
 pub use queue::Queue;
 pub use seed::{Random, Seed};

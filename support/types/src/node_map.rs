@@ -1,18 +1,18 @@
-//! A map by node whose entries can be fetched from memory ahead of need.
+//! A map from nodes to values that waits for memory only once in a lookup.
 //!
-//! The usual hash tables do not tell where a key would lie, so each lookup among 200,000 peers
-//! waits for memory twice in a row. This one probes linearly from a place that the key alone gives.
+//! The standard hash table reads a control byte and then the entry. In a run with a million agents
+//! neither is in the processor's cache. This table probes linearly, so it reads only the entry.
 
 use std::mem;
 
 use smallvec::SmallVec;
 
-use crate::{Footprint, NodeId};
+use crate::NodeId;
 
 type Slot<V> = Option<(NodeId, V)>;
 
 pub struct NodeMap<V> {
-    /// A power of two. A lone slot is held in place, since most agents know one peer.
+    /// Their number is a power of two. A single slot is stored inline, since most agents know one peer.
     slots: SmallVec<[Slot<V>; 1]>,
     count: usize,
 }
@@ -28,35 +28,26 @@ impl<V> NodeMap<V> {
         self.count
     }
 
-    /// Hints that `node` is about to be looked up.
-    #[inline]
-    pub fn expect(&self, node: NodeId) {
-        if self.slots.spilled() {
-            let home = self.home(node);
-            Footprint::of(&self.slots[home..self.slots.len().min(home + 2)]).prefetch();
-        }
-    }
-
     #[inline]
     pub fn get(&self, node: NodeId) -> Option<&V> {
-        self.slots[self.place(node)?].as_ref().map(|(_, value)| value)
+        self.slots[self.position(node)?].as_ref().map(|(_, value)| value)
     }
 
     #[inline]
     pub fn get_mut(&mut self, node: NodeId) -> Option<&mut V> {
-        let place = self.place(node)?;
-        self.slots[place].as_mut().map(|(_, value)| value)
+        let position = self.position(node)?;
+        self.slots[position].as_mut().map(|(_, value)| value)
     }
 
     #[inline]
     pub fn get_or_insert_with(&mut self, node: NodeId, make: impl FnOnce() -> V) -> &mut V {
-        let found = self.place(node).filter(|&place| self.slots[place].is_some());
-        let place = found.unwrap_or_else(|| self.make_room(node));
-        &mut self.slots[place].get_or_insert_with(|| (node, make())).1
+        let found = self.position(node).filter(|&position| self.slots[position].is_some());
+        let position = found.unwrap_or_else(|| self.make_room(node));
+        &mut self.slots[position].get_or_insert_with(|| (node, make())).1
     }
 
     pub fn remove(&mut self, node: NodeId) -> Option<V> {
-        let mut hole = self.place(node)?;
+        let mut hole = self.position(node)?;
         let (_, value) = self.slots[hole].take()?;
         self.count -= 1;
         // A search stops at a hole, so each entry that was probed past it moves back into it.
@@ -72,14 +63,15 @@ impl<V> NodeMap<V> {
         Some(value)
     }
 
-    /// In order of node.
+    /// The entries, in order of node id.
     pub fn into_sorted(self) -> Vec<(NodeId, V)> {
         let mut entries: Vec<_> = self.slots.into_iter().flatten().collect();
         entries.sort_unstable_by_key(|&(node, _)| node);
         entries
     }
 
-    /// Multiplying by the golden ratio spreads consecutive ids evenly.
+    /// The slot at which the search for `node` starts. Multiplying by the golden ratio spreads
+    /// consecutive ids evenly.
     fn home(&self, node: NodeId) -> usize {
         let share = u64::from(node.0.wrapping_mul(0x9e37_79b9));
         ((share * self.slots.len() as u64) >> 32) as usize
@@ -87,10 +79,10 @@ impl<V> NodeMap<V> {
 
     /// The slot that has `node`, or the empty one that would.
     #[inline]
-    fn place(&self, node: NodeId) -> Option<usize> {
+    fn position(&self, node: NodeId) -> Option<usize> {
         let (slots, home) = (&self.slots[..], self.home(node));
-        let mut places = (home..home + slots.len()).map(|place| place & (slots.len() - 1));
-        places.find(|&place| slots[place].as_ref().is_none_or(|&(other, _)| other == node))
+        let mut positions = (home..home + slots.len()).map(|position| position & (slots.len() - 1));
+        positions.find(|&position| slots[position].as_ref().is_none_or(|&(other, _)| other == node))
     }
 
     /// Counts a new node, and returns an empty slot for it. A quarter of the slots stay empty.
@@ -99,11 +91,11 @@ impl<V> NodeMap<V> {
         if self.count > self.slots.len() - self.slots.len() / 4 {
             let larger = (0..(2 * self.slots.len()).max(4)).map(|_| None).collect();
             for entry in mem::replace(&mut self.slots, larger).into_iter().flatten() {
-                let place = self.place(entry.0).expect("it has grown");
-                self.slots[place] = Some(entry);
+                let position = self.position(entry.0).expect("it has grown");
+                self.slots[position] = Some(entry);
             }
         }
-        self.place(node).expect("there is room")
+        self.position(node).expect("there is room")
     }
 }
 
@@ -124,7 +116,6 @@ mod tests {
             let (mut map, mut plain) = (NodeMap::default(), BTreeMap::new());
             for step in 0..500 {
                 let node = nodes[random.random_range(0..keys)];
-                map.expect(node);
                 if random.random_bool(0.6) {
                     let held = map.get_or_insert_with(node, || step);
                     assert_eq!(held, plain.entry(node).or_insert(step));

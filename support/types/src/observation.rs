@@ -13,19 +13,19 @@ pub enum Observation {
     Committed { object: ObjectId, version: Version },
     /// A client received a page. `hit` says that its own cache answered alone.
     Answered { read: ReadId, object: ObjectId, version: Version, size: Size, hit: bool },
-    /// Under request routing, the cache that answers a read. It comes before the answer.
+    /// Under request routing, the cache that answers a read. This is reported before the answer.
     ServedBy { read: ReadId, node: NodeId },
     /// A cache stored a page's content.
     Installed { object: ObjectId, version: Version },
     /// A cache stopped serving a copy, because it was told to or lost its lease.
     Invalidated { object: ObjectId, version: Version },
-    /// A cache passed over an invalidation, having no valid copy.
+    /// A cache ignored an invalidation, because it had no valid copy.
     Discarded { object: ObjectId, version: Version },
     /// A lease from this neighbour ran out, or the neighbour restarted.
     LeaseLost { from: NodeId },
     /// A fetch, validation or renewal reached a server.
     ServerHit,
-    /// A server sent word of a write to one recipient or group. Repeats are not counted.
+    /// A server announced a write to one recipient or group. Repeats are not counted.
     Notified,
     /// The number of entries that a server now keeps about its readers.
     ServerState { entries: u64 },

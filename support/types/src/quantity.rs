@@ -4,7 +4,7 @@ use std::fmt;
 
 use schemars::{Schema, json_schema};
 
-/// Why a text is not a quantity. The message includes the likely mend.
+/// Why a text is not a quantity. The message includes the likely correction.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct QuantityError(pub(crate) String);
@@ -84,7 +84,7 @@ impl Scale {
         f.pad(&self.show(value))
     }
 
-    /// What an editor checks the text against. Only `parse` knows the bounds.
+    /// The JSON Schema that an editor checks the text against. Only `parse` checks the bounds.
     pub fn schema(&self, sign: &str) -> Schema {
         let units: Vec<&str> = self.units.iter().chain(self.aliases).map(|unit| unit.0).collect();
         let number = r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?";

@@ -1,34 +1,35 @@
 //! A priority queue that sorts only what is about to come out.
 //!
-//! A binary heap of a million events waits for memory at every level of every pop, and cannot say
-//! what comes after its first. This one splits its items around medians as quicksort would, but
-//! only on the near side, so that it reads and writes memory in order.
+//! A binary heap cannot say what comes after its first item, and the engine must know that in order
+//! to prefetch. This queue splits its items around medians as quicksort would, but only on the side
+//! that comes out first, so its next few dozen items are always in order.
 
 use std::mem;
 
-/// The sorted part is refilled when it is shorter than this, so that many can be foreseen.
-const FORESEEN: usize = 12;
-/// What is fetched for more than so many would leave the processor's cache before its use.
-const MOST_FORESEEN: usize = 128;
-/// How many are sorted at once, at most.
+/// The sorted part is refilled when it has no more items than this.
+const MIN_SORTED: usize = 12;
+/// Memory that is prefetched for more items than this would be evicted before it is used.
+const MAX_UPCOMING: usize = 128;
+/// The most items that are sorted at once.
 const BATCH: usize = 32;
 
 /// Gives out its least item first.
 #[derive(Clone, Debug)]
 pub struct Queue<T> {
-    /// Kept in place, so that a queue of one needs no memory elsewhere.
+    /// The least item, which is stored inline so that a queue of one item allocates nothing.
     first: Option<T>,
-    /// Those that come next, the least last.
-    sorted: Vec<T>,
-    /// The rest, in unsorted piles, the least last. Each is led by its own least item.
+    /// The items that come next, with the least last.
+    pub(crate) sorted: Vec<T>,
+    /// All other items, in unsorted piles with the least pile last. Each pile is stored as its own
+    /// least item and the rest.
     piles: Vec<(T, Vec<T>)>,
-    /// The pops until [`Self::foresee`] has more to tell.
-    foreseen: usize,
+    /// How many of the items that [`Self::upcoming`] last returned have not come out yet.
+    announced: usize,
 }
 
 impl<T> Default for Queue<T> {
     fn default() -> Self {
-        Self { first: None, sorted: Vec::new(), piles: Vec::new(), foreseen: 0 }
+        Self { first: None, sorted: Vec::new(), piles: Vec::new(), announced: 0 }
     }
 }
 
@@ -37,20 +38,15 @@ impl<T: Ord> Queue<T> {
         self.first.as_ref()
     }
 
-    /// How many of the items after the first can be foreseen, or 0 until those that it counted last
-    /// time have all come up. That lets a caller prepare for them in batches.
+    /// A batch of the items that follow the first, in reverse order, for a caller to prefetch for.
+    /// It is empty until as many items have come out as the previous batch had.
     #[inline]
-    pub fn foresee(&mut self) -> usize {
-        if self.foreseen > 0 {
-            return 0;
+    pub fn upcoming(&mut self) -> &[T] {
+        if self.announced > 0 {
+            return &[];
         }
-        self.foreseen = self.sorted.len().min(MOST_FORESEEN);
-        self.foreseen
-    }
-
-    /// So many of the items after the first, in reverse, unless others are put before them.
-    pub fn coming(&self, count: usize) -> &[T] {
-        &self.sorted[self.sorted.len().saturating_sub(count)..]
+        self.announced = self.sorted.len().min(MAX_UPCOMING);
+        &self.sorted[self.sorted.len() - self.announced..]
     }
 
     pub fn count(&self) -> usize {
@@ -69,10 +65,10 @@ impl<T: Ord> Queue<T> {
 
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
-        if !self.piles.is_empty() && self.sorted.len() <= FORESEEN {
+        if !self.piles.is_empty() && self.sorted.len() <= MIN_SORTED {
             self.refill();
         }
-        self.foreseen = self.foreseen.saturating_sub(1);
+        self.announced = self.announced.saturating_sub(1);
         let Some(next) = self.sorted.pop() else { return self.first.take() };
         self.first.replace(next)
     }
@@ -80,26 +76,6 @@ impl<T: Ord> Queue<T> {
     #[inline]
     pub fn pop_if(&mut self, is_due: impl FnOnce(&T) -> bool) -> Option<T> {
         if is_due(self.peek()?) { self.pop() } else { None }
-    }
-
-    /// Takes `items`, which must be in order, and no less than any that it has.
-    pub(crate) fn append(&mut self, items: &mut Vec<T>) {
-        if !self.piles.is_empty() {
-            return items.drain(..).for_each(|item| self.push(item));
-        }
-        items.reverse();
-        items.append(&mut self.sorted);
-        mem::swap(items, &mut self.sorted);
-        if self.first.is_none() {
-            self.first = self.sorted.pop();
-        }
-    }
-
-    /// In no order.
-    pub(crate) fn into_items(self) -> impl Iterator<Item = T> {
-        let piled =
-            self.piles.into_iter().flat_map(|(least, rest)| rest.into_iter().chain([least]));
-        self.first.into_iter().chain(self.sorted).chain(piled)
     }
 
     fn push_later(&mut self, item: T) {
@@ -163,7 +139,7 @@ mod tests {
                     queue.push(item);
                     heap.push(Reverse(item));
                 } else {
-                    let second = queue.coming(1).first().copied();
+                    let second = queue.upcoming().last().copied();
                     assert_eq!(queue.pop().map(Reverse), heap.pop());
                     assert!(second.is_none() || second.as_ref() == queue.peek());
                 }

@@ -9,7 +9,7 @@ pub type Random = rand_pcg::Pcg64Mcg;
 
 /// The root of a tree of random streams.
 ///
-/// A stream depends only on the names on the way to it, so adding a link or a client leaves
+/// A stream depends only on the names that lead to it, so adding a link or a client leaves
 /// every other stream as it was.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Seed(pub u64);

@@ -1,16 +1,16 @@
-//! A map that holds its first entry in place.
+//! A map that stores a single entry inline.
 
 use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 
-/// Most agents of a large run know one object. This spares each a table, and the wait for it
-/// to come from memory.
+/// Most agents of a large run know one object. This map saves each of them a hash table, and
+/// the wait for that table to come from memory.
 #[derive(Clone, Debug)]
-pub struct SmallMap<K, V>(Entries<K, V>);
+pub struct SmallMap<K, V>(pub(crate) Entries<K, V>);
 
 #[derive(Clone, Debug)]
-enum Entries<K, V> {
+pub(crate) enum Entries<K, V> {
     Few(Option<(K, V)>),
     Many(FxHashMap<K, V>),
 }
@@ -34,11 +34,6 @@ impl<K: Copy + Eq + Hash, V> SmallMap<K, V> {
             Entries::Few(only) => only.as_ref().filter(|only| only.0 == key).map(|only| &only.1),
             Entries::Many(map) => map.get(&key),
         }
-    }
-
-    /// The value, if it is the only one that the map has had.
-    pub fn only(&self) -> Option<&V> {
-        if let Entries::Few(Some((_, only))) = &self.0 { Some(only) } else { None }
     }
 
     pub fn get_mut(&mut self, key: K) -> Option<&mut V> {
@@ -74,7 +69,7 @@ impl<K: Copy + Eq + Hash, V> SmallMap<K, V> {
         }
     }
 
-    /// In an order that is arbitrary but repeats.
+    /// The entries, in an order that is arbitrary but the same in every run.
     pub fn iter(&self) -> impl Iterator<Item = (K, &V)> {
         let (only, map) = match &self.0 {
             Entries::Few(only) => (only.as_ref(), None),

@@ -114,7 +114,7 @@ pub struct Time(i64);
 impl Time {
     pub const START: Self = Self(0);
     /// Earlier than any clock reads.
-    pub const DAWN: Self = Self(i64::MIN);
+    pub const MIN: Self = Self(i64::MIN);
     /// Later than any run lasts.
     pub const NEVER: Self = Self(i64::MAX);
 

@@ -52,7 +52,7 @@ impl Cache {
     }
 
     fn feed(&mut self, server: NodeId) -> &mut Feed {
-        self.feeds.entry(server).or_insert(Feed { applied: Mark::default(), complete: Time::DAWN })
+        self.feeds.entry(server).or_insert(Feed { applied: Mark::default(), complete: Time::MIN })
     }
 
     fn mode(&self, cx: &Context, object: ObjectId) -> Mode {
@@ -114,7 +114,7 @@ impl Cache {
         // A later notice may have been about this object, and have found no entry to act on.
         let subscribed = (is_subscribed && mark >= feed.applied).then_some(mark.epoch);
         if mark.epoch > feed.applied.epoch {
-            feed.complete = Time::DAWN;
+            feed.complete = Time::MIN;
         }
         if mark.epoch >= feed.applied.epoch {
             *feed =
@@ -128,7 +128,7 @@ impl Cache {
             rates.count_version(cx.now, self.settings.memory(), page.version);
             self.store.put_entry(
                 object,
-                Entry { newest: page.version, vouched: Time::DAWN, subscribed: None, rates },
+                Entry { newest: page.version, vouched: Time::MIN, subscribed: None, rates },
             );
         }
         self.learn(cx, object, page.version);

@@ -130,7 +130,7 @@ impl Server {
             delta: self.settings.delta(group, object, length, self.load),
             renewals: 0,
             leader_has: None,
-            last_notified: Time::DAWN,
+            last_notified: Time::MIN,
             duty: Duty::None,
         });
         self.timers.insert((expires, object));

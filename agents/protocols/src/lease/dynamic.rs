@@ -132,7 +132,7 @@ impl Policy {
         for (node, near) in skipped.zip(&report.trips) {
             let shadow = self.shadows.entry(node).or_insert_with(|| Shadow {
                 case: Case::open(now),
-                volume_until: Time::DAWN,
+                volume_until: Time::MIN,
                 copies: FxHashMap::default(),
                 hits: 0,
             });

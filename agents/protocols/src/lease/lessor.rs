@@ -65,7 +65,7 @@ pub(super) struct Offer {
 
 impl Lessor {
     pub fn new(cx: &Context, server: NodeId, terms: &Terms) -> Self {
-        let horizon = cx.recall_one(Shelf::Horizons, server.0.into()).unwrap_or(Time::DAWN);
+        let horizon = cx.recall_one(Shelf::Horizons, server.0.into()).unwrap_or(Time::MIN);
         let callers = cx.recall::<()>(Shelf::Callbacks).map(|(key, ())| key);
         let callers = callers.filter(|key| key >> 32 == u64::from(server.0));
         let mut lessor = Self {
@@ -93,12 +93,6 @@ impl Lessor {
 
     pub fn children(&self) -> usize {
         self.children.count()
-    }
-
-    /// Hints that `child` is about to ask.
-    pub fn expect(&self, child: NodeId) {
-        self.children.expect(child);
-        self.holders.only().inspect(|holders| holders.expect(child));
     }
 
     /// Answers a request. `renew` gives the lease that a listed copy can have, if it is current.
@@ -223,7 +217,7 @@ impl Lessor {
     fn admit(&mut self, cx: &Context, node: NodeId) -> &mut Child {
         self.children.get_or_insert_with(node, || {
             self.agenda.push((cx.now, Due::Child(node)));
-            Child { epoch: None, volume_until: Time::DAWN, last: Time::DAWN, owed: Vec::new() }
+            Child { epoch: None, volume_until: Time::MIN, last: Time::MIN, owed: Vec::new() }
         })
     }
 

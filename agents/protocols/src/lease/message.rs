@@ -63,7 +63,7 @@ pub(super) struct Grant {
     pub object: ObjectId,
     pub body: Body,
     pub epoch: u64,
-    /// When each lease ends. [`Time::DAWN`] is no lease.
+    /// When each lease ends. [`Time::MIN`] is no lease.
     pub volume_until: Time,
     pub object_until: Time,
     /// The listed copies that are still current, with their new leases.

@@ -1,6 +1,6 @@
 //! A server whose writes commit only when no cache can serve the version before.
 
-use stalebed_types::{Destination, Nearness, NodeId, ObjectId, Observation, Span, Time};
+use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time};
 
 use super::Terms;
 use super::dynamic::Policy;
@@ -52,7 +52,7 @@ impl Server {
         };
         // A lease that ends at once is none: a slow clock must not find time left on it.
         let lease = |object| lease(object).filter(|&until| until > now);
-        let object_until = lease(object).unwrap_or(Time::DAWN);
+        let object_until = lease(object).unwrap_or(Time::MIN);
         let offer = Offer { body, volume_until, object_until, guidance };
         lessor.grant(cx, from, request, offer, |copy, version| {
             (origin.version(copy) == version).then(|| lease(copy))?
@@ -115,12 +115,5 @@ impl Machine for Server {
 
     fn deadline(&self) -> Option<Time> {
         self.lessor.deadline()
-    }
-
-    fn expect(&self, cx: &Context, peer: Option<NodeId>, nearness: Nearness) {
-        if let (Some(peer), Nearness::Now) = (peer, nearness) {
-            self.lessor.expect(peer);
-            self.policy.as_ref().inspect(|_| cx.deployment.expect_parent(peer));
-        }
     }
 }

@@ -75,11 +75,6 @@ impl<E> Store<E> {
         self.pages.get(object).filter(|held| !held.is_restored).map(|held| &held.page)
     }
 
-    /// Hints that its page, if it has only one, is about to be used.
-    pub fn expect(&self) {
-        self.pages.only().inspect(|held| held.page.expect());
-    }
-
     /// The page to name in a conditional request. It may be from before a restart.
     pub fn base(&self, object: ObjectId) -> Option<&Page> {
         self.pages.get(object).map(|held| &held.page)
@@ -120,7 +115,7 @@ impl<E> Store<E> {
             held.is_restored = false;
             return;
         }
-        let is_kept = self.hold(cx, Held { page: page.to_keep(), is_restored: false });
+        let is_kept = self.hold(cx, Held { page: page.clone(), is_restored: false });
         let is_warm = cx.common.restart == Restart::Warm;
         for dropped in
             self.room.iter_mut().flat_map(|room| room.dropped.drain(..)).filter(|_| is_warm)

@@ -178,7 +178,7 @@ impl Cache {
             Lifetime::Adaptive { threshold, max } => {
                 born + born.since(page.modified).scaled(threshold).min(max)
             }
-            Lifetime::Foreseen => superseded.unwrap_or(Time::DAWN),
+            Lifetime::Foreseen => superseded.unwrap_or(Time::MIN),
         };
         let expires = self.options.whole_seconds.map_or(expires, |way| way.apply(expires));
         Freshness { born, expires }

@@ -33,7 +33,7 @@ pub(super) struct Server {
 
 impl Server {
     pub fn new(cx: &mut Context, lease: Span) -> Self {
-        let clear = if cx.incarnation == 0 { Time::DAWN } else { cx.now + lease };
+        let clear = if cx.incarnation == 0 { Time::MIN } else { cx.now + lease };
         let (holders, grants, rounds) = Default::default();
         let mut server =
             Self { lease, origin: Origin::recover(cx), holders, entries: 0, grants, rounds, clear };

@@ -89,7 +89,7 @@ impl Proxy {
         let held = self.store.page(page.object).map(|held| held.version);
         if Some(page.version) >= floor.max(held) {
             if self.store.entry(page.object).is_none() {
-                self.store.put_entry(page.object, Time::DAWN);
+                self.store.put_entry(page.object, Time::MIN);
             }
             self.store.put_page(cx, page);
         }

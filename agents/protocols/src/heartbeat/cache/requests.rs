@@ -204,7 +204,7 @@ impl Cache {
 
     fn park(&mut self, cx: &Context, server: NodeId, errand: Errand, asker: Asker) -> &mut Parked {
         let parked =
-            self.parked.entry(server).or_insert(Parked { asked: Time::DAWN, requests: Vec::new() });
+            self.parked.entry(server).or_insert(Parked { asked: Time::MIN, requests: Vec::new() });
         parked.requests.push((cx.now, errand, asker));
         parked
     }

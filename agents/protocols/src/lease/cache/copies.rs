@@ -50,7 +50,7 @@ impl Desk<'_> {
             Some(lease) if lease.version == version => {}
             _ => {
                 self.recall(cx, object);
-                let evicted = self.store.put_entry(object, Lease { version, until: Time::DAWN });
+                let evicted = self.store.put_entry(object, Lease { version, until: Time::MIN });
                 self.evicted.extend(evicted.map(|(object, _)| object));
             }
         }
@@ -133,7 +133,7 @@ impl Desk<'_> {
                 None => self.revoke(cx, object),
             }
         }
-        (self.volume.epoch, self.volume.until) = (Some(epoch), Time::DAWN);
+        (self.volume.epoch, self.volume.until) = (Some(epoch), Time::MIN);
     }
 
     fn extend(&mut self, object: ObjectId, version: Version, until: Time) {
@@ -144,8 +144,8 @@ impl Desk<'_> {
     }
 
     fn revoke(&mut self, cx: &mut Context, object: ObjectId) {
-        if let Some(lease) = self.store.entry_mut(object).filter(|lease| lease.until > Time::DAWN) {
-            lease.until = Time::DAWN;
+        if let Some(lease) = self.store.entry_mut(object).filter(|lease| lease.until > Time::MIN) {
+            lease.until = Time::MIN;
             cx.observe(Observation::Invalidated { object, version: lease.version });
         }
         self.recall(cx, object);

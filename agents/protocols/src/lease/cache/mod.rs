@@ -7,7 +7,7 @@ mod uplink;
 use copies::Lease;
 use requests::{Asker, Pending};
 use smallvec::SmallVec;
-use stalebed_types::{Destination, Footprint, Nearness, NodeId, ObjectId, Span, Time, earliest};
+use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, earliest};
 use uplink::Uplink;
 
 use super::Terms;
@@ -113,8 +113,8 @@ impl Volume {
         Self {
             uplink: Uplink::new(cx, server, parent, terms.thresholds.is_some()),
             epoch: None,
-            until: Time::DAWN,
-            objects_until: Time::DAWN,
+            until: Time::MIN,
+            objects_until: Time::MIN,
             pending: SmallVec::new(),
             below,
         }
@@ -195,20 +195,5 @@ impl Machine for Cache {
 
     fn deadline(&self) -> Option<Time> {
         self.volumes.iter().filter_map(Volume::deadline).min()
-    }
-
-    fn expect(&self, cx: &Context, peer: Option<NodeId>, nearness: Nearness) {
-        let [Volume { below, .. }] = &self.volumes[..] else { return };
-        match (nearness, below, peer) {
-            (Nearness::Next, _, _) => {
-                self.store.expect();
-                below.as_deref().map(Footprint::of).unwrap_or_default().prefetch();
-            }
-            (Nearness::Now, Some(below), Some(peer)) => {
-                below.lessor.expect(peer);
-                below.policy.as_ref().inspect(|_| cx.deployment.expect_parent(peer));
-            }
-            _ => {}
-        }
     }
 }

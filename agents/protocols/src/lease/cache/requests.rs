@@ -170,7 +170,7 @@ impl Volume {
             let lease = store.entry(object)?;
             (lease.version == version && lease.until > now).then_some(lease.until)
         };
-        let object_until = lease(page.object, page.version).unwrap_or(Time::DAWN);
+        let object_until = lease(page.object, page.version).unwrap_or(Time::MIN);
         let body = Body::unless_held(page, request.held);
         let offer = Offer { body, volume_until, object_until, guidance };
         below.lessor.grant(cx, child, &request, offer, lease);

@@ -36,7 +36,7 @@ impl Uplink {
     pub fn new(cx: &Context, server: NodeId, parent: NodeId, is_dynamic: bool) -> Self {
         let dynamic = is_dynamic.then(Dynamic::default);
         let ancestors = cx.deployment.lineage(cx.me).skip(1).chain([server]).collect();
-        Self { server, parent, ancestors, preferred: parent, probed: Time::DAWN, dynamic }
+        Self { server, parent, ancestors, preferred: parent, probed: Time::MIN, dynamic }
     }
 
     /// How long to wait for the parent, given the wait for one level. A parent that must itself

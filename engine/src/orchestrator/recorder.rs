@@ -10,7 +10,7 @@ use crate::{Tap, TraceEvent};
 
 /// Bytes are hashed in batches of about this size.
 const BATCH: usize = 1024;
-/// No one entry is longer.
+/// The most bytes that one event adds to the batch.
 const ENTRY: usize = 128;
 
 pub(super) struct Recorder<'a> {

@@ -8,7 +8,8 @@ use stalebed_types::NodeId;
 
 use crate::describe::MAX_DETAIL;
 
-pub(super) fn add(
+/// Adds the totals of `counters` to the metrics, and the busiest links' own loads to the detail.
+pub(crate) fn add(
     outcome: &mut Outcome,
     plan: &Plan,
     counters: impl Iterator<Item = (LinkId, LinkCounters)>,

@@ -1,4 +1,5 @@
-//! The inputs that wait for agents. An idle agent has no inbox, so the few in use stay at hand.
+//! The inputs that wait for agents. An idle agent has no inbox, so the few that are in use
+//! stay in the processor's cache.
 
 use std::mem;
 use std::num::NonZeroU32;
@@ -8,18 +9,18 @@ use stalebed_agents::Input;
 #[derive(Default)]
 pub(super) struct Inbox {
     pub inputs: Vec<Input>,
-    /// How many of them are packets.
+    /// How many of the inputs are packets.
     pub packets: u32,
 }
 
-/// One more than an inbox's place.
+/// An inbox's index in [`Inboxes`], plus one.
 #[derive(Clone, Copy)]
 pub(super) struct InboxId(NonZeroU32);
 
 #[derive(Default)]
 pub(super) struct Inboxes {
     all: Vec<Inbox>,
-    /// Those that are empty, with room in them.
+    /// The inboxes that no agent is using. They keep their capacity, so reusing one does not allocate.
     spare: Vec<InboxId>,
 }
 
@@ -30,7 +31,7 @@ impl InboxId {
 }
 
 impl Inboxes {
-    /// The inbox that `id` names, after giving it one if it names none.
+    /// The inbox that `id` names. If `id` is `None`, it is first set to a spare inbox.
     pub fn open(&mut self, id: &mut Option<InboxId>) -> &mut Inbox {
         let id = id.get_or_insert_with(|| {
             self.spare.pop().unwrap_or_else(|| {
@@ -42,7 +43,8 @@ impl Inboxes {
         &mut self.all[id.index()]
     }
 
-    /// Moves its inputs to `inputs`, which must be empty, and returns how many are packets.
+    /// Moves the inputs to `inputs`, which must be empty, and frees the inbox. Returns how many of
+    /// the inputs are packets.
     pub fn close(&mut self, id: InboxId, inputs: &mut Vec<Input>) -> u32 {
         let inbox = &mut self.all[id.index()];
         mem::swap(&mut inbox.inputs, inputs);

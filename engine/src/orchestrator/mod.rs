@@ -1,105 +1,84 @@
 //! Everything in a run but the agents and the clock.
 //!
-//! Simultaneous events have one order, which is why both engines give one digest: the script,
+//! Simultaneous events have one order, which is why both engines give one digest: the schedule,
 //! then arriving packets, then writes and reads, then timeouts, and then a step for each agent
 //! that has anything to do, lowest id first. Faults therefore fall between steps.
 
-mod agenda;
 mod connections;
-mod hints;
+mod demands;
 mod inboxes;
-mod lives;
-pub(crate) mod outside;
+mod lifecycle;
+mod prefetch;
 mod recorder;
-mod script;
-mod seats;
-mod traffic;
+mod slots;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use agenda::Agenda;
-use hints::Visit;
-use lives::issue_credentials;
+use demands::Demands;
+use lifecycle::issue_credentials;
 use recorder::Recorder;
-use script::{Cue, script};
-use seats::Seats;
+use slots::AgentSlots;
 use stalebed_agents::{Credentials, Input, Reply, Step};
 use stalebed_emulator::Network;
-use stalebed_protocols::{Common, Promises, Protocol, Reading, Role};
+use stalebed_protocols::{Common, Promises, Protocol, Reading};
 use stalebed_results::{Oracle, Outcome, PacketCounts};
-use stalebed_scenarios::{Demand, Plan, Transport};
+use stalebed_scenarios::{Demand, Plan};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Skew, Time};
 
 use crate::host::Host;
-use crate::{RunError, Tap, TraceEvent};
+use crate::schedule::{Scheduled, schedule};
+use crate::{RunError, Tap, TraceEvent, traffic};
 
-pub(crate) struct Testbed<'a> {
+pub(crate) struct Orchestrator<'a> {
     plan: &'a Plan,
     protocol: &'a Protocol,
     common: &'a Arc<Common>,
     promises: Promises,
-    /// By node id. Empty under the model transport.
+    /// Each agent's credentials, by id. There are none under the model transport.
     credentials: Vec<Credentials>,
-    script: VecDeque<(Time, Cue<'a>)>,
-    agenda: Agenda,
+    schedule: VecDeque<(Time, Scheduled<'a>)>,
+    demands: Demands,
     network: Network,
-    seats: Seats,
+    slots: AgentSlots,
     oracle: Oracle,
     recorder: Recorder<'a>,
-    books: PacketCounts,
-    /// Empty, with room in it.
-    visits: Vec<Visit>,
+    packets: PacketCounts,
+    /// Scratch space for prefetching, kept so that each batch does not allocate.
+    upcoming: Vec<prefetch::Upcoming>,
     has_begun: bool,
     has_ended: bool,
 }
 
-impl<'a> Testbed<'a> {
-    /// Returns when every agent is ready.
-    pub fn start<H: Host>(
-        plan: &'a Plan,
-        label: &str,
-        taps: Vec<&'a mut dyn Tap>,
-        host: &mut H,
-    ) -> Result<Self, RunError> {
+impl<'a> Orchestrator<'a> {
+    pub fn new(plan: &'a Plan, label: &str, taps: Vec<&'a mut dyn Tap>) -> Result<Self, RunError> {
         let (protocol, deployment) = (&plan.protocols[label], &plan.deployment);
         let credentials = issue_credentials(plan).map_err(|error| {
             RunError::system("make the run's certificates")(std::io::Error::other(error))
         })?;
-        let mut testbed = Self {
+        Ok(Self {
             plan,
             protocol,
             common: &plan.common[label],
             promises: promises(plan, label),
             credentials,
-            script: script(plan),
-            agenda: Agenda::new(plan.workload()),
+            schedule: schedule(plan),
+            demands: Demands::new(plan.workload()),
             network: Network::new(
                 plan.graph.clone(),
                 plan.links.clone(),
                 protocol.groups(deployment),
                 plan.seed,
             ),
-            seats: Seats::new(deployment),
+            slots: AgentSlots::new(deployment),
             oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), deployment.timeout),
             recorder: Recorder::new(taps),
-            books: PacketCounts::default(),
-            visits: Vec::new(),
+            packets: PacketCounts::default(),
+            upcoming: Vec::new(),
             has_begun: false,
             has_ended: false,
-        };
-        // QUIC's connections open at the start, so under it nobody is idle.
-        let may_wait = |&node: &NodeId| match deployment.role(node) {
-            _ if !H::STARTS_LATE || plan.transport == Transport::Quic => false,
-            Role::Server { .. } | Role::Director | Role::Resolver => false,
-            Role::Cache { .. } => protocol.is_lazy(),
-            Role::Client { .. } => true,
-        };
-        for node in deployment.nodes().filter(|node| !may_wait(node)) {
-            testbed.boot(Time::START, node, host)?;
-        }
-        Ok(testbed)
+        })
     }
 
     /// When something next happens. After the duration, the run goes on until no read is open.
@@ -109,40 +88,41 @@ impl<'a> Testbed<'a> {
             return None;
         }
         let never = |at: Option<Time>| at.unwrap_or(Time::NEVER);
-        let cue = if self.has_begun {
-            never(self.script.front().map(|&(at, _)| at))
+        let scheduled = if self.has_begun {
+            never(self.schedule.front().map(|&(at, _)| at))
         } else {
             Time::START
         };
-        let own = cue.min(never(timeout)).min(never(self.agenda.due()));
-        Some(own.min(never(self.network.next_landing())).min(never(self.seats.next_wake())))
+        let own = scheduled.min(never(timeout)).min(never(self.demands.due()));
+        Some(own.min(never(self.network.next_arrival())).min(never(self.slots.next_timer())))
     }
 
-    /// Makes the events at `now` happen. `now` must come from [`Self::next_event`].
-    pub fn happen(&mut self, now: Time, host: &mut impl Host) -> Result<(), RunError> {
+    /// Applies the events at `now`. `now` must come from [`Self::next_event`].
+    pub fn apply_events(&mut self, now: Time, host: &mut impl Host) -> Result<(), RunError> {
         self.has_begun = true;
-        while let Some((_, cue)) = self.script.pop_front_if(|(at, _)| *at <= now) {
-            match cue {
-                Cue::Measure => self.network.measure(true),
-                Cue::End => {
+        while let Some((_, event)) = self.schedule.pop_front_if(|(at, _)| *at <= now) {
+            host.on_scheduled(event)?;
+            match event {
+                Scheduled::WarmupEnds => self.network.measure(true),
+                Scheduled::DurationEnds => {
                     self.network.measure(false);
                     self.has_ended = true;
                 }
-                Cue::Change(link, change) => self.network.link_mut(link).change(change),
-                Cue::Begin(fault) => self.begin(now, fault, host)?,
-                Cue::Mend(fault) => self.mend(now, fault, host)?,
+                Scheduled::LinkChanges(link, change) => self.network.link_mut(link).change(change),
+                Scheduled::FaultBegins(fault) => self.begin_fault(now, fault, host)?,
+                Scheduled::FaultEnds(fault) => self.end_fault(now, fault, host)?,
             }
         }
-        if self.seats.is_vast() {
-            self.look_ahead(host);
+        if self.slots.is_large() {
+            self.prefetch(host);
         }
         while let Some((node, packet)) = self.network.poll(now, &mut self.recorder) {
-            if !self.seats.has_room(node) {
+            if !self.slots.has_room(node) {
                 self.recorder.show(now, TraceEvent::Refused { node, packet: &packet });
             }
-            self.seats.give(node, Input::Packet(packet));
+            self.slots.give(node, Input::Packet(packet));
         }
-        while let Some(demand) = self.agenda.take_due(now) {
+        while let Some(demand) = self.demands.take_due(now) {
             match demand {
                 Demand::Write { object } => self.write(now, object),
                 Demand::Read { client, user, objects } => self.read(now, client, user, objects),
@@ -151,19 +131,19 @@ impl<'a> Testbed<'a> {
         while let Some((read, client)) = self.oracle.time_out(now) {
             self.recorder.show(now, TraceEvent::TimedOut { client, read });
         }
-        self.seats.wake(now);
+        self.slots.fire_timers(now);
         Ok(())
     }
 
     /// Fills `step` for the next agent that has anything to do. It gets no other step until its
-    /// reply has been absorbed.
+    /// reply has been applied.
     pub fn next_step(&mut self, now: Time, step: &mut Step) -> Option<NodeId> {
-        self.seats.next_step(now, step)
+        self.slots.next_step(now, step)
     }
 
-    /// Starts an agent that has been idle so far, as it would have been at the start.
-    pub fn start_if_late(&mut self, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
-        if self.seats.get(node).is_started {
+    /// Starts an agent that has been idle so far, in the state that it would have had at the start.
+    pub fn ensure_started(&mut self, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
+        if self.slots.get(node).is_started {
             Ok(())
         } else {
             host.start(self.setup(node, Time::START))
@@ -171,9 +151,14 @@ impl<'a> Testbed<'a> {
     }
 
     /// Carries out an agent's reply, and leaves it empty.
-    pub fn absorb(&mut self, now: Time, node: NodeId, reply: &mut Reply) -> Result<(), RunError> {
-        self.books.delivered += std::mem::take(&mut reply.received);
-        self.books.sent += reply.packets.len() as u64;
+    pub fn apply_reply(
+        &mut self,
+        now: Time,
+        node: NodeId,
+        reply: &mut Reply,
+    ) -> Result<(), RunError> {
+        self.packets.delivered += std::mem::take(&mut reply.received);
+        self.packets.sent += reply.packets.len() as u64;
         for note in reply.notes.iter().filter(|note| note.received) {
             self.recorder.show(now, TraceEvent::Noted { node, note });
         }
@@ -191,34 +176,34 @@ impl<'a> Testbed<'a> {
         while let Some(closure) = reply.closures.pop() {
             self.recorder.connections.judge(self.plan, now, node, &closure);
         }
-        self.seats.settle(now, node, reply);
+        self.slots.finish_step(now, node, reply);
         Ok(())
     }
 
-    pub fn stepped_at(&self, node: NodeId) -> Time {
-        self.seats.peek(node).stepped_at
+    /// When the agent was given the step that it has not answered yet, if there is one.
+    pub fn unanswered_since(&self, node: NodeId) -> Option<Time> {
+        self.slots.peek(node).unanswered_since()
     }
 
-    /// Each agent's skew, by id.
-    pub fn skews(&self) -> impl Iterator<Item = Skew> {
-        self.plan.deployment.nodes().map(|node| self.seats.peek(node).skew)
+    pub fn skew(&self, node: NodeId) -> Skew {
+        self.slots.peek(node).skew
     }
 
     pub fn finish(self) -> Outcome {
         let mut outcome = self.oracle.finish(self.plan.graph.names());
         traffic::add(&mut outcome, self.plan, self.network.counters());
         let balance = self.network.balance();
-        let books = PacketCounts {
+        let packets = PacketCounts {
             copied: balance.copied,
-            dropped: balance.dropped + self.seats.dropped,
-            in_flight: balance.in_flight + self.seats.held_packets(),
-            ..self.books
+            dropped: balance.dropped + self.slots.dropped,
+            in_flight: balance.in_flight + self.slots.held_packets(),
+            ..self.packets
         };
-        if !books.balance() {
-            outcome.summary.problems.push(format!("the packets do not add up: {books:?}"));
+        if !packets.balance() {
+            outcome.summary.problems.push(format!("the packets do not add up: {packets:?}"));
         }
         outcome.summary.problems.extend(self.recorder.connections.problem());
-        outcome.summary.packets = books;
+        outcome.summary.packets = packets;
         outcome.summary.digest = self.recorder.digest();
         outcome
     }
@@ -237,13 +222,13 @@ impl<'a> Testbed<'a> {
     }
 
     fn read(&mut self, now: Time, client: NodeId, user: u32, objects: Range<u32>) {
-        let reading = Reading { reader: client, cache: self.seats.peek(client).cache };
+        let reading = Reading { reader: client, cache: self.slots.peek(client).cache };
         for object in objects.clone().map(ObjectId) {
             let (size, guarantee) =
                 (self.plan.deployment.object(object).size, (self.promises)(reading, object));
             let read = self.oracle.issue_read(now, client, object, size, guarantee);
             self.recorder.show(now, TraceEvent::Read { client, user, read, object });
-            self.seats.give(client, Input::Read { read, object });
+            self.slots.give(client, Input::Read { read, object });
         }
         if objects.len() > 1 {
             self.oracle.group_reads(objects.len() as u64);
@@ -254,10 +239,10 @@ impl<'a> Testbed<'a> {
         let server = self.plan.deployment.object(object).server;
         self.oracle.issue_write(now, object);
         self.recorder.show(now, TraceEvent::Write { server, object });
-        self.seats.give(server, Input::Write { object });
+        self.slots.give(server, Input::Write { object });
         if self.protocol.foresees() {
-            self.seats
-                .give(server, Input::Foresight { object, next: self.agenda.next_write(object) });
+            self.slots
+                .give(server, Input::Foresight { object, next: self.demands.next_write(object) });
         }
     }
 }

@@ -1,20 +1,36 @@
-//! Starting agents, and the faults that befall them and their links.
+//! Starting agents, and applying faults to them and to their links.
 
 use stalebed_agents::{Authority, Credentials, Input, QuicError, Setup};
-use stalebed_protocols::Boot;
+use stalebed_protocols::{Boot, Role};
 use stalebed_scenarios::{Effect, Fault, Plan, Transport};
 use stalebed_types::{NodeId, ObjectId, Observation, Skew, Time};
 
-use super::Testbed;
+use super::Orchestrator;
 use crate::host::Host;
 use crate::{RunError, TraceEvent};
 
-impl Testbed<'_> {
+impl Orchestrator<'_> {
+    /// Starts every agent, except those that the host may start at their first step.
+    pub fn start_agents<H: Host>(&mut self, host: &mut H) -> Result<(), RunError> {
+        let (plan, protocol) = (self.plan, self.protocol);
+        let may_wait = |&node: &NodeId| match plan.deployment.role(node) {
+            // QUIC's connections open at the start, so under it no agent is idle.
+            _ if !H::STARTS_LAZILY || plan.transport == Transport::Quic => false,
+            Role::Server { .. } | Role::Director | Role::Resolver => false,
+            Role::Cache { .. } => protocol.is_lazy(),
+            Role::Client { .. } => true,
+        };
+        let mut needed = plan.deployment.nodes().filter(|node| !may_wait(node));
+        needed.try_for_each(|node| self.start(Time::START, node, host))
+    }
+
+    /// What an agent needs in order to start, when its own clock reads `clock`.
     pub(super) fn setup(&mut self, node: NodeId, clock: Time) -> Setup {
-        let (plan, seat) = (self.plan, self.seats.get(node));
-        seat.is_started = true;
-        let lasting = seat.lasting().map(|lasting| (lasting.incarnation, lasting.stable.clone()));
-        let (incarnation, stable) = lasting.unwrap_or_default();
+        let (plan, slot) = (self.plan, self.slots.get(node));
+        slot.is_started = true;
+        let persistent =
+            slot.persistent().map(|persistent| (persistent.incarnation, persistent.stable.clone()));
+        let (incarnation, stable) = persistent.unwrap_or_default();
         let seed =
             plan.seed.named("agent").named(plan.graph.name(node)).numbered(incarnation.into());
         let explains = self.recorder.wants_notes();
@@ -27,26 +43,21 @@ impl Testbed<'_> {
         }
     }
 
-    pub(super) fn boot(
-        &mut self,
-        now: Time,
-        node: NodeId,
-        host: &mut impl Host,
-    ) -> Result<(), RunError> {
-        let (plan, clock) = (self.plan, now + self.seats.get(node).skew);
+    fn start(&mut self, now: Time, node: NodeId, host: &mut impl Host) -> Result<(), RunError> {
+        let (plan, clock) = (self.plan, now + self.slots.get(node).skew);
         host.start(self.setup(node, clock))?;
         if self.protocol.foresees() && plan.deployment.is_server(node) {
             let objects = (0..).map(ObjectId).zip(&plan.deployment.objects);
             for (object, _) in objects.filter(|(_, object)| object.server == node) {
-                self.seats
-                    .give(node, Input::Foresight { object, next: self.agenda.next_write(object) });
+                self.slots
+                    .give(node, Input::Foresight { object, next: self.demands.next_write(object) });
             }
         }
-        self.seats.rouse(node);
+        self.slots.mark_due(node);
         Ok(())
     }
 
-    pub(super) fn begin(
+    pub(super) fn begin_fault(
         &mut self,
         now: Time,
         fault: &Fault,
@@ -58,14 +69,14 @@ impl Testbed<'_> {
         }
         match fault.effect {
             Effect::Crash(node) => {
-                self.seats.get(node).crashes += 1;
-                self.seats.wipe(node);
+                self.slots.get(node).crashes += 1;
+                self.slots.reset_after_crash(node);
                 host.kill(node)?;
                 if self.plan.deployment.is_server(node) {
                     self.observe(now, node, Observation::ServerState { entries: 0 })?;
                 }
             }
-            Effect::Pause(node) => self.seats.get(node).pauses += 1,
+            Effect::Pause(node) => self.slots.get(node).pauses += 1,
             Effect::Cut(ref links) => {
                 links.iter().for_each(|&link| self.network.link_mut(link).cut())
             }
@@ -74,7 +85,7 @@ impl Testbed<'_> {
         Ok(())
     }
 
-    pub(super) fn mend(
+    pub(super) fn end_fault(
         &mut self,
         now: Time,
         fault: &Fault,
@@ -83,16 +94,16 @@ impl Testbed<'_> {
         self.recorder.show(now, TraceEvent::Fault { fault, begins: false });
         match fault.effect {
             Effect::Crash(node) => {
-                let seat = self.seats.get(node);
-                seat.crashes -= 1;
-                if seat.crashes == 0 {
-                    seat.lasting_mut().incarnation += 1;
-                    self.boot(now, node, host)?;
+                let slot = self.slots.get(node);
+                slot.crashes -= 1;
+                if slot.crashes == 0 {
+                    slot.persistent_mut().incarnation += 1;
+                    self.start(now, node, host)?;
                 }
             }
             Effect::Pause(node) => {
-                self.seats.get(node).pauses -= 1;
-                self.seats.rouse(node);
+                self.slots.get(node).pauses -= 1;
+                self.slots.mark_due(node);
             }
             Effect::Cut(ref links) => {
                 links.iter().for_each(|&link| self.network.link_mut(link).restore())
@@ -102,11 +113,11 @@ impl Testbed<'_> {
         Ok(())
     }
 
-    /// The agent needs a step to work out its deadline again.
+    /// Changes an agent's skew, and has it stepped so that it works out its deadline again.
     fn shift_clock(&mut self, node: NodeId, by: Skew) {
-        let seat = self.seats.get(node);
-        seat.skew = seat.skew + by;
-        self.seats.rouse(node);
+        let slot = self.slots.get(node);
+        slot.skew = slot.skew + by;
+        self.slots.mark_due(node);
     }
 }
 

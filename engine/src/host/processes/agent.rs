@@ -6,71 +6,72 @@ use std::os::fd::AsFd;
 
 use serde::de::DeserializeOwned;
 use smallvec::SmallVec;
-use stalebed_agents::{Agent, Forecast, Input, Reply, Setup, Step};
+use stalebed_agents::{Agent, Input, Reply, Setup, Step};
 use stalebed_types::ObjectId;
 
 use super::frame::{BUFFER, CHUNK, Frame, Kind};
+use super::predicted::Prediction;
 
 /// What an agent sends back for a call. The first call is a [`Setup`]. Each of the rest is a list
-/// of [`Step`]s, whose replies were all foreseen, but perhaps for the last. That one is sent.
-pub(super) type Answer<R = Reply> = Result<(R, Option<Forecast>), String>;
+/// of [`Step`]s, of which only the last needs a reply, since the others' were predicted.
+pub(super) type Answer<R = Reply> = Result<(R, Option<Prediction>), String>;
 
-/// An agent, with what it has told the relay to expect of it.
-struct Served {
+/// An agent, with what it has predicted of its own reads.
+struct Worker {
     agent: Agent,
     last_read: Option<ObjectId>,
-    forecast: Option<Forecast>,
+    prediction: Option<Prediction>,
 }
 
-impl Served {
-    /// Leaves the reply to the last step in `reply`.
+impl Worker {
+    /// Takes the steps in order, and leaves the reply to the last in `reply`.
     fn take(&mut self, steps: &mut [Step], reply: &mut Reply) -> Result<(), String> {
-        let told = self.forecast;
+        let told = self.prediction;
         for step in steps {
-            let foreseen = told.and_then(|forecast| forecast.reply_to(step));
+            let predicted = told.and_then(|prediction| prediction.reply_to(step));
             if let Some(&Input::Read { object, .. }) = step.inputs.last() {
                 self.last_read = Some(object);
             }
             reply.clear();
             self.agent.step(step, reply).map_err(|error| error.to_string())?;
-            if foreseen.is_some_and(|foreseen| foreseen != *reply) {
-                return Err("it did not answer a read as it had said it would".into());
+            if predicted.is_some_and(|predicted| predicted != *reply) {
+                return Err("it did not answer a read as it had predicted".into());
             }
-            let forecast = |object| self.agent.forecast(object, step.skew, reply.deadline);
-            self.forecast = self.last_read.and_then(forecast);
+            let prediction = |object| Prediction::of(&self.agent, object, step, reply);
+            self.prediction = self.last_read.and_then(prediction);
         }
         Ok(())
     }
 }
 
-/// Runs an agent until it is killed. Standard input must be a socket connected to the relay of
-/// the process `orchestrator`.
+/// Runs an agent until it is killed. Standard input must be a socket connected to the process
+/// `orchestrator`.
 pub fn serve_agent(orchestrator: u32) -> io::Result<()> {
     stalebed_linux::die_with(orchestrator)?;
     let socket = UdpSocket::from(io::stdin().as_fd().try_clone_to_owned()?);
-    let (mut served, mut reply) = (None, Reply::default());
+    let (mut worker, mut reply) = (None, Reply::default());
     answer_calls(&socket, |call, answer| {
-        let reply: Answer<&Reply> = handle(&mut served, call, &mut reply).map(|it| (&reply, it));
+        let reply: Answer<&Reply> = handle(&mut worker, call, &mut reply).map(|it| (&reply, it));
         *answer =
             postcard::to_extend(&reply, std::mem::take(answer)).expect("a reply always encodes");
     })
 }
 
 fn handle(
-    served: &mut Option<Served>,
+    worker: &mut Option<Worker>,
     call: &[u8],
     reply: &mut Reply,
-) -> Result<Option<Forecast>, String> {
-    let Some(served) = served else {
-        let agent = Agent::new(open::<Setup>(call)?).map_err(|error| error.to_string())?;
-        *served = Some(Served { agent, last_read: None, forecast: None });
+) -> Result<Option<Prediction>, String> {
+    let Some(worker) = worker else {
+        let agent = Agent::new(decode::<Setup>(call)?).map_err(|error| error.to_string())?;
+        *worker = Some(Worker { agent, last_read: None, prediction: None });
         return Ok(None);
     };
-    served.take(&mut open::<SmallVec<[Step; 1]>>(call)?, reply)?;
-    Ok(served.forecast)
+    worker.take(&mut decode::<SmallVec<[Step; 1]>>(call)?, reply)?;
+    Ok(worker.prediction)
 }
 
-fn open<T: DeserializeOwned>(call: &[u8]) -> Result<T, String> {
+fn decode<T: DeserializeOwned>(call: &[u8]) -> Result<T, String> {
     postcard::from_bytes(call).map_err(|error| format!("a call cannot be understood: {error}"))
 }
 

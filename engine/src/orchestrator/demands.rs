@@ -1,21 +1,21 @@
-//! The next few reads and writes, drawn early so that their agents can be fetched from memory.
+//! The next few reads and writes, drawn early so that their agents' state can be prefetched.
 
 use std::collections::VecDeque;
 
 use stalebed_scenarios::{Demand, Workload};
 use stalebed_types::{NodeId, ObjectId, Time};
 
-/// How many are drawn at once.
+/// How many reads and writes are drawn at once.
 const BATCH: usize = 48;
 
-pub(super) struct Agenda {
+pub(super) struct Demands {
     workload: Workload,
     drawn: VecDeque<(Time, Demand)>,
-    /// Whether `drawn` has been refilled since [`Self::coming`] was called.
+    /// Whether `drawn` has been refilled since [`Self::upcoming_readers`] was called.
     is_new: bool,
 }
 
-impl Agenda {
+impl Demands {
     pub fn new(mut workload: Workload) -> Self {
         Self { drawn: workload.by_ref().take(BATCH).collect(), workload, is_new: true }
     }
@@ -39,7 +39,7 @@ impl Agenda {
     }
 
     /// The clients of the reads that have been drawn since the last call.
-    pub fn coming(&mut self) -> impl Iterator<Item = NodeId> {
+    pub fn upcoming_readers(&mut self) -> impl Iterator<Item = NodeId> {
         let count = if std::mem::take(&mut self.is_new) { BATCH } else { 0 };
         self.drawn.iter().take(count).filter_map(|(_, demand)| match demand {
             Demand::Read { client, .. } => Some(*client),

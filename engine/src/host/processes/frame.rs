@@ -1,14 +1,14 @@
-//! The datagrams between the relay and an agent.
+//! The datagrams between the orchestrator and an agent.
 //!
-//! The relay sends one frame and waits for the agent's frame with the same number, so at most one
-//! datagram per agent is ever in a kernel buffer. A call or an answer that is too long for one
-//! frame takes several such exchanges.
+//! The orchestrator sends one frame and waits for the agent's frame with the same number, so at
+//! most one datagram per agent is ever in a kernel buffer. A call or an answer that is too long for
+//! one frame takes several such exchanges.
 
 use bytes::{Buf, BufMut};
 
-/// The most that one frame carries.
+/// The most bytes that one frame carries.
 pub(super) const CHUNK: usize = 60_000;
-/// A buffer that any frame fits in.
+/// The size of a buffer that any frame fits in.
 pub(super) const BUFFER: usize = HEADER + CHUNK;
 const HEADER: usize = 1 + 8 + 4;
 
@@ -18,9 +18,9 @@ pub(super) enum Kind {
     Last,
     /// A part that is not the last.
     More,
-    /// Empty: asks for the other side's next part.
+    /// An empty frame that asks for the other side's next part.
     Next,
-    /// Outside the numbered exchanges: is the agent still there? It echoes this.
+    /// Asks an idle agent whether it is still there. It has no number, and the agent echoes it.
     Ping,
 }
 
@@ -28,7 +28,7 @@ pub(super) enum Kind {
 pub(super) struct Frame<'a> {
     pub kind: Kind,
     pub number: u64,
-    /// How often the relay had sent this frame before. The agent echoes it, and since loopback
+    /// How often this frame had been sent before. The agent echoes it, and since loopback
     /// keeps order, the first echo to arrive tells how many datagrams were lost.
     pub attempt: u32,
     pub body: &'a [u8],
