@@ -102,7 +102,7 @@ impl Command {
             Self::Relay(args) => relay::run(&args),
             Self::Doctor(args) => doctor::run(&args),
             Self::Warden { user, directory, command } => {
-                stalebed_outside::watch_over(&directory, user, &command)
+                stalebed_outside::supervise(&directory, user, &command)
                     .map_err(|error| Failure::Failed(error.to_string()))
             }
             Self::Completions(args) => completions::run(&args),

@@ -1,4 +1,4 @@
-//! Outside caches, with commands that every machine has. `real_caches` has nginx, Varnish and Squid.
+//! `kind: outside` with commands that every machine has. `real_caches` tests the three presets.
 
 use std::fs::{self, Permissions};
 use std::io::{self, BufRead, BufReader, Write};
@@ -17,9 +17,9 @@ const STALEBED: &str = env!("CARGO_BIN_EXE_stalebed");
 const SHORT: &str = "run real-nginx --only real --set warmup=0s --set duration=3s";
 
 /// A sandbox that holds the caches' directories too, so that what a run leaves can be found.
-pub struct Yard(pub Sandbox);
+pub struct CacheSandbox(pub Sandbox);
 
-impl Yard {
+impl CacheSandbox {
     pub fn new() -> Self {
         let sandbox = Sandbox::new();
         fs::create_dir(sandbox.path("tmp")).unwrap();
@@ -35,7 +35,7 @@ impl Yard {
         command
     }
 
-    /// The processes whose directory is in here.
+    /// The ids of the processes whose working directory is among the caches' directories.
     pub fn ids(&self) -> Vec<u32> {
         let tmp = self.0.path("tmp");
         let is_ours = |id: &u32| {
@@ -44,7 +44,7 @@ impl Yard {
         self.0.list("/proc").iter().flat_map(|name| name.parse()).filter(is_ours).collect()
     }
 
-    /// Their command lines.
+    /// The command lines of the processes that `ids` finds.
     fn processes(&self) -> Vec<String> {
         self.ids().iter().flat_map(|id| fs::read_to_string(format!("/proc/{id}/cmdline"))).collect()
     }
@@ -53,8 +53,8 @@ impl Yard {
         self.processes().is_empty() && self.0.list("tmp").is_empty()
     }
 
-    /// The protocols of a run that leaves nothing behind. It may be invalid for having lagged,
-    /// which any busy machine causes, and for nothing else.
+    /// Runs `command`, checks that it leaves nothing behind, and returns its summary's protocols.
+    /// The run may be invalid for having lagged, which any busy machine causes, but not otherwise.
     pub fn protocols(&self, mut command: Command) -> Value {
         let finished = Finished::from(command.arg("--json").output().unwrap());
         let summary: Value = serde_json::from_str(&finished.stdout).expect(&finished.stderr);
@@ -87,9 +87,9 @@ fn pipe() -> String {
 
 #[test]
 fn a_command_that_keeps_nothing_has_no_hits_and_no_stale_reads() {
-    let yard = Yard::new();
+    let sandbox = CacheSandbox::new();
     let line = format!("{SHORT} {} --allow-exec --set workload.writes.poisson=1s", pipe());
-    let real = &yard.protocols(yard.command(&line))["real"];
+    let real = &sandbox.protocols(sandbox.command(&line))["real"];
     let reads = metric(real, "reads");
     assert!(reads > 300.0 && metric(real, "writes") > 300.0, "{real}");
     for none in ["hit_ratio", "stale_reads", "failed_reads"] {
@@ -97,7 +97,7 @@ fn a_command_that_keeps_nothing_has_no_hits_and_no_stale_reads() {
     }
     // The last few reach the server after the end.
     assert!((0.8 * reads..=reads).contains(&metric(real, "server_hits")), "{real}");
-    assert!(metric(real, "response_p50_s") >= 0.044, "two links, each way");
+    assert!(metric(real, "response_p50_s") >= 0.044, "two links, in each direction");
 }
 
 /// Passes one connection on to the port `upstream`, and first answers each request with 103.
@@ -117,9 +117,9 @@ fn hint_and_pass_on(mut client: TcpStream, upstream: u16) -> io::Result<()> {
 
 #[test]
 fn early_hints_from_a_proxy_that_keeps_nothing_are_no_hits() {
-    let (yard, listener) = (Yard::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let (sandbox, listener) = (CacheSandbox::new(), TcpListener::bind("127.0.0.1:0").unwrap());
     // The command notes its upstream's port, and leaves the work to the threads of this test.
-    let (note, proxy) = (yard.0.path("upstream"), listener.local_addr().unwrap().port());
+    let (note, proxy) = (sandbox.0.path("upstream"), listener.local_addr().unwrap().port());
     let script = format!(
         "printf {{upstream_port}} > '{}'; exec '{STALEBED}' relay --tcp {{port}}={proxy}",
         note.display()
@@ -131,7 +131,7 @@ fn early_hints_from_a_proxy_that_keeps_nothing_are_no_hits() {
         }
     });
     let line = format!("{SHORT} {} --allow-exec", with_command(&["sh", "-c", &script]));
-    let real = &yard.protocols(yard.command(&line))["real"];
+    let real = &sandbox.protocols(sandbox.command(&line))["real"];
     assert!(metric(real, "reads") > 300.0, "{real}");
     assert_eq!([metric(real, "hit_ratio"), metric(real, "failed_reads")], [0.0; 2], "{real}");
     // Each page crosses both links, and is charged on both.
@@ -158,24 +158,29 @@ fn a_stale_directive_that_a_cache_cannot_use_is_warned_of() {
 
 #[test]
 fn a_command_runs_only_when_allowed_and_never_through_a_shell() {
-    let yard = Yard::new();
-    let mark = yard.0.path("mark").display().to_string();
+    let sandbox = CacheSandbox::new();
+    let mark = sandbox.0.path("mark").display().to_string();
     let odd = format!("{mark}; $HOME *");
     let flags = with_command(&["touch", &odd, "{port}", "{upstream_port}"]);
     for line in [SHORT, "sweep real-nginx --seeds 2 --out out"] {
-        let refused = yard.0.run(&format!("{line} {flags}"));
+        let refused = sandbox.0.run(&format!("{line} {flags}"));
         assert!(refused.code == Some(2) && refused.stderr.contains("--allow-exec"), "{line}");
     }
-    yard.0.ok(&format!("check real-nginx {flags}"));
-    assert_eq!(yard.0.list("."), ["tmp"]);
-    let allowed = finish(yard.command(&format!("{SHORT} {flags} --allow-exec")).spawn().unwrap());
-    assert!(allowed.stderr.contains("real: cache `edge` died unplanned"), "{}", allowed.stderr);
-    assert!(yard.0.list(".").contains(&"mark; $HOME *".into()) && yard.is_clean());
+    sandbox.0.ok(&format!("check real-nginx {flags}"));
+    assert_eq!(sandbox.0.list("."), ["tmp"]);
+    let allowed =
+        finish(sandbox.command(&format!("{SHORT} {flags} --allow-exec")).spawn().unwrap());
+    assert!(
+        allowed.stderr.contains("real: cache `edge` exited unexpectedly"),
+        "{}",
+        allowed.stderr
+    );
+    assert!(sandbox.0.list(".").contains(&"mark; $HOME *".into()) && sandbox.is_clean());
 }
 
 #[test]
-fn a_cache_that_fails_is_named_with_its_last_words() {
-    let yard = Yard::new();
+fn a_cache_that_fails_is_named_with_the_end_of_its_output() {
+    let sandbox = CacheSandbox::new();
     let dies = with_command(&["sh", "-c", "echo bad port >&2; exit 3 # {port} {upstream_port}"]);
     let purges = format!("{} --set protocols.real.purge=0s", pipe());
     // It passes the readers' first connection on, and resets every other.
@@ -188,10 +193,10 @@ fn a_cache_that_fails_is_named_with_its_last_words() {
         (drops, "keeps dropping the connection on PURGE"),
     ];
     for (flags, words) in cases {
-        let mut command = yard.command(&format!("{SHORT} {flags} --allow-exec"));
+        let mut command = sandbox.command(&format!("{SHORT} {flags} --allow-exec"));
         let Finished { code, stderr, .. } = command.output().unwrap().into();
         assert!(code == Some(1) && stderr.contains("`edge`") && stderr.contains(words), "{stderr}");
-        assert!(yard.is_clean());
+        assert!(sandbox.is_clean());
     }
 }
 
@@ -202,21 +207,21 @@ fn not_even_a_daemon_that_ignores_signals_outlives_its_run() {
          exec '{STALEBED}' relay --for 200s --tcp {{port}}={{upstream_port}}"
     );
     let flags = with_command(&["sh", "-c", &script]);
-    for blow in [Signal::INT, Signal::TERM, Signal::HUP, Signal::KILL] {
-        let yard = Yard::new();
+    for sent in [Signal::INT, Signal::TERM, Signal::HUP, Signal::KILL] {
+        let sandbox = CacheSandbox::new();
         let line = format!("{SHORT} {flags} --allow-exec --set duration=200s");
-        let run = yard.command(&line).spawn().unwrap();
+        let run = sandbox.command(&line).spawn().unwrap();
         wait_for("the daemon", || {
-            yard.processes().contains(&"sleep\x00200\0".into()).then_some(())
+            sandbox.processes().contains(&"sleep\x00200\0".into()).then_some(())
         });
-        signal(run.id(), blow);
+        signal(run.id(), sent);
         assert_ne!(finish(run).code, Some(0));
-        wait_for("it all to end", || yard.is_clean().then_some(()));
+        wait_for("it all to end", || sandbox.is_clean().then_some(()));
     }
 }
 
 #[test]
-fn what_cannot_apply_to_an_outside_cache_is_refused_before_anything_starts() {
+fn what_cannot_apply_to_a_real_cache_is_refused_before_anything_starts() {
     let sandbox = Sandbox::new();
     let missing = with_command(&["stalebed-no-such-program", "{port}", "{upstream_port}"]);
     for (flags, words) in [

@@ -1,92 +1,94 @@
-//! What a gate learns from the heads of the HTTP messages that pass it. It changes none of them.
+//! What a tunnel learns from the heads of the HTTP messages that pass through it: which reads were
+//! hits, which versions a cache received, and the nominal bytes on each link.
 //!
-//! This is how hits are told from misses without asking the cache: a read is a hit if nothing about
-//! its object reached the cache from above between the request's arrival and the answer's start.
-//! The answer is the final response. Interim ones, such as 103 Early Hints, are passed over.
+//! An *exchange* is a request and its final response. Interim responses, such as 103 Early Hints,
+//! are passed over.
+//!
+//! Hits are told from misses without asking the cache. A *fill* is a piece of a final response that
+//! reaches a cache from upstream. A read is a hit if its cache got no fill for the object between
+//! the arrival of the request and the start of the answer.
 
 use std::cell::RefCell;
 
 use httparse::{EMPTY_HEADER, Header, Request, Response, Status};
-use rustc_hash::FxHashMap;
 use stalebed_protocols::Role;
 use stalebed_protocols::outside::Http;
-use stalebed_relay::tcp::{Direction, Path, Watcher};
+use stalebed_relay::tcp::{Direction, RoutePair, Watcher};
 use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Version};
 
+use crate::context::RunContext;
 use crate::resource::{self, READ_HEADER};
-use crate::stage::Stage;
 
 const MAX_HEADERS: usize = 100;
+/// The most bytes of an incomplete head that are kept.
 const MAX_HEAD: usize = 1 << 16;
 
-#[derive(Default)]
-pub(crate) struct Hits {
-    /// How many pieces of responses about each object each cache has had.
-    fills: RefCell<FxHashMap<(NodeId, ObjectId), u64>>,
-    /// Whether each answer that is on its way to a reader was a hit.
-    reads: RefCell<FxHashMap<ReadId, bool>>,
-}
-
-impl Hits {
-    /// Whether a read that has just been answered was a hit.
-    pub fn take(&self, read: ReadId) -> bool {
-        self.reads.borrow_mut().remove(&read).unwrap_or(false)
-    }
-
-    fn fills(&self, cache: NodeId, object: ObjectId) -> u64 {
-        self.fills.borrow().get(&(cache, object)).copied().unwrap_or(0)
-    }
-}
-
 /// Follows one connection, on which each request waits for the response to the one before.
-pub(crate) struct Exchanges<'a> {
-    stage: &'a Stage,
-    path: &'a Path,
+pub(crate) struct ExchangeTracker<'a> {
+    context: &'a RunContext,
+    routes: &'a RoutePair,
     from: NodeId,
     to: NodeId,
-    /// As much as has come of a head, in each direction.
+    /// Whether the requests are reads: those of a client, or of a cache that reads for itself.
+    is_from_reader: bool,
+    /// The bytes of an incomplete head that have entered so far, in each direction.
     heads: [RefCell<Vec<u8>>; 2],
+    /// The latest exchange, unless its request named no object.
     current: RefCell<Option<Exchange>>,
 }
 
 struct Exchange {
     object: ObjectId,
     request: Http,
+    /// The read that the request is for, if it comes from a reader.
     read: Option<ReadId>,
-    /// The fills of the node that is asked, when the request reached it.
-    fills: u64,
-    /// Whether the head of the final response has entered the gate.
+    progress: Progress,
+}
+
+/// How far an exchange has come.
+#[derive(Default)]
+struct Progress {
+    /// How many fills the receiver of the request had had for the object when the request arrived.
+    fills_before: u64,
+    /// Whether the head of the final response has entered the tunnel.
     is_answered: bool,
     /// How many bytes of interim responses came before that head.
     interim_bytes: usize,
-    /// How many bytes of responses, interim or final, have reached the asker.
+    /// How many bytes of responses, interim or final, have reached the sender of the request.
     delivered_bytes: usize,
-    /// The version in the response, until that reaches the asker.
-    brings: Option<Version>,
+    /// The version that the response carries, until the response begins to arrive.
+    new_version: Option<Version>,
 }
 
-impl<'a> Exchanges<'a> {
-    pub fn new(stage: &'a Stage, path: &'a Path, from: NodeId, to: NodeId) -> Self {
-        Self { stage, path, from, to, heads: Default::default(), current: RefCell::default() }
+impl<'a> ExchangeTracker<'a> {
+    pub fn new(context: &'a RunContext, routes: &'a RoutePair, from: NodeId, to: NodeId) -> Self {
+        let is_from_reader =
+            from == to || matches!(context.deployment.role(from), Role::Client { .. });
+        let (heads, current) = Default::default();
+        Self { context, routes, from, to, is_from_reader, heads, current }
     }
 
-    fn is_readers(&self) -> bool {
-        self.from == self.to || matches!(self.stage.deployment.role(self.from), Role::Client { .. })
+    /// How many fills the receiver of the requests has had for `object`.
+    fn fills(&self, object: ObjectId) -> u64 {
+        self.context.fills.borrow().get(&(self.to, object)).copied().unwrap_or(0)
     }
 
+    /// Adds a message's nominal bytes to each link that it crosses. Between caches and servers, a
+    /// message without a page is also reported as a control message.
     fn count(&self, direction: Direction, message: Http) {
-        let (sender, wires) = match direction {
-            Direction::Forward => (self.from, &self.path.forward),
-            Direction::Reverse => (self.to, &self.path.reverse),
+        let (sender, links) = match direction {
+            Direction::Forward => (self.from, &self.routes.forward),
+            Direction::Reverse => (self.to, &self.routes.reverse),
         };
-        wires.iter().for_each(|wire| wire.charge(message.nominal()));
-        if !self.is_readers() && !matches!(message, Http::Page(_)) {
-            self.stage.observe(sender, Observation::ControlMessage);
+        links.iter().for_each(|link| link.charge(message.nominal()));
+        if !self.is_from_reader && !matches!(message, Http::Page(_)) {
+            self.context.observe(sender, Observation::ControlMessage);
         }
     }
 
-    /// Says whether it has finished with `head`.
-    fn request(&self, head: &[u8]) -> bool {
+    /// Begins an exchange, if `head` holds all the head of a request. Returns whether `head` can be
+    /// discarded, which it also can if it is not HTTP.
+    fn parse_request(&self, head: &[u8]) -> bool {
         let mut headers = [EMPTY_HEADER; MAX_HEADERS];
         let mut parsed = Request::new(&mut headers);
         let status = parsed.parse(head);
@@ -98,63 +100,58 @@ impl<'a> Exchanges<'a> {
             _ => Http::Get,
         };
         self.count(Direction::Forward, request);
-        // A cache may pass its client's header on.
-        let read = find(parsed.headers, READ_HEADER).filter(|_| self.is_readers());
+        // A cache may forward its client's header, so only a reader's own request counts as a read.
+        let read = find(parsed.headers, READ_HEADER).filter(|_| self.is_from_reader);
         let read = read.and_then(|number| str::from_utf8(number).ok()?.parse().ok()).map(ReadId);
-        let object =
-            parsed.path.and_then(|target| resource::object(&self.stage.deployment, target));
-        self.current.replace(object.map(|object| Exchange {
-            object,
-            request,
-            read,
-            fills: 0,
-            is_answered: false,
-            interim_bytes: 0,
-            delivered_bytes: 0,
-            brings: None,
-        }));
+        let object = parsed.path.and_then(|path| resource::object(&self.context.deployment, path));
+        let progress = Progress::default();
+        self.current.replace(object.map(|object| Exchange { object, request, read, progress }));
         true
     }
 
-    fn response(&self, head: &[u8], exchange: &mut Exchange) -> bool {
+    /// Records the final response, if `head` holds all of its head. Returns whether `head` can be
+    /// discarded, which it also can if it is not HTTP.
+    fn parse_response(&self, head: &[u8], exchange: &mut Exchange) -> bool {
+        let Exchange { object, request, read, ref mut progress } = *exchange;
         let mut headers = [EMPTY_HEADER; MAX_HEADERS];
         let mut parsed = Response::new(&mut headers);
         if parsed.parse(head) == Ok(Status::Partial) {
             return false;
         }
-        exchange.is_answered = true;
-        match (exchange.request, parsed.code) {
-            // Our own purges have no answer, and the accounting keeps to theirs.
+        progress.is_answered = true;
+        match (request, parsed.code) {
+            // A purge in the `ttl` scheme has no answer, so none is counted here either.
             (Http::Purge, _) => {}
             (_, Some(200)) => {
-                let size = self.stage.deployment.object(exchange.object).size;
+                let size = self.context.deployment.object(object).size;
                 self.count(Direction::Reverse, Http::Page(size));
-                exchange.brings = find(parsed.headers, "etag").and_then(resource::version);
+                progress.new_version = find(parsed.headers, "etag").and_then(resource::version);
             }
             _ => self.count(Direction::Reverse, Http::Status),
         }
-        if let Some(read) = exchange.read {
-            let hits = &self.stage.hits;
-            let is_hit = hits.fills(self.to, exchange.object) == exchange.fills;
-            hits.reads.borrow_mut().insert(read, is_hit);
+        if let Some(read) = read {
+            self.context
+                .hits
+                .borrow_mut()
+                .insert(read, self.fills(object) == progress.fills_before);
         }
         true
     }
 }
 
-impl Watcher for Exchanges<'_> {
+impl Watcher for ExchangeTracker<'_> {
     fn entered(&self, direction: Direction, bytes: &[u8]) {
         let mut head = self.heads[direction as usize].borrow_mut();
         let is_done = match direction {
             Direction::Forward => {
                 head.extend_from_slice(bytes);
-                self.request(&head)
+                self.parse_request(&head)
             }
             Direction::Reverse => match &mut *self.current.borrow_mut() {
-                Some(exchange) if !exchange.is_answered => {
+                Some(exchange) if !exchange.progress.is_answered => {
                     head.extend_from_slice(bytes);
-                    exchange.interim_bytes += remove_interim_responses(&mut head);
-                    self.response(&head, exchange)
+                    exchange.progress.interim_bytes += remove_interim_responses(&mut head);
+                    self.parse_response(&head, exchange)
                 }
                 _ => true,
             },
@@ -166,18 +163,18 @@ impl Watcher for Exchanges<'_> {
 
     fn delivered(&self, direction: Direction, bytes: &[u8]) {
         let Some(exchange) = &mut *self.current.borrow_mut() else { return };
-        let (hits, object) = (&self.stage.hits, exchange.object);
+        let Exchange { object, request, ref mut progress, .. } = *exchange;
         match direction {
-            Direction::Forward => exchange.fills = hits.fills(self.to, object),
-            Direction::Reverse if self.is_readers() || exchange.request == Http::Purge => {}
+            Direction::Forward => progress.fills_before = self.fills(object),
+            Direction::Reverse if self.is_from_reader || request == Http::Purge => {}
             Direction::Reverse => {
-                exchange.delivered_bytes += bytes.len();
-                if !exchange.is_answered || exchange.delivered_bytes <= exchange.interim_bytes {
+                progress.delivered_bytes += bytes.len();
+                if !progress.is_answered || progress.delivered_bytes <= progress.interim_bytes {
                     return;
                 }
-                *hits.fills.borrow_mut().entry((self.from, object)).or_default() += 1;
-                if let Some(version) = exchange.brings.take() {
-                    self.stage.observe(self.from, Observation::Installed { object, version });
+                *self.context.fills.borrow_mut().entry((self.from, object)).or_default() += 1;
+                if let Some(version) = progress.new_version.take() {
+                    self.context.observe(self.from, Observation::Installed { object, version });
                 }
             }
         }

@@ -1,30 +1,38 @@
-//! What a relay is to do.
+//! A relay's settings, and the checks on them.
 
-use std::collections::VecDeque;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
 
 use stalebed_emulator::{Link, LinkChange, LinkSettings, QueueLimit};
 use stalebed_types::{Rate, Ratio, Seed, Size, Span, Time};
 
-/// A rate at which a packet takes a nanosecond.
-pub(crate) const UNLIMITED: Rate = Rate::from_bit_per_s(10_000_000_000_000);
+/// How often a relay looks at its stop flag, when it has nothing else to do.
+pub(crate) const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(50);
+/// Stands for no limit on the rate: a packet takes about a nanosecond to send.
+const UNLIMITED: Rate = Rate::from_bit_per_s(10_000_000_000_000);
 
+/// Whether a relay carries datagrams or connections.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Transport {
+pub enum SocketType {
     Udp,
     Tcp,
 }
 
+/// Where a relay listens and forwards to, how it shapes the traffic, and its limits.
 #[derive(Clone, Debug)]
 pub struct Config {
-    pub transport: Transport,
+    pub transport: SocketType,
+    /// The address that clients send to. Port 0 takes a free port.
     pub listen: SocketAddr,
+    /// The server that the clients' traffic is forwarded to.
     pub upstream: SocketAddr,
-    /// From the clients to the upstream.
+    /// The link from the clients to the upstream.
     pub forward: Shaping,
+    /// The link from the upstream back to the clients.
     pub reverse: Shaping,
+    /// Fixes the links' random draws, such as which packets are lost.
     pub seed: Seed,
-    /// The most that is held on the way, in both directions together.
+    /// The most memory that data in flight may take, in both directions together.
     pub memory: Size,
     /// The most UDP flows, or TCP connections, at one time.
     pub max_clients: usize,
@@ -36,7 +44,8 @@ pub struct Config {
     pub duration: Span,
 }
 
-/// One direction of the link. The default changes nothing.
+/// The link in one direction, with its scheduled cuts and changes. The default passes all traffic
+/// at once.
 #[derive(Clone, Debug)]
 pub struct Shaping {
     pub link: LinkSettings,
@@ -44,24 +53,27 @@ pub struct Shaping {
     pub changes: Vec<LinkChange>,
 }
 
+/// A period in which a link carries nothing.
 #[derive(Clone, Copy, Debug)]
 pub struct Cut {
+    /// When the cut begins, counted from the start of the relay.
     pub at: Span,
-    /// `None` is for good.
+    /// How long the cut lasts, or `None` if it never ends.
     pub lasts: Option<Span>,
 }
 
-/// Something that happens to a link.
-#[derive(Clone, Copy)]
-pub enum Cue {
+/// Something that is done to a link while it is in use.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LinkAction {
     Cut,
-    Mend,
+    /// Ends a cut.
+    Restore,
     Change(LinkChange),
 }
 
 impl Config {
     /// An unshaped relay on a free port of 127.0.0.1.
-    pub fn new(transport: Transport, upstream: SocketAddr) -> Self {
+    pub fn new(transport: SocketType, upstream: SocketAddr) -> Self {
         Self {
             transport,
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
@@ -77,7 +89,7 @@ impl Config {
         }
     }
 
-    /// Each direction with its random stream, forward first.
+    /// The forward and then the reverse link, each with the seed of its random stream.
     pub(crate) fn directions(&self) -> [(&Shaping, Seed); 2] {
         [(&self.forward, self.seed.named("forward")), (&self.reverse, self.seed.named("reverse"))]
     }
@@ -87,8 +99,8 @@ impl Config {
         if upstream.port() == 0 || upstream.ip().is_unspecified() {
             return Err(format!("the upstream, {upstream}, must name one host and one port"));
         }
-        let (ours, theirs) = (listen.ip().to_canonical(), upstream.ip().to_canonical());
-        let is_same_host = ours == theirs || ours.is_unspecified() && theirs.is_loopback();
+        let (local, remote) = (listen.ip().to_canonical(), upstream.ip().to_canonical());
+        let is_same_host = local == remote || local.is_unspecified() && remote.is_loopback();
         if is_same_host && listen.port() == upstream.port() {
             return Err(format!("the upstream, {upstream}, is the relay itself"));
         }
@@ -98,7 +110,7 @@ impl Config {
         if self.idle == Span::ZERO {
             return Err("the idle time cannot be zero".into());
         }
-        [&self.forward, &self.reverse].into_iter().try_for_each(|way| way.check(self.transport))
+        self.forward.check(self.transport).and(self.reverse.check(self.transport))
     }
 }
 
@@ -111,19 +123,20 @@ impl Default for Shaping {
 }
 
 impl Shaping {
-    /// In order of time.
-    pub(crate) fn script(&self) -> VecDeque<(Time, Cue)> {
-        let changes = self.changes.iter().map(|&change| (change.at.into(), Cue::Change(change)));
-        let mut cues: Vec<(Time, Cue)> = changes.collect();
+    /// The changes, and the beginnings and ends of the cuts, in order of time.
+    pub(crate) fn schedule(&self) -> Vec<(Time, LinkAction)> {
+        let changes =
+            self.changes.iter().map(|&change| (change.at.into(), LinkAction::Change(change)));
+        let mut actions: Vec<(Time, LinkAction)> = changes.collect();
         for &Cut { at, lasts } in &self.cuts {
-            cues.push((at.into(), Cue::Cut));
-            cues.extend(lasts.map(|lasts| (Time::from(at + lasts), Cue::Mend)));
+            actions.push((at.into(), LinkAction::Cut));
+            actions.extend(lasts.map(|lasts| (Time::from(at + lasts), LinkAction::Restore)));
         }
-        cues.sort_by_key(|&(at, _)| at);
-        cues.into()
+        actions.sort_by_key(|&(at, _)| at);
+        actions
     }
 
-    fn check(&self, transport: Transport) -> Result<(), String> {
+    fn check(&self, transport: SocketType) -> Result<(), String> {
         let LinkSettings { rate, police, burst, .. } = self.link;
         let changed = self.changes.iter().filter_map(|change| change.rate);
         let mut rates = changed.chain([rate]).chain(police.map(|police| police.rate));
@@ -131,29 +144,30 @@ impl Shaping {
             return Err("a rate cannot be zero; to stop the link, cut it".into());
         }
         if police.is_some_and(|police| police.burst.bytes() < 1500) {
-            return Err(
-                "a policer whose burst is below 1500B would never pass a full packet".into()
-            );
+            return Err("a policer with a burst below 1500B would never pass a full packet".into());
         }
         if burst.is_some_and(|burst| burst.leave == Ratio::ZERO) {
-            return Err("a burst that is left with a chance of 0% would never end".into());
+            return Err(
+                "a burst of loss would never end, since the chance to leave it is 0%".into()
+            );
         }
         let unfit = unfit_for_tcp(&self.link, &self.changes);
-        unfit.filter(|_| transport == Transport::Tcp).map_or(Ok(()), Err)
+        unfit.filter(|_| transport == SocketType::Tcp).map_or(Ok(()), Err)
     }
 }
 
-impl Cue {
+impl LinkAction {
     pub(crate) fn apply(self, link: &mut Link) {
         match self {
             Self::Cut => link.cut(),
-            Self::Mend => link.restore(),
+            Self::Restore => link.restore(),
             Self::Change(change) => link.change(change),
         }
     }
 }
 
-/// Why a TCP stream cannot cross this link, if it cannot.
+/// Returns the reason why TCP cannot be relayed over a link with these settings and changes, or
+/// `None` if it can.
 pub fn unfit_for_tcp(link: &LinkSettings, changes: &[LinkChange]) -> Option<String> {
     let changed = changes.iter().filter_map(|change| change.loss);
     let keys = [

@@ -6,23 +6,24 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use socket2::SockRef;
-use stalebed_relay::{Config, Cut, Relay, Running, Transport};
+use stalebed_relay::{Config, Cut, Relay, Running, SocketType};
 use stalebed_types::Span;
 
-struct Bench {
+/// A server's listener, with a relay in front of it.
+struct Fixture {
     listener: TcpListener,
     relay: Running,
 }
 
-impl Bench {
+impl Fixture {
     fn new(shape: impl FnOnce(&mut Config)) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let mut config = Config::new(Transport::Tcp, listener.local_addr().unwrap());
+        let mut config = Config::new(SocketType::Tcp, listener.local_addr().unwrap());
         shape(&mut config);
         Self { listener, relay: Relay::bind(config).unwrap().spawn() }
     }
 
-    /// The client's end and the server's.
+    /// Connects through the relay, and returns the client's end and the server's.
     fn connect(&self) -> [TcpStream; 2] {
         let client = TcpStream::connect(self.relay.address()).unwrap();
         let ends = [client, self.listener.accept().unwrap().0];
@@ -35,7 +36,7 @@ fn bytes(count: u32) -> Vec<u8> {
     (0..count / 4).flat_map(u32::to_le_bytes).collect()
 }
 
-/// Sends and closes one direction, and returns what arrives.
+/// Sends `bytes` and closes that direction, and returns what arrives at the other end.
 fn transfer(mut from: &TcpStream, mut to: &TcpStream, bytes: &[u8]) -> Vec<u8> {
     let mut arrived = Vec::new();
     thread::scope(|scope| {
@@ -47,11 +48,11 @@ fn transfer(mut from: &TcpStream, mut to: &TcpStream, bytes: &[u8]) -> Vec<u8> {
 
 #[test]
 fn one_direction_goes_on_after_the_other_has_closed() {
-    let bench = Bench::new(|config| config.reverse.link.jitter = Span::from_millis(5));
-    let ([client, server], data) = (bench.connect(), bytes(3_000_000));
+    let fixture = Fixture::new(|config| config.reverse.link.jitter = Span::from_millis(5));
+    let ([client, server], data) = (fixture.connect(), bytes(3_000_000));
     assert_eq!(transfer(&client, &server, b"request"), b"request");
     assert!(transfer(&server, &client, &data) == data);
-    let counters = bench.relay.stop().unwrap();
+    let counters = fixture.relay.stop().unwrap();
     assert_eq!(
         (counters.forward.delivered_bytes, counters.reverse.delivered_bytes),
         (7, 3_000_000)
@@ -60,8 +61,9 @@ fn one_direction_goes_on_after_the_other_has_closed() {
 
 #[test]
 fn connections_share_the_rate() {
-    let bench = Bench::new(|config| config.forward.link.rate = "8Mbit/s".parse().unwrap());
-    let (pairs, data, began) = ([bench.connect(), bench.connect()], bytes(200_000), Instant::now());
+    let fixture = Fixture::new(|config| config.forward.link.rate = "8Mbit/s".parse().unwrap());
+    let (pairs, data, began) =
+        ([fixture.connect(), fixture.connect()], bytes(200_000), Instant::now());
     thread::scope(|scope| {
         for [client, server] in &pairs {
             scope.spawn(|| assert!(transfer(client, server, &data) == data));
@@ -72,8 +74,8 @@ fn connections_share_the_rate() {
 
 #[test]
 fn delay_alone_does_not_limit_throughput() {
-    let bench = Bench::new(|config| config.forward.link.delay = Span::from_secs(1));
-    let ([client, server], data, began) = (bench.connect(), bytes(30_000_000), Instant::now());
+    let fixture = Fixture::new(|config| config.forward.link.delay = Span::from_secs(1));
+    let ([client, server], data, began) = (fixture.connect(), bytes(30_000_000), Instant::now());
     assert!(transfer(&client, &server, &data) == data);
     // A window of 4 MB would need eight seconds.
     assert!((1..6).contains(&began.elapsed().as_secs()), "{:?}", began.elapsed());
@@ -81,16 +83,16 @@ fn delay_alone_does_not_limit_throughput() {
 
 #[test]
 fn a_receiver_that_does_not_read_stops_its_sender_and_nobody_else() {
-    let bench = Bench::new(|config| config.memory = "1MiB".parse().unwrap());
-    let stalled = [bench.connect(), bench.connect(), bench.connect()];
+    let fixture = Fixture::new(|config| config.memory = "1MiB".parse().unwrap());
+    let stalled = [fixture.connect(), fixture.connect(), fixture.connect()];
     for [client, _] in &stalled {
         client.set_write_timeout(Some(Duration::from_millis(300))).unwrap();
         let block = vec![0; 1 << 20];
         assert!((0..200).any(|_| { client }.write_all(&block).is_err()));
     }
-    let ([client, server], data) = (bench.connect(), bytes(1_000_000));
+    let ([client, server], data) = (fixture.connect(), bytes(1_000_000));
     assert!(transfer(&client, &server, &data) == data);
-    let forward = bench.relay.stop().unwrap().forward;
+    let forward = fixture.relay.stop().unwrap().forward;
     assert!(forward.received_bytes - forward.delivered_bytes < (1 << 20) + 3 * 65_536);
 }
 
@@ -98,20 +100,20 @@ fn a_receiver_that_does_not_read_stops_its_sender_and_nobody_else() {
 fn a_cut_holds_a_stream_and_loses_nothing() {
     let began = Instant::now();
     let cut = Cut { at: Span::ZERO, lasts: Some(Span::from_millis(500)) };
-    let bench = Bench::new(|config| config.forward.cuts = vec![cut]);
-    let ([client, server], data) = (bench.connect(), bytes(500_000));
+    let fixture = Fixture::new(|config| config.forward.cuts = vec![cut]);
+    let ([client, server], data) = (fixture.connect(), bytes(500_000));
     assert!(transfer(&client, &server, &data) == data);
     assert!(began.elapsed() >= Duration::from_millis(500));
 }
 
 #[test]
 fn a_reset_arrives_as_a_reset_and_so_does_a_refusal() {
-    let bench = Bench::new(|config| config.max_clients = 1);
-    let [mut client, mut server] = bench.connect();
+    let fixture = Fixture::new(|config| config.max_clients = 1);
+    let [mut client, mut server] = fixture.connect();
     let error = |mut end: &TcpStream| end.read(&mut [0]).unwrap_err().kind();
     client.write_all(b"x").unwrap();
     server.read_exact(&mut [0]).unwrap();
-    let one_too_many = TcpStream::connect(bench.relay.address());
+    let one_too_many = TcpStream::connect(fixture.relay.address());
     assert_eq!(
         one_too_many.map_or_else(|e| e.kind(), |end| error(&end)),
         ErrorKind::ConnectionReset
@@ -119,5 +121,5 @@ fn a_reset_arrives_as_a_reset_and_so_does_a_refusal() {
     SockRef::from(&server).set_linger(Some(Duration::ZERO)).unwrap();
     drop(server);
     assert_eq!(error(&client), ErrorKind::ConnectionReset);
-    assert_eq!(bench.relay.stop().unwrap().failed_clients, 1);
+    assert_eq!(fixture.relay.stop().unwrap().failed_clients, 1);
 }

@@ -5,8 +5,8 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
-use stalebed_linux::Alarm;
-use stalebed_relay::{Config, Relay, Running, Transport};
+use stalebed_linux::PreciseTimer;
+use stalebed_relay::{Config, Relay, Running, SocketType};
 use stalebed_types::Span;
 
 pub const ANY_PORT: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
@@ -54,7 +54,7 @@ pub struct PacketRate {
 
 /// A relay that delays the way to `upstream`, and does nothing else.
 pub fn relay(upstream: SocketAddr, delay: Span) -> io::Result<Running> {
-    let mut config = Config::new(Transport::Udp, upstream);
+    let mut config = Config::new(SocketType::Udp, upstream);
     config.forward.link.delay = delay;
     Ok(Relay::bind(config)?.spawn())
 }
@@ -70,7 +70,7 @@ fn path(delay: Span) -> io::Result<(UdpSocket, UdpSocket, Running)> {
 
 /// Of the kernel timer that every real-clock delay waits on.
 pub fn timer(length: Duration) -> io::Result<Lateness> {
-    let alarm = Alarm::new()?;
+    let alarm = PreciseTimer::new()?;
     Lateness::of(length, || alarm.readable_within(&alarm, WAIT.into()).map(drop))
 }
 

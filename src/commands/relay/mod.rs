@@ -1,4 +1,4 @@
-//! `stalebed relay`.
+//! `stalebed relay`: shapes the traffic between two other programs, and prints its counters.
 
 mod shaping;
 
@@ -6,7 +6,7 @@ use std::io::ErrorKind;
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
 
-use stalebed_relay::{Config, Counters, Packets, Relay, Traffic, Transport};
+use stalebed_relay::{Config, Counters, Packets, Relay, SocketType, Traffic};
 use stalebed_results::format::{bytes, seconds};
 use stalebed_results::plain_table;
 use stalebed_types::{Seed, Size, Span};
@@ -25,19 +25,19 @@ Examples:
 An address is HOST:PORT, or a port of 127.0.0.1. Port 0 listens on a free one.
 Ctrl-C or SIGTERM ends the relay, which then prints its counters.")]
 pub struct Args {
-    /// Relay datagrams, such as QUIC's
+    /// Relay UDP datagrams, such as QUIC's
     #[arg(long, value_name = "LISTEN=UPSTREAM", group = "transport", value_parser = ends)]
     udp: Option<[SocketAddr; 2]>,
 
-    /// Relay connections
+    /// Relay TCP connections
     #[arg(long, value_name = "LISTEN=UPSTREAM", group = "transport", value_parser = ends)]
     tcp: Option<[SocketAddr; 2]>,
 
-    /// A link flag for the way to the upstream alone, like loss=1%. May be repeated
+    /// Set a link flag only for traffic to the upstream, like loss=1%. May be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     forward: Vec<String>,
 
-    /// The same for the way back
+    /// Set a link flag only for traffic back to the clients. May be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     reverse: Vec<String>,
 
@@ -45,11 +45,11 @@ pub struct Args {
     #[arg(long = "for", value_name = "D")]
     duration: Option<Span>,
 
-    /// Fixes which packets are lost, delayed and repeated
+    /// The seed that decides which packets are lost, delayed and duplicated
     #[arg(long, value_name = "N", default_value = "1")]
     seed: u64,
 
-    /// The most to hold on the way, half for each direction [default: 128MiB]
+    /// The most memory for data in flight, half for each direction [default: 128MiB]
     #[arg(long, value_name = "SIZE")]
     memory: Option<Size>,
 
@@ -75,8 +75,9 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let config = args.config()?;
-    let (name, Config { listen, upstream, .. }) = (args.name(), config.clone());
-    // Before the address is out, so that whoever reads it may stop the relay at once.
+    let Config { listen, upstream, .. } = config;
+    let name = if args.udp.is_some() { "UDP" } else { "TCP" };
+    // Signals are caught before the address is printed, so whoever reads it may stop us at once.
     let stop = stop_flag();
     let relay = Relay::bind(config).map_err(|error| match error.kind() {
         ErrorKind::InvalidInput => Failure::Input(error.to_string()),
@@ -90,42 +91,40 @@ pub fn run(args: &Args) -> Outcome {
     }
     let counters =
         relay.run(stop).map_err(|error| Failure::Failed(format!("the relay failed: {error}")))?;
-    if args.json { print_json(&counters) } else { print(text(&counters)) }
+    if args.json { print_json(&counters) } else { print(counters_table(&counters)) }
 }
 
 impl Args {
-    fn name(&self) -> &'static str {
-        if self.udp.is_some() { "UDP" } else { "TCP" }
-    }
-
     fn config(&self) -> Outcome<Config> {
-        let transport = if self.udp.is_some() { Transport::Udp } else { Transport::Tcp };
-        let [listen, upstream] = self.udp.or(self.tcp).expect("one of the two is required");
+        let transport = if self.udp.is_some() { SocketType::Udp } else { SocketType::Tcp };
+        let [listen, upstream] = self.udp.or(self.tcp).expect("clap requires --udp or --tcp");
         let forward = self.link.direction("--forward", &self.forward, transport)?;
         let reverse = self.link.direction("--reverse", &self.reverse, transport)?;
         self.link.check_queue([&forward, &reverse])?;
-        let plain = Config::new(transport, upstream);
+        let defaults = Config::new(transport, upstream);
         Ok(Config {
             listen,
             forward,
             reverse,
             seed: Seed(self.seed),
-            memory: self.memory.unwrap_or(plain.memory),
-            max_clients: self.max_clients.map_or(plain.max_clients, NonZeroUsize::get),
-            idle: self.idle.unwrap_or(plain.idle),
+            memory: self.memory.unwrap_or(defaults.memory),
+            max_clients: self.max_clients.map_or(defaults.max_clients, NonZeroUsize::get),
+            idle: self.idle.unwrap_or(defaults.idle),
             spins: self.spin,
-            duration: self.duration.unwrap_or(plain.duration),
-            ..plain
+            duration: self.duration.unwrap_or(defaults.duration),
+            ..defaults
         })
     }
 }
 
+/// Parses `LISTEN=UPSTREAM`.
 fn ends(text: &str) -> Result<[SocketAddr; 2], String> {
     let (listen, upstream) = text.split_once('=').ok_or("write it like 5000=127.0.0.1:4433")?;
     Ok([address(listen)?, address(upstream)?])
 }
 
-/// Of a name's addresses, one of IPv4 is preferred: that is where most servers listen.
+/// Parses `HOST:PORT`, or a port of 127.0.0.1. If a name has several addresses, an IPv4 one is
+/// preferred, because that is where most servers listen.
 fn address(text: &str) -> Result<SocketAddr, String> {
     if let Ok(port) = text.strip_prefix(':').unwrap_or(text).parse::<u16>() {
         return Ok((Ipv4Addr::LOCALHOST, port).into());
@@ -138,15 +137,17 @@ fn address(text: &str) -> Result<SocketAddr, String> {
     }
 }
 
-fn text(counters: &Counters) -> String {
+/// The counters as text. For UDP the first three counts of packets are always shown, and the others
+/// only if they are not zero.
+fn counters_table(counters: &Counters) -> String {
     type Count = fn(Packets) -> u64;
     let Counters { clients, expired_clients, failed_clients, forward, reverse, .. } = *counters;
     let row = |name: &str, cell: &dyn Fn(Traffic) -> String| {
         vec![name.to_owned(), cell(forward), cell(reverse)]
     };
     let mut rows = vec![
-        row("Bytes received", &|way| bytes(way.received_bytes as f64)),
-        row("Bytes delivered", &|way| bytes(way.delivered_bytes as f64)),
+        row("Bytes received", &|traffic| bytes(traffic.received_bytes as f64)),
+        row("Bytes delivered", &|traffic| bytes(traffic.delivered_bytes as f64)),
     ];
     let counts: [(&str, Count); 11] = [
         ("Packets received", |packets| packets.received),
@@ -158,13 +159,13 @@ fn text(counters: &Counters) -> String {
         ("Dropped by a cut", |packets| packets.cut_drops),
         ("Beyond --memory or --max-clients", |packets| packets.overload_drops),
         ("Could not be sent", |packets| packets.send_failures),
-        ("Still on the way", |packets| packets.in_flight),
+        ("Still in flight", |packets| packets.in_flight),
         ("Dropped by the kernel, unread", |packets| packets.kernel_drops),
     ];
     for (index, (name, count)) in counts.into_iter().enumerate() {
-        let of = |way: Traffic| way.packets.map_or(0, count);
+        let of = |traffic: Traffic| traffic.packets.map_or(0, count);
         if forward.packets.is_some() && (index < 3 || of(forward) + of(reverse) > 0) {
-            rows.push(row(name, &|way| of(way).to_string()));
+            rows.push(row(name, &|traffic| of(traffic).to_string()));
         }
     }
     let others = match forward.packets {

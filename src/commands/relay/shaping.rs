@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use clap::{Args, Command, FromArgMatches};
 use stalebed_emulator::{Burst, LinkChange, LinkSettings, Police, QueueLimit, Reorder, Trace};
-use stalebed_relay::{Cut, Shaping, Transport};
+use stalebed_relay::{Cut, Shaping, SocketType};
 use stalebed_text::read_text;
 use stalebed_types::{QuantityError, Rate, Ratio, Span};
 
@@ -14,11 +14,11 @@ use crate::exit::{Failure, Outcome};
 #[derive(Args)]
 #[command(next_help_heading = "The link, in each direction")]
 pub struct Flags {
-    /// One way, like 20ms [default: none]
+    /// The one-way delay, like 20ms [default: none]
     #[arg(long, value_name = "D", allow_hyphen_values = true)]
     delay: Option<Span>,
 
-    /// Like 10Mbit/s, headers included, shared by all clients [default: no limit]
+    /// The rate that all clients share, headers included, like 10Mbit/s [default: no limit]
     #[arg(long, value_name = "R", allow_hyphen_values = true)]
     rate: Option<Rate>,
 
@@ -26,15 +26,15 @@ pub struct Flags {
     #[arg(long, value_name = "FILE", conflicts_with = "rate", value_parser = trace)]
     trace: Option<Arc<Trace>>,
 
-    /// The delay varies evenly by ± this. Order is kept
+    /// Vary the delay uniformly by up to this much, up or down. Order is kept
     #[arg(long, value_name = "D")]
     jitter: Option<Span>,
 
-    /// Carry nothing from AT on, for the time FOR or for good, like 10s,3s. May be repeated
+    /// Carry nothing from AT on, for the time FOR or until the end, like 10s,3s. May be repeated
     #[arg(long, value_name = "AT[,FOR]", value_parser = cut)]
     cut: Vec<Cut>,
 
-    /// New rate, delay or loss from AT on, like 30s,rate=1Mbit/s. May be repeated
+    /// Set a new rate, delay or loss from AT on, like 30s,rate=1Mbit/s. May be repeated
     #[arg(long, value_name = "AT,KEY=VALUE,…", value_parser = change)]
     change: Vec<LinkChange>,
 
@@ -54,7 +54,7 @@ pub struct Flags {
     #[arg(long, value_name = "CHANCE,BY", value_parser = reorder)]
     reorder: Option<Reorder>,
 
-    /// UDP: what may wait for the rate, like 50packets or 64KiB [default: 1000packets]
+    /// UDP: the size of the link's queue, like 50packets or 64KiB [default: 1000packets]
     #[arg(long, value_name = "LIMIT", value_parser = queue)]
     queue: Option<QueueLimit>,
 
@@ -64,8 +64,9 @@ pub struct Flags {
 }
 
 impl Flags {
-    /// One direction: these flags, and over them the `KEY=VALUE`s that `flag` gave for it.
-    pub fn direction(&self, flag: &str, own: &[String], transport: Transport) -> Outcome<Shaping> {
+    /// Builds the link for one direction from these flags. `own` holds the `KEY=VALUE` arguments of
+    /// `flag`, which is `--forward` or `--reverse`, and those take precedence.
+    pub fn direction(&self, flag: &str, own: &[String], transport: SocketType) -> Outcome<Shaping> {
         let fail = |why: &str| Failure::Input(format!("{flag}: {why}"));
         if let Some(word) = own.iter().find(|word| !word.contains('=')) {
             return Err(fail(&format!("{word:?} is not KEY=VALUE, like delay=20ms")));
@@ -74,6 +75,7 @@ impl Flags {
         let words = own.iter().map(|word| format!("--{word}"));
         let own = Self::augment_args(parser).try_get_matches_from(words);
         let own = own.and_then(|matches| Self::from_arg_matches(&matches)).map_err(|error| {
+            // Reword clap's error to speak of keys, and drop its "Usage" and "For more" lines.
             let text = error.to_string().replace("'--", "'").replace("argument", "key");
             let lines = text.lines().take_while(|line| !line.starts_with(['U', 'F']));
             let lines: Vec<&str> = lines.map(str::trim).filter(|line| !line.is_empty()).collect();
@@ -85,16 +87,16 @@ impl Flags {
         let queue = own.queue.or(self.queue);
         let changes = [&self.change[..], &own.change].concat();
         let has_rate = rate.is_some() || changes.iter().any(|change| change.rate.is_some());
-        if queue.is_some() && transport == Transport::Tcp {
+        if queue.is_some() && transport == SocketType::Tcp {
             let why = "`queue` cannot apply to TCP: the relay drops nothing, and the sender waits";
             return Err(Failure::Input(why.into()));
         }
         if own.queue.is_some() && !has_rate {
             return Err(fail("`queue` has no effect without a rate"));
         }
-        let plain = Shaping::default().link;
+        let defaults = Shaping::default().link;
         let link = LinkSettings {
-            rate: rate.unwrap_or(plain.rate),
+            rate: rate.unwrap_or(defaults.rate),
             trace,
             delay: own.delay.or(self.delay).unwrap_or_default(),
             jitter: own.jitter.or(self.jitter).unwrap_or_default(),
@@ -104,18 +106,18 @@ impl Flags {
             reorder: own.reorder.or(self.reorder),
             queue: match has_rate {
                 true => queue.unwrap_or(LinkSettings::default().queue),
-                false => plain.queue,
+                false => defaults.queue,
             },
             police: own.police.or(self.police),
-            ..plain
+            ..defaults
         };
         Ok(Shaping { link, cuts: [&self.cut[..], &own.cut].concat(), changes })
     }
 
-    /// Refuses a `--queue` that neither direction has taken, for want of a rate.
+    /// Refuses a `--queue` that has no effect because neither direction has a rate.
     pub fn check_queue(&self, directions: [&Shaping; 2]) -> Outcome {
-        let endless = Shaping::default().link.queue;
-        if self.queue.is_some() && directions.iter().all(|way| way.link.queue == endless) {
+        let unlimited = Shaping::default().link.queue;
+        if self.queue.is_some() && directions.iter().all(|one| one.link.queue == unlimited) {
             return Err(Failure::Input("--queue has no effect without --rate".into()));
         }
         Ok(())

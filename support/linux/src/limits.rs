@@ -4,16 +4,17 @@ use std::fs;
 
 use rustix::process::{Resource, getrlimit, getuid};
 
-/// `None` is for no limit, or one that cannot be read.
+/// The kernel's limits, and the machine's load. A field is `None` if there is no such limit, or if
+/// it cannot be read.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
-    /// `net.core.rmem_max`, in bytes.
+    /// The largest receive buffer that a socket may have, in bytes: `net.core.rmem_max`.
     pub receive_buffer: Option<u64>,
-    /// `net.core.wmem_max`, in bytes.
+    /// The largest send buffer that a socket may have, in bytes: `net.core.wmem_max`.
     pub send_buffer: Option<u64>,
-    /// As far as a process may raise it.
+    /// The hard limit on open files, up to which a process may raise its own limit.
     pub open_files: Option<u64>,
-    /// The least of the user's limit, the control group's and the kernel's.
+    /// The limit on processes: the least of the user's, the control group's and the kernel's.
     pub processes: Option<u64>,
     /// How many threads wanted a core, on average over the last minute.
     pub load: Option<f64>,

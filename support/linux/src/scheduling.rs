@@ -19,8 +19,9 @@ use rustix::time::{
     timerfd_settime,
 };
 
-/// Has the kernel kill this process when its parent ends, even by SIGKILL.
-pub fn die_with(parent: u32) -> io::Result<()> {
+/// Asks the kernel to kill this process when its parent ends, even if the parent gets SIGKILL.
+/// Fails if the process with the id `parent` is not, or is no longer, its parent.
+pub fn exit_with_parent(parent: u32) -> io::Result<()> {
     set_parent_process_death_signal(Some(Signal::KILL))?;
     // The parent may have ended before the call.
     if std::os::unix::process::parent_id() != parent {
@@ -29,13 +30,14 @@ pub fn die_with(parent: u32) -> io::Result<()> {
     Ok(())
 }
 
-/// Starts a program at the same addresses as every other that is started this way.
+/// Starts a program without address space layout randomisation, so that all its processes have
+/// their code at the same addresses.
 ///
-/// The processor remembers branches and decoded instructions by their address. Copies of one
-/// program that take turns can then share all that, and run about a fifth faster. Where it is not
-/// allowed, the addresses are random as usual.
-pub fn spawn_alike(command: &mut Command) -> io::Result<Child> {
-    // A persona belongs to the thread, and its children inherit it.
+/// The processor caches branch predictions and decoded instructions by address. Processes of one
+/// program that take turns on a core can then share those entries, and run about a fifth faster.
+/// Where the kernel does not allow this, the addresses are random as usual.
+pub fn spawn_without_aslr(command: &mut Command) -> io::Result<Child> {
+    // The flag is set on this thread for the child to inherit, and then taken off again.
     let before =
         personality::get().and_then(|it| personality::set(it | Persona::ADDR_NO_RANDOMIZE));
     let child = command.spawn();
@@ -43,19 +45,21 @@ pub fn spawn_alike(command: &mut Command) -> io::Result<Child> {
     child
 }
 
-/// A precise wait. A timeout given to `poll` itself may be stretched by the kernel.
-pub struct Alarm(OwnedFd);
+/// A one-shot `timerfd`. It is more precise than a timeout given to `poll`, which the kernel may
+/// stretch.
+pub struct PreciseTimer(OwnedFd);
 
-impl Alarm {
-    /// Also asks the kernel not to round this thread's wake-ups.
+impl PreciseTimer {
+    /// Makes a timer, and asks the kernel not to round the calling thread's wake-ups.
     pub fn new() -> io::Result<Self> {
         set_current_timer_slack(Some(NonZeroU64::MIN))?;
         Ok(Self(timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::CLOEXEC)?))
     }
 
-    /// Makes it readable after `wait`, and not before.
+    /// Makes the timer's file readable after `wait`, and not before. This replaces any earlier
+    /// setting.
     pub fn set(&self, wait: Duration) -> io::Result<()> {
-        // Zero would turn it off.
+        // A wait of zero would turn the timer off.
         let wait = wait.max(Duration::from_nanos(1));
         let it_value = Timespec::try_from(wait).map_err(io::Error::other)?;
         let once = Itimerspec { it_interval: Timespec::default(), it_value };
@@ -63,6 +67,8 @@ impl Alarm {
         Ok(())
     }
 
+    /// Blocks until `socket` is readable, `wait` has passed or a signal arrives, and returns
+    /// whether `socket` is readable.
     pub fn readable_within(&self, socket: &impl AsFd, wait: Duration) -> io::Result<bool> {
         let at_once = Timespec::default();
         if !wait.is_zero() {
@@ -71,7 +77,7 @@ impl Alarm {
         let mut watched = [PollFd::new(socket, PollFlags::IN), PollFd::new(&self.0, PollFlags::IN)];
         match poll(&mut watched, wait.is_zero().then_some(&at_once)) {
             Ok(_) | Err(Errno::INTR) => {
-                // A pipe whose writer has gone says only that, though its end can be read.
+                // A pipe whose writer has closed reports only HUP, though a read would not block.
                 Ok(watched[0].revents().intersects(PollFlags::IN | PollFlags::HUP))
             }
             Err(error) => Err(error.into()),
@@ -79,15 +85,15 @@ impl Alarm {
     }
 }
 
-impl AsFd for Alarm {
+impl AsFd for PreciseTimer {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }
 }
 
 /// Keeps this thread, and the processes that it starts, on one core until dropped.
-pub struct Core {
-    /// The core, and those that the thread could use before.
+pub struct CorePin {
+    /// The core, and the set of cores to give back to the thread. `None` if it is not pinned.
     claim: Option<(usize, CpuSet)>,
 }
 
@@ -97,9 +103,10 @@ fn claimed() -> MutexGuard<'static, Vec<usize>> {
     CLAIMED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Core {
-    /// Prefers the core that the kernel chose, which knows what else is running. If none is free
-    /// or pinning is not allowed, the run is merely slower.
+impl CorePin {
+    /// Pins the calling thread to a core that no other `CorePin` of this process has. It prefers
+    /// the thread's current core, since the kernel chose that knowing what else is running. If no
+    /// core is free or pinning is not allowed, the thread stays unpinned, which is only slower.
     pub fn claim() -> Self {
         let mut claimed = claimed();
         let claim = sched_getaffinity(None).ok().and_then(|allowed| {
@@ -117,7 +124,7 @@ impl Core {
     }
 }
 
-impl Drop for Core {
+impl Drop for CorePin {
     fn drop(&mut self) {
         if let Some((core, allowed)) = &self.claim {
             claimed().retain(|other| other != core);

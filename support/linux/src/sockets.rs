@@ -1,4 +1,4 @@
-//! The kernel's limits on sockets, and what it loses beyond them.
+//! The kernel's limit on open sockets, and its count of the datagrams that it dropped.
 
 use std::collections::HashSet;
 use std::fs;
@@ -8,13 +8,14 @@ use std::os::unix::fs::MetadataExt;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 /// Raises the limit on open files as far as an ordinary user may.
-pub fn allow_all_files() {
+pub fn raise_open_file_limit() {
     let maximum = getrlimit(Resource::Nofile).maximum;
-    // If this fails, whatever runs out of files says so.
+    // A failure here needs no report: any call that later runs out of files gives its own error.
     setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).ok();
 }
 
-/// How many datagrams found the buffers of these UDP sockets full. Zero without `/proc`.
+/// How many datagrams the kernel dropped because the receive buffers of these UDP sockets were
+/// full. It is zero if `/proc` cannot be read.
 pub fn kernel_drops<'a, S: AsRawFd + 'a>(sockets: impl IntoIterator<Item = &'a S>) -> u64 {
     let inode = |socket: &S| fs::metadata(format!("/proc/self/fd/{}", socket.as_raw_fd())).ok();
     let inodes: HashSet<u64> = sockets.into_iter().filter_map(inode).map(|of| of.ino()).collect();

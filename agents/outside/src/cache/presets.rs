@@ -1,21 +1,23 @@
 //! Private configurations for Debian's nginx, Varnish and Squid.
 //!
-//! Each keeps the program's own idea of freshness, listens only on 127.0.0.1, and names no host.
+//! Each keeps the program's own rules of freshness, listens only on 127.0.0.1, and names no host.
 //! They hold only numbers and the directory's name, so no text from a scenario reaches them.
 
 use stalebed_protocols::outside::{Preset, Settings};
 use stalebed_types::Span;
 
-use super::{Launch, Place};
+use super::config::{CacheConfig, Invocation};
 use crate::resource::HOST;
 
+/// The target of the `DELETE` request that purges `path` from nginx.
+///
 /// nginx has no `PURGE`, and the module that Debian 12 offers for it crashes the worker. So a purge
 /// deletes the page's file, which is named after the MD5 of its key.
 pub(crate) fn nginx_purge_target(path: &str) -> String {
     format!("/purge/{:x}", md5::compute(path))
 }
 
-/// The program, its Debian package, and the flag that prints its version.
+/// The name of a preset's program, its Debian package, and the flag that prints its version.
 pub(super) fn names(preset: Preset) -> [&'static str; 3] {
     match preset {
         Preset::Nginx => ["nginx", "nginx", "-v"],
@@ -24,51 +26,53 @@ pub(super) fn names(preset: Preset) -> [&'static str; 3] {
     }
 }
 
-pub(super) fn launch(preset: Preset, place: &Place, settings: &Settings) -> Launch {
-    // Where nothing may be reused, to share a fetch would only make reads wait in line.
-    let sharing = if settings.max_age > Span::ZERO { "on" } else { "off" };
-    let Place { directory, name, port, capacity, .. } = place;
+/// The arguments and files that start a preset as this cache.
+pub(super) fn invocation(preset: Preset, cache: &CacheConfig, settings: &Settings) -> Invocation {
+    // If no response may be reused, collapsing requests into one fetch only makes reads queue.
+    let collapse = if settings.max_age > Span::ZERO { "on" } else { "off" };
+    let CacheConfig { directory, name, port, capacity, .. } = cache;
     let (arguments, config) = match preset {
         // Before it reads the configuration, nginx tries to open its built-in error log, and goes
-        // on if it cannot. `-e` would spare it that, but is unknown before version 1.19.5.
+        // on if it cannot. `-e` would prevent that, but is unknown before version 1.19.5.
         Preset::Nginx => {
-            (format!("-p {directory} -c config"), nginx(place, sharing, settings.purge.is_some()))
+            (format!("-p {directory} -c config"), nginx(cache, collapse, settings.purge.is_some()))
         }
-        // By default, copies that live under 10 s go to the Transient store, which has no limit.
+        // By default, a copy whose lifetime is under 10 s goes to the unlimited Transient store.
         Preset::Varnish => (
             format!(
                 "-F -j none -T none -n {directory}/work -f {directory}/config -a 127.0.0.1:{port} \
                  -s malloc,{capacity} -p shortlived=0 -p vsl_space=2m -p thread_pools=1"
             ),
-            varnish(place),
+            varnish(cache),
         ),
         Preset::Squid => {
-            (format!("-N -d 0 -n {name} -f {directory}/config"), squid(place, sharing))
+            (format!("-N -d 0 -n {name} -f {directory}/config"), squid(cache, collapse))
         }
     };
     let arguments = arguments.split(' ').map(String::from).collect();
     let mut files = vec![("config".into(), config)];
     if preset == Preset::Squid {
-        // It looks up each client's address and each URL's host, even where it needs neither.
+        // Squid looks up each client's address and each URL's host, even where it needs neither.
         files.push(("hosts".into(), format!("127.0.0.1 {HOST}\n")));
     }
-    Launch { arguments, files }
+    Invocation { arguments, files }
 }
 
-impl Place {
-    /// The lines for each upstream, given its number, its paths' prefix and its port.
+impl CacheConfig {
+    /// Joins the configuration lines that `lines` makes from each upstream's number, path prefix
+    /// and port.
     fn each_upstream(&self, lines: impl Fn(usize, &str, u16) -> String) -> String {
         let upstreams = self.upstreams.iter().enumerate();
         upstreams.map(|(number, (prefix, port))| lines(number, prefix, *port) + "\n").collect()
     }
 }
 
-fn nginx(place: &Place, sharing: &str, purges: bool) -> String {
-    let Place { port, capacity, objects, .. } = place;
-    let upstreams = place.each_upstream(|number, _, port| {
+fn nginx(cache: &CacheConfig, collapse: &str, purges: bool) -> String {
+    let CacheConfig { port, capacity, objects, .. } = cache;
+    let upstreams = cache.each_upstream(|number, _, port| {
         format!("upstream up{number} {{ server 127.0.0.1:{port} max_fails=0; keepalive 64; }}")
     });
-    let locations = place.each_upstream(|number, prefix, _| {
+    let locations = cache.each_upstream(|number, prefix, _| {
         format!("location {prefix} {{ proxy_pass http://up{number}; proxy_cache pages; }}")
     });
     // Not every build of nginx has the WebDAV module, so it is asked for only where it is used.
@@ -76,8 +80,8 @@ fn nginx(place: &Place, sharing: &str, purges: bool) -> String {
         true => "location /purge/ { alias cache/; dav_methods DELETE; error_log stderr crit; }",
         false => "",
     };
-    // A megabyte holds about 8,000 keys.
-    let keys = objects / 4000 + 1;
+    // A megabyte holds about 8,000 keys, so this has room for twice the objects.
+    let keys_mb = objects / 4000 + 1;
     format!(
         "daemon off;
         pid nginx.pid;
@@ -90,10 +94,10 @@ fn nginx(place: &Place, sharing: &str, purges: bool) -> String {
             fastcgi_temp_path temp;
             scgi_temp_path temp;
             uwsgi_temp_path temp;
-            proxy_cache_path cache keys_zone=pages:{keys}m max_size={capacity} inactive=30d;
+            proxy_cache_path cache keys_zone=pages:{keys_mb}m max_size={capacity} inactive=30d;
             proxy_cache_key $uri;
             proxy_cache_revalidate on;
-            proxy_cache_lock {sharing};
+            proxy_cache_lock {collapse};
             proxy_cache_background_update on;
             proxy_http_version 1.1;
             proxy_set_header Connection \"\";
@@ -108,11 +112,11 @@ fn nginx(place: &Place, sharing: &str, purges: bool) -> String {
     )
 }
 
-fn varnish(place: &Place) -> String {
-    let backends = place.each_upstream(|number, _, port| {
+fn varnish(cache: &CacheConfig) -> String {
+    let backends = cache.each_upstream(|number, _, port| {
         format!("backend up{number} {{ .host = \"127.0.0.1\"; .port = \"{port}\"; }}")
     });
-    let choices = place.each_upstream(|number, prefix, _| {
+    let choices = cache.each_upstream(|number, prefix, _| {
         format!("if (req.url ~ \"^{prefix}\") {{ set req.backend_hint = up{number}; }}")
     });
     format!(
@@ -125,9 +129,9 @@ fn varnish(place: &Place) -> String {
     )
 }
 
-fn squid(place: &Place, sharing: &str) -> String {
-    let Place { directory, name, port, capacity, .. } = place;
-    let peers = place.each_upstream(|number, prefix, port| {
+fn squid(cache: &CacheConfig, collapse: &str) -> String {
+    let CacheConfig { directory, name, port, capacity, .. } = cache;
+    let peers = cache.each_upstream(|number, prefix, port| {
         format!(
             "cache_peer 127.0.0.1 parent {port} 0 originserver no-query no-digest \
                 no-netdb-exchange connect-fail-limit=1000000 name=up{number}
@@ -158,28 +162,32 @@ fn squid(place: &Place, sharing: &str) -> String {
         maximum_object_size 32 MB
         maximum_object_size_in_memory 32 MB
         minimum_expiry_time 0 seconds
-        collapsed_forwarding {sharing}\n"
+        collapsed_forwarding {collapse}\n"
     )
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
 
-    /// Ubuntu 22.04 has version 1.18, which knows no `-e`.
-    #[test]
-    fn nginx_is_asked_for_nothing_that_an_old_or_plain_build_lacks() {
-        let place = Place::new(vec![("/0/".into(), 8000)], 1 << 20, 1);
-        let settings = Settings {
-            cache: Some(Preset::Nginx),
+    pub fn settings(preset: Preset) -> Settings {
+        Settings {
+            cache: Some(preset),
             command: None,
             files: Default::default(),
             max_age: Span::from_secs(5),
             stale_while_revalidate: None,
             stale_if_error: None,
             purge: None,
-        };
-        let Launch { arguments, files } = place.launch(&settings);
+        }
+    }
+
+    /// Ubuntu 22.04 has version 1.18, which knows no `-e`.
+    #[test]
+    fn nginx_is_asked_for_nothing_that_an_old_or_plain_build_lacks() {
+        let cache = CacheConfig { upstreams: vec![("/0/".into(), 8000)], ..Default::default() };
+        let Invocation { arguments, files } =
+            invocation(Preset::Nginx, &cache, &settings(Preset::Nginx));
         assert!(!files[0].1.contains("dav_"), "only purges need the WebDAV module");
         let flags = Vec::from_iter(arguments.iter().filter_map(|word| word.strip_prefix('-')));
         assert!(!flags.is_empty() && flags.iter().all(|flag| ["c", "g", "p"].contains(flag)));

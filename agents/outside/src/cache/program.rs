@@ -9,21 +9,22 @@ use stalebed_protocols::outside::{Preset, Settings};
 
 use super::presets::names;
 
-/// An ordinary user's path often lacks these.
-const SYSTEM: [&str; 2] = ["/usr/local/sbin", "/usr/sbin"];
+/// Directories that are searched after `PATH`, because an ordinary user's often lacks them.
+const SYSTEM_DIRECTORIES: [&str; 2] = ["/usr/local/sbin", "/usr/sbin"];
 
-/// A program that is installed.
+/// The installed executable of a real cache.
 pub struct Program {
     pub(super) path: PathBuf,
     preset: Option<Preset>,
 }
 
 impl Program {
-    /// Runs nothing. The error says what to install.
+    /// Finds the program that `settings` name, without running it. If a preset is missing, the
+    /// error says which package to install.
     pub fn find(settings: &Settings) -> Result<Self, String> {
         let path = env::var_os("PATH").unwrap_or_default();
-        let directories = env::split_paths(&path).chain(SYSTEM.map(PathBuf::from));
-        // Otherwise a file that came with a scenario could pass for nginx.
+        let directories = env::split_paths(&path).chain(SYSTEM_DIRECTORIES.map(PathBuf::from));
+        // In a relative directory, a file that came with a scenario could pass for nginx.
         Self::find_in(&Vec::from_iter(directories.filter(|path| path.is_absolute())), settings)
     }
 
@@ -43,16 +44,11 @@ impl Program {
         Ok(Self { path, preset: Some(preset) })
     }
 
-    /// Its name and, for a preset, the version that it reports.
+    /// The program's name. A preset is run to ask for its version, which is added.
     pub fn describe(&self) -> String {
         let Some([_, name, flag]) = self.preset.map(names) else {
-            return self
-                .path
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .escape_debug()
-                .to_string();
+            let name = self.path.file_name().unwrap_or_default();
+            return name.to_string_lossy().escape_debug().to_string();
         };
         let output = Command::new(&self.path).arg(flag).stdin(Stdio::null()).output();
         let text = output.map(|output| [output.stdout, output.stderr].concat()).unwrap_or_default();
@@ -63,7 +59,8 @@ impl Program {
     }
 }
 
-/// The path is absolute, since the program starts in another directory.
+/// Finds an executable file as a shell would. The result is absolute, because the program starts in
+/// another directory.
 fn locate(directories: &[PathBuf], name: &str) -> Option<PathBuf> {
     let can_run = |path: &PathBuf| {
         fs::metadata(path)
@@ -77,9 +74,8 @@ fn locate(directories: &[PathBuf], name: &str) -> Option<PathBuf> {
 
 #[cfg(test)]
 mod tests {
-    use stalebed_types::Span;
-
     use super::*;
+    use crate::cache::presets::tests::settings;
 
     #[test]
     fn only_a_file_that_can_be_run_is_a_program() {
@@ -97,16 +93,7 @@ mod tests {
         let presets =
             [(Preset::Nginx, "nginx"), (Preset::Varnish, "varnish"), (Preset::Squid, "squid")];
         for (preset, package) in presets {
-            let settings = Settings {
-                cache: Some(preset),
-                command: None,
-                files: Default::default(),
-                max_age: Span::ZERO,
-                stale_while_revalidate: None,
-                stale_if_error: None,
-                purge: None,
-            };
-            let error = Program::find_in(&[], &settings).err().unwrap();
+            let error = Program::find_in(&[], &settings(preset)).err().unwrap();
             assert!(error.ends_with(&format!("apt-get install {package}`")), "{error}");
         }
     }

@@ -8,11 +8,11 @@ use stalebed_types::Version;
 
 use crate::resource;
 
-/// The current version of an object.
+/// The current version of an object, which gives its `ETag`, and its `Last-Modified` date.
 #[derive(Clone, Copy)]
 pub(super) struct Validators {
     pub version: Version,
-    /// In whole seconds, as HTTP has it.
+    /// When the version was written, rounded down to a whole second as HTTP's dates are.
     pub modified: SystemTime,
     /// Whether the version before was written in the same second, so that the date fits both.
     is_date_shared: bool,

@@ -25,47 +25,51 @@ use stalebed_relay::tcp::accept;
 use stalebed_types::{NodeId, ObjectId, Observation, Span, Time};
 use tokio::net::TcpStream;
 
-use crate::network::listener;
-use crate::stage::Stage;
-use crate::{SiteError, resource};
+use crate::context::RunContext;
+use crate::error::RealCacheError;
+use crate::resource;
+use crate::tunnel::listener;
 
-/// How old the first version of every page is.
+/// How old the first version of every object is when the run begins.
 const FIRST_AGE: Duration = Duration::from_secs(86_400);
 
 pub(crate) struct Server {
-    stage: Rc<Stage>,
+    context: Rc<RunContext>,
     node: NodeId,
+    /// The value of the `Cache-Control` header on every page.
     cache_control: String,
-    unwritten: Validators,
-    /// These survive a crash.
+    /// The validators of any object that has not been written.
+    first_version: Validators,
+    /// The validators of the objects that have been written. They survive a crash.
     written: RefCell<FxHashMap<ObjectId, Validators>>,
-    /// Writes that were issued while it was down or paused.
+    /// The writes that were issued while the server was down or paused.
     waiting: RefCell<Vec<ObjectId>>,
-    /// When it can take the next request, under `requests_per_s`.
-    free: Cell<Time>,
+    /// When the server can take its next request, under `requests_per_s`.
+    next_turn: Cell<Time>,
 }
 
 impl Server {
-    pub fn new(stage: &Rc<Stage>, node: NodeId) -> Rc<Self> {
+    pub fn new(context: &Rc<RunContext>, node: NodeId) -> Rc<Self> {
         Rc::new(Self {
-            stage: stage.clone(),
+            context: context.clone(),
             node,
-            cache_control: cache_control(&stage.settings),
-            unwritten: Validators::first(SystemTime::now() - FIRST_AGE),
+            cache_control: cache_control(&context.settings),
+            first_version: Validators::first(SystemTime::now() - FIRST_AGE),
             written: RefCell::default(),
             waiting: RefCell::default(),
-            free: Cell::new(Time::START),
+            next_turn: Cell::new(Time::START),
         })
     }
 
-    pub fn listen(self: &Rc<Self>) -> Result<(), SiteError> {
+    /// Listens on a new port, and serves connections until the server crashes.
+    pub fn listen(self: &Rc<Self>) -> Result<(), RealCacheError> {
         let ((listener, address), server) = (listener()?, self.clone());
-        let host = self.stage.host(self.node);
-        host.address.set(Some(address));
-        host.spawn(async move {
+        let agent = self.context.agent(self.node);
+        agent.address.set(Some(address));
+        agent.spawn(async move {
             loop {
                 let stream = accept(&listener).await;
-                server.stage.host(server.node).spawn(server.clone().serve(stream));
+                server.context.agent(server.node).spawn(server.clone().serve(stream));
             }
         });
         Ok(())
@@ -73,27 +77,27 @@ impl Server {
 
     pub fn write(&self, object: ObjectId) {
         self.waiting.borrow_mut().push(object);
-        self.commit();
+        self.commit_waiting();
     }
 
-    /// Makes the waiting writes visible, if it is running.
-    pub fn commit(&self) {
-        let host = self.stage.host(self.node);
-        if !host.is_up() || host.is_paused() {
+    /// Commits the waiting writes and schedules their purges, unless the server is down or paused.
+    pub fn commit_waiting(&self) {
+        let (context, agent) = (&self.context, self.context.agent(self.node));
+        if !agent.is_up() || agent.is_paused() {
             return;
         }
         for object in self.waiting.take() {
             let next = self.current(object).next(SystemTime::now());
             self.written.borrow_mut().insert(object, next);
-            self.stage.observe(self.node, Observation::Committed { object, version: next.version });
-            if let Some(delay) = self.stage.settings.purge {
-                purge::schedule(&self.stage, object, delay);
+            context.observe(self.node, Observation::Committed { object, version: next.version });
+            if let Some(delay) = context.settings.purge {
+                purge::schedule(context, object, delay);
             }
         }
     }
 
     fn current(&self, object: ObjectId) -> Validators {
-        self.written.borrow().get(&object).copied().unwrap_or(self.unwritten)
+        self.written.borrow().get(&object).copied().unwrap_or(self.first_version)
     }
 
     async fn serve(self: Rc<Self>, stream: TcpStream) {
@@ -101,7 +105,7 @@ impl Server {
         let service = service_fn(|request| self.clone().respond(request));
         let mut http = Builder::new();
         http.title_case_headers(true).half_close(true);
-        // A cache may drop a connection whenever it likes.
+        // A cache may drop a connection at any time, so an error here is no failure.
         http.serve_connection(TokioIo::new(stream), service).await.ok();
     }
 
@@ -109,21 +113,21 @@ impl Server {
         self: Rc<Self>,
         request: Request<Incoming>,
     ) -> Result<Response<Full<Bytes>>, Infallible> {
-        let Stage { deployment, clock, .. } = &*self.stage;
-        let is_taken = self.take_turn().await;
-        self.stage.host(self.node).unpaused().await;
+        let RunContext { deployment, clock, .. } = &*self.context;
+        let is_admitted = self.take_turn().await;
+        self.context.agent(self.node).wait_while_paused().await;
         let object = resource::object(deployment, request.uri().path());
+        let object = object.filter(|&id| deployment.object(id).server == self.node);
         let response = Response::builder().header(DATE, fmt_http_date(SystemTime::now()));
-        let (response, page) = match object.filter(|&id| deployment.object(id).server == self.node)
-        {
-            _ if !is_taken => (response.status(StatusCode::SERVICE_UNAVAILABLE), Bytes::new()),
+        let mut page = Bytes::new();
+        let response = match object {
+            _ if !is_admitted => response.status(StatusCode::SERVICE_UNAVAILABLE),
             _ if ![Method::GET, Method::HEAD].contains(request.method()) => {
-                let refusal = response.status(StatusCode::METHOD_NOT_ALLOWED);
-                (refusal.header(ALLOW, "GET, HEAD"), Bytes::new())
+                response.status(StatusCode::METHOD_NOT_ALLOWED).header(ALLOW, "GET, HEAD")
             }
-            None => (response.status(StatusCode::NOT_FOUND), Bytes::new()),
+            None => response.status(StatusCode::NOT_FOUND),
             Some(object) => {
-                self.stage.observe(self.node, Observation::ServerHit);
+                self.context.observe(self.node, Observation::ServerHit);
                 let current = self.current(object);
                 let status = current.evaluate(request.headers());
                 let mut response = response.status(status);
@@ -134,42 +138,41 @@ impl Server {
                 }
                 if status == StatusCode::OK {
                     clock.sleep_until(clock.now() + deployment.cost(object)).await;
-                    let response = response
+                    response = response
                         .header(LAST_MODIFIED, fmt_http_date(current.modified))
                         .header(CONTENT_TYPE, "application/octet-stream");
-                    (response, content(deployment, object, current.version).into())
-                } else {
-                    (response, Bytes::new())
+                    page = content(deployment, object, current.version).into();
                 }
+                response
             }
         };
         Ok(response.body(Full::new(page)).expect("its headers are dates and numbers"))
     }
 
-    /// Waits under `requests_per_s`, unless that would take longer than any reader does.
+    /// Waits for a request's turn under `requests_per_s`. Returns `false` at once if the wait would
+    /// be longer than the readers' timeout.
     async fn take_turn(&self) -> bool {
-        let Stage { deployment, clock, .. } = &*self.stage;
+        let RunContext { deployment, clock, .. } = &*self.context;
         let Role::Server { limit: Some(per_second), .. } = *deployment.role(self.node) else {
             return true;
         };
-        let turn = self.free.get().max(clock.now());
+        let turn = self.next_turn.get().max(clock.now());
         if turn.since(clock.now()) > deployment.timeout {
             return false;
         }
-        self.free.set(turn + Span::from_secs_f64(1.0 / f64::from(per_second)));
+        self.next_turn.set(turn + Span::from_secs_f64(1.0 / f64::from(per_second)));
         clock.sleep_until(turn).await;
         true
     }
 }
 
-/// RFC 9111 §5.2.2, and RFC 5861.
+/// Builds the `Cache-Control` header (RFC 9111 §5.2.2, and RFC 5861 for the `stale-` directives).
 fn cache_control(settings: &Settings) -> String {
     let directives = [
         ("max-age", Some(settings.max_age)),
         ("stale-while-revalidate", settings.stale_while_revalidate),
         ("stale-if-error", settings.stale_if_error),
     ];
-    let given =
-        directives.iter().filter_map(|&(name, time)| Some(format!("{name}={}", time?.secs())));
-    given.collect::<Vec<_>>().join(", ")
+    let given = |(name, time): (_, Option<Span>)| Some(format!("{name}={}", time?.secs()));
+    Vec::from_iter(directives.into_iter().filter_map(given)).join(", ")
 }

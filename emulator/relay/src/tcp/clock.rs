@@ -1,4 +1,4 @@
-//! Precise sleeps for tasks on one thread. Tokio's own timer is a millisecond late.
+//! Precise sleeps for tasks on one thread. Tokio's own timer wakes them about a millisecond late.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -9,21 +9,22 @@ use std::rc::Rc;
 use std::task::{Poll, Waker};
 use std::time::Instant;
 
-use stalebed_linux::Alarm;
+use stalebed_linux::PreciseTimer;
 use stalebed_types::{Span, Time};
 use tokio::net::unix::pipe;
 use tokio::task::spawn_local;
 
-pub struct Clock {
+/// The real clock, counted from a chosen moment, with sleeps that all share one kernel timer.
+pub struct PreciseClock {
     began: Cell<Instant>,
-    alarm: Alarm,
-    /// By when they are due, and then by a number of their own.
+    timer: PreciseTimer,
+    /// The wakers of the sleeping tasks, by when they are due. An id keeps equal times apart.
     sleepers: RefCell<BTreeMap<(Time, u64), Waker>>,
-    sleeps: Cell<u64>,
+    next_id: Cell<u64>,
 }
 
-/// Takes a sleeper off the list, also if its sleep is cut short.
-struct Sleeper<'a>(&'a Clock, (Time, u64));
+/// Removes its key from the clock's sleepers when dropped, so a cancelled sleep leaves no entry.
+struct Sleeper<'a>(&'a PreciseClock, (Time, u64));
 
 impl Drop for Sleeper<'_> {
     fn drop(&mut self) {
@@ -31,23 +32,24 @@ impl Drop for Sleeper<'_> {
     }
 }
 
-impl Clock {
-    /// Must be called within a `LocalSet`, where it leaves a task.
+impl PreciseClock {
+    /// Starts a clock at time zero. It must be called within a `LocalSet`, on which it spawns the
+    /// task that wakes the sleepers.
     pub fn start() -> io::Result<Rc<Self>> {
-        let alarm = Alarm::new()?;
+        let timer = PreciseTimer::new()?;
         // This is tokio's safe way to wait until a file is readable. Nothing is read from it.
-        let bell = pipe::Receiver::from_owned_fd_unchecked(alarm.as_fd().try_clone_to_owned()?)?;
+        let expiry = pipe::Receiver::from_owned_fd_unchecked(timer.as_fd().try_clone_to_owned()?)?;
         let clock = Rc::new(Self {
             began: Cell::new(Instant::now()),
-            alarm,
+            timer,
             sleepers: RefCell::default(),
-            sleeps: Cell::new(0),
+            next_id: Cell::new(0),
         });
-        spawn_local(clock.clone().wake_sleepers(bell));
+        spawn_local(clock.clone().wake_sleepers(expiry));
         Ok(clock)
     }
 
-    /// Makes `moment` the start of time. Nobody may be asleep.
+    /// Makes `moment` time zero. No task may be sleeping on this clock during the call.
     pub fn count_from(&self, moment: Instant) {
         self.began.set(moment);
     }
@@ -60,7 +62,7 @@ impl Clock {
         if due <= self.now() {
             return;
         }
-        let sleeper = Sleeper(self, (due, self.sleeps.replace(self.sleeps.get() + 1)));
+        let sleeper = Sleeper(self, (due, self.next_id.replace(self.next_id.get() + 1)));
         poll_fn(|cx| {
             if due <= self.now() {
                 return Poll::Ready(());
@@ -68,27 +70,28 @@ impl Clock {
             let mut sleepers = self.sleepers.borrow_mut();
             let is_new = sleepers.insert(sleeper.1, cx.waker().clone()).is_none();
             if is_new && sleepers.keys().next() == Some(&sleeper.1) {
-                self.ring_at(due);
+                self.set_timer(due);
             }
             Poll::Pending
         })
         .await;
     }
 
-    fn ring_at(&self, due: Time) {
+    fn set_timer(&self, due: Time) {
         let wait = due.since(self.now()).min(Span::MAX);
-        self.alarm.set(wait.into()).expect("an open timer takes any such wait");
+        self.timer.set(wait.into()).expect("an open timer accepts any wait up to `Span::MAX`");
     }
 
-    async fn wake_sleepers(self: Rc<Self>, bell: pipe::Receiver) {
-        while bell.readable().await.is_ok() {
-            bell.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into())).ok();
+    async fn wake_sleepers(self: Rc<Self>, expiry: pipe::Receiver) {
+        while expiry.readable().await.is_ok() {
+            // Reporting `WouldBlock` clears tokio's readiness, so that the loop waits again.
+            expiry.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into())).ok();
             let (now, mut sleepers) = (self.now(), self.sleepers.borrow_mut());
             while let Some(first) = sleepers.first_entry() {
                 match first.key().0 {
                     due if due <= now => first.remove().wake(),
                     due => {
-                        self.ring_at(due);
+                        self.set_timer(due);
                         break;
                     }
                 }

@@ -1,8 +1,9 @@
-//! TCP streams across shaped links. All of it runs on one thread, in a tokio `LocalSet`.
+//! The TCP relay, and the parts that carry connections across shaped links. All of it runs on one
+//! thread, in a tokio `LocalSet`.
 
 mod clock;
+mod link;
 mod splice;
-mod wire;
 
 use std::cell::RefCell;
 use std::io;
@@ -11,18 +12,21 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-pub use clock::Clock;
+pub use clock::PreciseClock;
+pub use link::TcpLink;
 use socket2::{Domain, Socket, Type};
-pub use splice::{Direction, Memory, Path, Watcher, reset};
+pub use splice::{Direction, MemoryBudget, RoutePair, Watcher, reset};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime;
-use tokio::task::{JoinSet, LocalSet, spawn_local};
-pub use wire::Wire;
+use tokio::task::{LocalSet, spawn_local};
+use tokio_util::task::TaskTracker;
 
-pub use crate::config::Cue;
-use crate::{Config, Counters, STOP_CHECK, Traffic};
+pub use crate::compat::in_tcp::*;
+pub use crate::config::LinkAction;
+use crate::config::{Config, STOP_CHECK_INTERVAL};
+use crate::counters::{Counters, Traffic};
 
-/// A listener with room for a crowd, ready to be given to tokio.
+/// Binds a non-blocking listener, as tokio needs, with a backlog of 4,096 connections.
 pub fn listen(address: SocketAddr) -> io::Result<std::net::TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
     socket.set_reuse_address(true)?;
@@ -32,7 +36,8 @@ pub fn listen(address: SocketAddr) -> io::Result<std::net::TcpListener> {
     Ok(socket.into())
 }
 
-/// The next connection. Running out of files passes, so it is waited out.
+/// Waits for the next connection. It retries after an error, since errors such as running out of
+/// files are temporary.
 pub async fn accept(listener: &TcpListener) -> TcpStream {
     loop {
         match listener.accept().await {
@@ -42,22 +47,44 @@ pub async fn accept(listener: &TcpListener) -> TcpStream {
     }
 }
 
-#[derive(Default)]
-struct Tally(RefCell<Counters>);
+/// The state that the tasks of all the relay's connections share.
+struct TcpRelay {
+    routes: RoutePair,
+    counters: RefCell<Counters>,
+}
 
-impl Tally {
-    fn count(&self, direction: Direction, add: impl FnOnce(&mut Traffic)) {
-        let Counters { forward, reverse, .. } = &mut *self.0.borrow_mut();
-        add(if direction == Direction::Forward { forward } else { reverse });
+impl TcpRelay {
+    /// Accepts clients, and joins each to a connection of its own to the upstream.
+    async fn serve(self: Rc<Self>, listener: TcpListener, config: Config) {
+        let connections = TaskTracker::new();
+        loop {
+            let client = accept(&listener).await;
+            if connections.len() < config.max_clients {
+                connections.spawn_local(self.clone().connect(client, config.upstream));
+            } else {
+                self.refuse(client);
+            }
+        }
     }
 
-    fn turn_away(&self, client: TcpStream) {
-        self.0.borrow_mut().failed_clients += 1;
+    async fn connect(self: Rc<Self>, client: TcpStream, upstream: SocketAddr) {
+        let Ok(upstream) = TcpStream::connect(upstream).await else { return self.refuse(client) };
+        self.counters.borrow_mut().clients += 1;
+        self.routes.splice(client, upstream, &*self).await;
+    }
+
+    fn refuse(&self, client: TcpStream) {
+        self.counters.borrow_mut().failed_clients += 1;
         reset(client);
+    }
+
+    fn count(&self, direction: Direction, add: impl FnOnce(&mut Traffic)) {
+        let Counters { forward, reverse, .. } = &mut *self.counters.borrow_mut();
+        add(if direction == Direction::Forward { forward } else { reverse });
     }
 }
 
-impl Watcher for Tally {
+impl Watcher for TcpRelay {
     fn entered(&self, direction: Direction, bytes: &[u8]) {
         self.count(direction, |traffic| traffic.received_bytes += bytes.len() as u64);
     }
@@ -74,47 +101,19 @@ pub(crate) fn run(
 ) -> io::Result<Counters> {
     let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
     LocalSet::new().block_on(&runtime, async {
-        let (clock, tally) = (Clock::start()?, Rc::new(Tally::default()));
+        let clock = PreciseClock::start()?;
         let [forward, reverse] = config.directions().map(|(shaping, seed)| {
-            let wire = Wire::new(&clock, &shaping.link, seed);
-            let (clock, script, cued) = (clock.clone(), shaping.script(), wire.clone());
-            spawn_local(async move {
-                for (at, cue) in script {
-                    clock.sleep_until(at).await;
-                    cued.apply(cue);
-                }
-            });
-            vec![wire]
+            let link = TcpLink::new(&clock, &shaping.link, seed);
+            spawn_local(link.clone().follow(shaping.schedule()));
+            vec![link]
         });
-        let memory = Memory::new(config.memory);
-        let path = Rc::new(Path { clock: clock.clone(), forward, reverse, memory });
-        let listener = TcpListener::from_std(listener)?;
-        spawn_local(serve(listener, config.clone(), path, tally.clone()));
+        let memory = MemoryBudget::new(config.memory);
+        let routes = RoutePair { clock: clock.clone(), forward, reverse, memory };
+        let relay = Rc::new(TcpRelay { routes, counters: RefCell::default() });
+        spawn_local(relay.clone().serve(TcpListener::from_std(listener)?, config.clone()));
         while !stop.load(Ordering::Relaxed) && clock.now() < config.duration.into() {
-            tokio::time::sleep(STOP_CHECK).await;
+            tokio::time::sleep(STOP_CHECK_INTERVAL).await;
         }
-        Ok(Counters { duration_s: clock.now().secs(), ..tally.0.take() })
+        Ok(Counters { duration_s: clock.now().secs(), ..relay.counters.take() })
     })
-}
-
-async fn serve(listener: TcpListener, config: Config, path: Rc<Path>, tally: Rc<Tally>) {
-    let mut connections = JoinSet::new();
-    loop {
-        let client = accept(&listener).await;
-        while connections.try_join_next().is_some() {}
-        if connections.len() >= config.max_clients {
-            tally.turn_away(client);
-            continue;
-        }
-        let (path, tally) = (path.clone(), tally.clone());
-        connections.spawn_local(async move {
-            match TcpStream::connect(config.upstream).await {
-                Ok(upstream) => {
-                    tally.0.borrow_mut().clients += 1;
-                    path.splice(client, upstream, &*tally).await;
-                }
-                Err(_) => tally.turn_away(client),
-            }
-        });
-    }
 }

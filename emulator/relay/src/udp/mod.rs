@@ -1,8 +1,8 @@
 //! The UDP relay: one thread that waits on its sockets and on a kernel timer.
 
 mod flows;
-mod lane;
-mod port;
+mod link;
+mod socket;
 
 use std::io::{self, ErrorKind};
 use std::net::UdpSocket;
@@ -11,45 +11,49 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use flows::Flows;
-use lane::Lane;
+use link::UdpLink;
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
-pub use port::SOCKET_BUFFER;
-pub(crate) use port::bind;
-use port::{Inbox, Peer, Port};
-use stalebed_linux::{Alarm, kernel_drops};
+pub use socket::SOCKET_BUFFER;
+pub(crate) use socket::bind;
+use socket::{BatchSocket, Peer, ReceiveBuffer};
+use stalebed_linux::{PreciseTimer, kernel_drops};
 use stalebed_types::{Span, Time, earliest};
 
-use crate::{Config, Counters, STOP_CHECK};
+use crate::config::{Config, STOP_CHECK_INTERVAL};
+use crate::counters::Counters;
 
-const FRONT: Token = Token(usize::MAX - 1);
-const ALARM: Token = Token(usize::MAX - 2);
+/// The poll's tokens for the listening socket and the timer. Any other token is a flow's key.
+const LISTENER: Token = Token(usize::MAX - 1);
+const TIMER: Token = Token(usize::MAX - 2);
 
 struct UdpRelay<'a> {
     config: &'a Config,
     began: Instant,
     poll: Poll,
-    front: Port,
+    /// The socket that clients send to, and get their answers from.
+    listener: BatchSocket,
     flows: Flows,
-    forward: Lane,
-    reverse: Lane,
-    inbox: Inbox,
-    /// Sockets that may have something to read. The poll tells of each only once.
+    forward: UdpLink,
+    reverse: UdpLink,
+    buffer: ReceiveBuffer,
+    /// The sockets that may have something to read. The poll is edge-triggered, so a socket stays
+    /// here until it has been drained.
     ready: Vec<Token>,
 }
 
 pub(crate) fn run(config: &Config, socket: UdpSocket, stop: &AtomicBool) -> io::Result<Counters> {
-    let room = (config.memory.bytes() / 2) as usize;
-    let [forward, reverse] = config.directions().map(|(way, seed)| Lane::new(way, seed, room));
+    let link = |(shaping, seed)| UdpLink::new(shaping, seed, config.memory.bytes() as usize / 2);
+    let [forward, reverse] = config.directions().map(link);
     let mut relay = UdpRelay {
         config,
         began: Instant::now(),
         poll: Poll::new()?,
-        front: Port::new(socket)?,
+        listener: BatchSocket::new(socket)?,
         flows: Flows::new(config.upstream, config.max_clients),
         forward,
         reverse,
-        inbox: Inbox::new(),
+        buffer: ReceiveBuffer::new(),
         ready: Vec::new(),
     };
     relay.serve(stop)?;
@@ -62,11 +66,12 @@ impl UdpRelay<'_> {
     }
 
     fn serve(&mut self, stop: &AtomicBool) -> io::Result<()> {
-        let (alarm, mut events) = (Alarm::new()?, Events::with_capacity(256));
-        for (file, token) in [(self.front.as_raw_fd(), FRONT), (alarm.as_fd().as_raw_fd(), ALARM)] {
+        let (timer, mut events) = (PreciseTimer::new()?, Events::with_capacity(256));
+        let files = [(self.listener.as_raw_fd(), LISTENER), (timer.as_fd().as_raw_fd(), TIMER)];
+        for (file, token) in files {
             self.poll.registry().register(&mut SourceFd(&file), token, Interest::READABLE)?;
         }
-        let (mut alarm_at, mut next_sweep) = (None, Time::START);
+        let (mut timer_due, mut next_expiry) = (None, Time::START);
         loop {
             self.receive()?;
             let now = self.now();
@@ -74,30 +79,31 @@ impl UdpRelay<'_> {
                 return Ok(());
             }
             self.deliver(now);
-            if now >= next_sweep {
+            if now >= next_expiry {
                 self.expire(now);
-                next_sweep = now + self.config.idle.scaled(0.25);
+                next_expiry = now + self.config.idle.scaled(0.25);
             }
             let due = earliest(self.forward.next_due(), self.reverse.next_due());
             let wait = due.map(|due| due.since(self.now()));
             let is_idle = !self.config.spins && self.ready.is_empty() && wait != Some(Span::ZERO);
-            if let Some(wait) = wait.filter(|_| is_idle && due != alarm_at) {
-                alarm.set(wait.into())?;
-                alarm_at = due;
+            if let Some(wait) = wait.filter(|_| is_idle && due != timer_due) {
+                timer.set(wait.into())?;
+                timer_due = due;
             }
-            let timeout = if is_idle { STOP_CHECK } else { Duration::ZERO };
+            let timeout = if is_idle { STOP_CHECK_INTERVAL } else { Duration::ZERO };
             match self.poll.poll(&mut events, Some(timeout)) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
                 polled => polled?,
             }
-            let sockets = events.iter().map(|event| event.token()).filter(|&token| token != ALARM);
+            let sockets = events.iter().map(|event| event.token()).filter(|&token| token != TIMER);
             self.ready.extend(sockets);
             self.ready.sort_unstable();
             self.ready.dedup();
         }
     }
 
-    /// One batch from each socket, so that a flood holds up neither the others nor the timer.
+    /// Reads one batch from each ready socket, so that a flood on one socket delays neither the
+    /// other sockets nor the datagrams that are due.
     fn receive(&mut self) -> io::Result<()> {
         let mut index = 0;
         while let Some(&token) = self.ready.get(index) {
@@ -110,21 +116,21 @@ impl UdpRelay<'_> {
         Ok(())
     }
 
-    /// Says whether more may be waiting.
+    /// Moves one batch from a socket onto its link, and returns whether more may be waiting.
     fn receive_from(&mut self, token: Token) -> io::Result<bool> {
         let has_more = match self.flows.open.get(token.0) {
-            _ if token == FRONT => self.front.receive(&mut self.inbox)?,
-            // Whatever went wrong on the way to the upstream, the other clients go on.
-            Some(flow) => flow.port.receive(&mut self.inbox).unwrap_or(false),
+            _ if token == LISTENER => self.listener.receive(&mut self.buffer)?,
+            // An error on one flow's socket must not stop the other clients.
+            Some(flow) => flow.socket.receive(&mut self.buffer).unwrap_or(false),
             None => return Ok(false),
         };
-        let now = self.now();
-        for datagram in self.inbox.datagrams() {
-            let (lane, key) = match token {
-                FRONT => (&mut self.forward, self.flows.of(datagram.from, self.poll.registry())),
+        let (now, registry) = (self.now(), self.poll.registry());
+        for datagram in self.buffer.datagrams() {
+            let (link, key) = match token {
+                LISTENER => (&mut self.forward, self.flows.find_or_open(datagram.from, registry)),
                 Token(key) => (&mut self.reverse, Some(key)),
             };
-            let leaves = lane.enter(now, key, &datagram);
+            let leaves = link.enter(now, key, &datagram);
             if let Some(key) = key {
                 self.flows.open[key].keep_until(leaves.unwrap_or(now));
             }
@@ -133,12 +139,14 @@ impl UdpRelay<'_> {
     }
 
     fn deliver(&mut self, now: Time) {
-        let (flows, upstream) = (&self.flows.open, self.config.upstream);
-        self.forward.deliver(now, |key| (&flows[key].port, Peer { address: upstream, ours: None }));
-        self.reverse.deliver(now, |key| (&self.front, flows[key].client));
+        let flows = &self.flows.open;
+        let upstream = Peer { address: self.config.upstream, local_ip: None };
+        self.forward.deliver(now, |key| (&flows[key].socket, upstream));
+        self.reverse.deliver(now, |key| (&self.listener, flows[key].client));
     }
 
-    /// All that was due by `now` must have been delivered, so that nothing held names a lost flow.
+    /// Closes the idle flows. Every datagram that was due by `now` must have been delivered first,
+    /// so that none in flight refers to a closed flow.
     fn expire(&mut self, now: Time) {
         let idle = self.flows.expire(now - self.config.idle);
         self.reverse.packets.kernel_drops += kernel_drops(&idle);
@@ -146,8 +154,8 @@ impl UdpRelay<'_> {
 
     fn finish(mut self) -> Counters {
         let Flows { open, opened, .. } = &self.flows;
-        self.forward.packets.kernel_drops += kernel_drops([&self.front]);
-        self.reverse.packets.kernel_drops += kernel_drops(open.iter().map(|(_, flow)| &flow.port));
+        self.forward.packets.kernel_drops += kernel_drops([&self.listener]);
+        self.reverse.packets.kernel_drops += kernel_drops(open.iter().map(|(_, it)| &it.socket));
         Counters {
             duration_s: self.now().secs(),
             clients: *opened,

@@ -11,11 +11,13 @@ use rustix::process::{
     set_parent_process_death_signal, wait,
 };
 
-/// All the descendants of this process, which must start no others.
-pub struct Family(());
+/// All the descendants of this process. Dropping it kills them.
+///
+/// It signals and reaps every child, so the process must have no children for any other purpose.
+pub struct ProcessTree(());
 
-impl Family {
-    /// From now on, orphans among them become this process's children.
+impl ProcessTree {
+    /// Makes this process a subreaper, so that a descendant whose parent ends becomes its child.
     pub fn adopt() -> io::Result<Self> {
         set_child_subreaper(Some(getpid()))?;
         Ok(Self(()))
@@ -29,21 +31,23 @@ impl Family {
         Ok(unsafe { command.pre_exec(ask) }.spawn()?.id())
     }
 
+    /// Sends `signal` to every descendant that `/proc` lists.
     pub fn signal(&self, signal: Signal) {
         let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
         let mut children: HashMap<Pid, Vec<Pid>> = HashMap::new();
-        for (process, parent) in entries.filter_map(|entry| with_parent(&entry)) {
+        for (process, parent) in entries.filter_map(|entry| process_and_parent(&entry)) {
             children.entry(parent).or_default().push(process);
         }
         let mut frontier = children.remove(&getpid()).unwrap_or_default();
         while let Some(process) = frontier.pop() {
-            // It may have ended meanwhile.
+            // This fails if the process has ended since it was listed, which is harmless.
             kill_process(process, signal).ok();
             frontier.extend(children.remove(&process).into_iter().flatten());
         }
     }
 
-    /// Tells `ended` of each child that has, and says whether any is left.
+    /// Calls `ended` with the id and status of each child that has ended, and returns whether any
+    /// child is left. It does not block.
     pub fn reap(&self, mut ended: impl FnMut(u32, ExitStatus)) -> bool {
         loop {
             match wait(WaitOptions::NOHANG) {
@@ -57,10 +61,10 @@ impl Family {
     }
 }
 
-/// Kills them all, and any that they start meanwhile.
-impl Drop for Family {
+/// Kills every descendant, including any that are started during the killing.
+impl Drop for ProcessTree {
     fn drop(&mut self) {
-        // One that has become another user cannot be killed, and must not keep us for ever.
+        // A descendant that has become another user cannot be killed, so the attempts are limited.
         for _ in 0..1000 {
             if !self.reap(|_, _| {}) {
                 return;
@@ -71,15 +75,16 @@ impl Drop for Family {
     }
 }
 
-fn with_parent(entry: &fs::DirEntry) -> Option<(Pid, Pid)> {
+fn process_and_parent(entry: &fs::DirEntry) -> Option<(Pid, Pid)> {
     let process = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
     let stat = fs::read(entry.path().join("stat")).ok()?;
-    // The name before this may hold any bytes.
+    // The program's name, in parentheses, may hold any bytes. The state and the parent follow it.
     let rest = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
     Some((process, Pid::from_raw(rest.split_whitespace().nth(1)?.parse().ok()?)?))
 }
 
-/// Removes the shared memory whose names begin with `prefix`, which a killed process leaves.
+/// Removes the shared memory objects whose names begin with `prefix`. A killed process leaves its
+/// objects behind.
 pub fn remove_shared_memory(prefix: &str) {
     for entry in fs::read_dir("/dev/shm").into_iter().flatten().flatten() {
         if entry.file_name().as_encoded_bytes().starts_with(prefix.as_bytes()) {
