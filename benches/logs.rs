@@ -1,7 +1,7 @@
 //! How fast logs are read, and how time and memory grow with their length.
 //!
 //! Each measurement is a process of its own, so that its peak memory is its own. It has one thread,
-//! and its time is the processor's, which other work on the machine moves less than the clock's.
+//! and is timed by CPU time, which other work on the machine disturbs less than wall time.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
@@ -51,7 +51,7 @@ fn main() {
     println!("{:16}{:18.1}{:18.1}", "peak memory, MB", long[0].1, long[1].1);
 }
 
-/// Two hundred requests a second, each logged up to three seconds late.
+/// Writes a log of two hundred requests a second, each logged up to three seconds late.
 fn write_log(path: &Path, format: &str, lines: u64) {
     let file = File::create(path).unwrap();
     let mut out: BufWriter<Box<dyn Write>> = BufWriter::new(match format.ends_with(".gz") {
@@ -94,7 +94,8 @@ fn write_log(path: &Path, format: &str, lines: u64) {
     }
 }
 
-/// The seconds and the peak megabytes, to inspect and to make ready for replay.
+/// The CPU seconds and the peak megabytes of the fastest try, first for inspecting the log and then
+/// for preparing its replay.
 fn best(path: &Path) -> [(f64, f64); 2] {
     ["inspect", "replay"].map(|work| {
         let once = |_| {

@@ -1,7 +1,7 @@
 //! The relay's packet rate, beside a forwarder that does nothing else, and socat.
 //!
 //! Each forwarder has one core, and the client and the server share another. The client keeps a
-//! fixed number of datagrams on the way, so nothing is lost. Where their core is the limit, packets
+//! fixed number of datagrams in flight, so nothing is lost. Where their core is the limit, packets
 //! per second understate a forwarder, and packets per second of its own CPU time say more.
 
 mod support;
@@ -16,7 +16,8 @@ use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use support::{BATCH, Batch, Forwarder, socket};
 
 const DELAY: &str = "1ms";
-/// They fit in a socket's buffer, and through the delay would allow two million a second.
+/// How many datagrams the client keeps in flight. They fit in a socket's buffer, and with `DELAY`
+/// they allow two million a second.
 const WINDOW: usize = 2048;
 const ROUNDS: usize = 5;
 const ROUND: Duration = Duration::from_secs(1);
@@ -86,7 +87,7 @@ fn bare(server: &UdpSocket) -> Forwarder {
     Forwarder::start(Command::new(env::current_exe().unwrap()).args(["forward", &upstream]))
 }
 
-/// One client, one direction, and no delay.
+/// The bare forwarder: it serves one client in one direction, and adds no delay.
 fn forward(upstream: SocketAddr) {
     let (front, back, mut batch) = (socket(), socket(), Batch::new());
     back.connect(upstream).unwrap();
@@ -97,7 +98,7 @@ fn forward(upstream: SocketAddr) {
     }
 }
 
-/// With the same buffer as the others, and in one direction too.
+/// Starts socat with the same receive buffer as the others, forwarding in one direction only.
 fn socat(server: &UdpSocket) -> Forwarder {
     let address = socket().local_addr().unwrap();
     let from = format!("UDP4-RECV:{},bind=127.0.0.1,rcvbuf={}", address.port(), 4 << 20);

@@ -11,9 +11,10 @@ use std::time::{Duration, Instant, SystemTime};
 use nix::sys::socket::{setsockopt, sockopt};
 use support::{BATCH, Batch, Forwarder, SIZE, socket};
 
-/// With IPv4's and UDP's headers, as `--rate` counts.
+/// The bits in one datagram, with the IPv4 and UDP headers that `--rate` counts.
 const BITS: f64 = 8.0 * (SIZE + 28) as f64;
 
+/// When one datagram was sent and when it arrived, as times since the Unix epoch.
 struct Crossing {
     sent: Duration,
     arrived: Duration,
@@ -64,7 +65,7 @@ fn loss(percent: f64) {
     row(&flags, &format!("{COUNT} packets"), &format!("{lost} lost"), &target, is_met);
 }
 
-/// Both rates are in Mbit/s.
+/// Sends at the `offered` rate and compares what arrives with the `expected` one, both in Mbit/s.
 fn throughput(flags: &str, offered: f64, expected: f64) {
     let per_second = offered * 1e6 / BITS;
     let count = (3.0 * per_second) as usize;

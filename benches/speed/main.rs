@@ -1,4 +1,5 @@
-//! Stalebed beside ns-2, beside itself on one core, and beside itself at a tenth of the size.
+//! Stalebed's speed: against ns-2, on one core and on two, as a run grows tenfold, and on the
+//! largest runs.
 //!
 //! `cargo bench --bench speed` runs every part, and `cargo bench --bench speed -- sweep` one.
 //! `STALEBED` names another build to measure.

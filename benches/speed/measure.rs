@@ -14,15 +14,15 @@ const ROUNDS: usize = 3;
 #[derive(Clone, Default)]
 pub struct Cost {
     pub wall_s: f64,
-    /// User and system time.
+    /// User and system time together.
     pub cpu_s: f64,
-    /// Of the largest single process.
+    /// The peak resident memory of the largest single process.
     pub peak_mib: f64,
-    /// What it printed.
+    /// The JSON that the command printed.
     pub output: Value,
 }
 
-/// `line` is split into words as a shell would.
+/// Measures `stalebed LINE`. `line` is split into words as a shell would.
 pub fn stalebed(line: &str) -> Cost {
     let program = env::var_os("STALEBED").unwrap_or(env!("CARGO_BIN_EXE_stalebed").into());
     let words = shlex::split(line).expect("the line's quotes are closed");
@@ -52,12 +52,12 @@ pub fn measure(command: &mut Command) -> Cost {
     }
 }
 
-/// Runs the rivals in turn, several times, and keeps each one's least. Taking turns spreads a slow
-/// spell of the machine over all of them.
-pub fn least<const N: usize>(rivals: [&dyn Fn() -> Cost; N]) -> [Cost; N] {
-    let mut best = rivals.map(|rival| rival());
+/// Runs the commands in turn, several times, and keeps each one's least cost. Taking turns spreads
+/// any slow period of the machine over all of them.
+pub fn least<const N: usize>(commands: [&dyn Fn() -> Cost; N]) -> [Cost; N] {
+    let mut best = commands.map(|command| command());
     for _ in 1..ROUNDS {
-        for (best, cost) in iter::zip(&mut best, rivals.map(|rival| rival())) {
+        for (best, cost) in iter::zip(&mut best, commands.map(|command| command())) {
             best.wall_s = best.wall_s.min(cost.wall_s);
             best.cpu_s = best.cpu_s.min(cost.cpu_s);
             best.peak_mib = best.peak_mib.min(cost.peak_mib);

@@ -1,4 +1,4 @@
-//! `rd-basic` here and in ns-2.35.
+//! The CPU time of `rd-basic` in Stalebed and in ns-2.35.
 
 use std::process::Command;
 
@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::measure::{Cost, least, measure, stalebed, total};
 
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/ns2/basic.tcl");
-/// Each with its TTL or its threshold.
+/// The paper's schemes, each with its TTL or its threshold.
 const SCHEMES: [(&str, &str); 7] = [
     ("BINV", "0"),
     ("SINV", "0"),
@@ -36,7 +36,7 @@ pub fn compare() {
     }
 }
 
-/// All seven, with their counts in the shape of our summary.
+/// Runs all seven schemes in ns-2, and returns their counts in the shape of a run's summary.
 fn ns2() -> Cost {
     let mut all = Cost::default();
     for (scheme, ttl) in SCHEMES {

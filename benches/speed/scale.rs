@@ -6,7 +6,7 @@ use tempfile::NamedTempFile;
 
 use crate::measure::{Cost, least, stalebed, total};
 
-/// A shield, with edges below it that have a client each.
+/// The size of a scenario with one shield cache, and edge caches below it that have a client each.
 #[derive(Clone, Copy)]
 struct Size {
     hours: u32,
@@ -58,7 +58,8 @@ pub fn sweep() {
     println!("| wall time | {:.2} s | {:.2} s | {ratio:.2}× |", one.wall_s, two.wall_s);
 }
 
-/// The traffic shows how much of the growth is the scheme's own.
+/// Prints how the cost grows with ten times the duration, the agents or the objects. The column for
+/// traffic shows how much of that growth is the scheme's own.
 pub fn growth() {
     println!("| Scheme | Transport | Ten times the | CPU time | Peak memory | Bytes × hops |");
     println!("|---|---|---|--:|--:|--:|");
@@ -84,7 +85,7 @@ pub fn growth() {
     }
 }
 
-/// Each is run once.
+/// Prints the cost of the largest runs, each of which is run only once.
 pub fn large() {
     println!("| Run | Reads | Wall time | CPU time | Largest process |\n|---|--:|--:|--:|--:|");
     let show = |name: &str, cost: Cost| {

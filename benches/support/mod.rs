@@ -13,7 +13,7 @@ pub const SIZE: usize = 1200;
 pub const BATCH: usize = 64;
 pub type Datagram = [u8; SIZE];
 
-/// On a free port of 127.0.0.1.
+/// Binds a socket with a large receive buffer to a free port of 127.0.0.1.
 pub fn socket() -> UdpSocket {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     setsockopt(&socket, sockopt::RcvBuf, &(4 << 20)).unwrap();
@@ -23,7 +23,7 @@ pub fn socket() -> UdpSocket {
 /// Moves up to [`BATCH`] datagrams in one system call.
 pub struct Batch {
     pub datagrams: Vec<Datagram>,
-    /// When the kernel got each, if the socket asks for that.
+    /// When the kernel received each datagram. These are zero unless the socket asks for them.
     pub stamps: Vec<Duration>,
     sending: MultiHeaders<()>,
     receiving: MultiHeaders<()>,
@@ -39,7 +39,7 @@ impl Batch {
         }
     }
 
-    /// Sends the first `count` on a connected socket.
+    /// Sends the first `count` datagrams on a connected socket.
     pub fn send(&mut self, socket: &UdpSocket, count: usize) {
         let slices: [_; BATCH] = std::array::from_fn(|at| [IoSlice::new(&self.datagrams[at])]);
         let (slices, flags) = (&slices[..count], MsgFlags::empty());
@@ -47,7 +47,8 @@ impl Batch {
         sendmmsg(socket.as_raw_fd(), &mut self.sending, slices, [None; BATCH], [], flags).ok();
     }
 
-    /// Waits for one as the socket does, takes those behind it too, and says how many there are.
+    /// Receives a batch, and returns its size. It waits for the first datagram as long as the
+    /// socket's settings say, and takes only those others that have already arrived.
     pub fn receive(&mut self, socket: &UdpSocket) -> usize {
         let mut slots = self.datagrams.iter_mut().map(|slot| [IoSliceMut::new(slot)]);
         let mut slots: [_; BATCH] = std::array::from_fn(|_| slots.next().unwrap());
@@ -73,7 +74,7 @@ pub struct Forwarder {
 }
 
 impl Forwarder {
-    /// `stalebed relay` with these flags.
+    /// Starts `stalebed relay` with these flags.
     pub fn relay(upstream: &UdpSocket, flags: &str) -> Self {
         let ends = format!("0={}", upstream.local_addr().unwrap());
         let mut command = Command::new(env!("CARGO_BIN_EXE_stalebed"));
@@ -81,7 +82,7 @@ impl Forwarder {
         Self::start(&mut command)
     }
 
-    /// The command must print `Listening on ADDRESS,` when it is ready.
+    /// Starts a forwarder, which must print `Listening on ADDRESS,` when it is ready.
     pub fn start(command: &mut Command) -> Self {
         let mut process = command.stdout(Stdio::piped()).spawn().unwrap();
         let mut line = String::new();

@@ -14,7 +14,7 @@ fn metric(summary: &Value, label: &str, name: &str) -> f64 {
 }
 
 #[test]
-fn routing_rides_out_a_crash_at_the_price_of_reads_that_go_back() {
+fn routing_survives_a_crash_at_the_price_of_regressed_reads() {
     let sandbox = Sandbox::new();
     let line = "run cdn-redirect --set duration=8min --set faults.0.at=3min";
     let summary = sandbox.json(&format!("{line} --engine memory --out out"));
@@ -91,8 +91,8 @@ fn adapting_costs_less_than_any_one_mode_on_a_mixed_workload() {
 #[test]
 fn tune_finds_the_ttl_that_the_closed_form_gives_and_says_what_cannot_get_there() {
     let sandbox = Sandbox::new();
-    // A copy that is always in use is at an even age u within its TTL, and then stale by w·u²/2 on
-    // average. That makes w·TTL²/6, which is 100 ms at a TTL of 6 s.
+    // A copy that is always in use has an age u that is uniform within its TTL, and is then stale
+    // by w·u²/2 on average. That makes w·TTL²/6, which is 100 ms at a TTL of 6 s.
     sandbox.write(
         "s.yaml",
         "{duration: 2h, transport: model, network: {links: [{between: [s, c]}]}, workload: {objects: 4, writes: {poisson: 1min}},

@@ -17,7 +17,7 @@ fn with_runs(runs: &[(&str, &str)]) -> Sandbox {
     sandbox
 }
 
-/// Requires this exit code, and these words among what was printed.
+/// Runs `compare`, and requires this exit code, and these words among what it printed.
 fn expect(sandbox: &Sandbox, line: &str, code: i32, words: &str) {
     let finished = sandbox.run(&format!("compare {line}"));
     let printed = finished.stdout + &finished.stderr;

@@ -1,4 +1,4 @@
-//! `list`, `show` and `check`, and what bad input gets.
+//! `list`, `show` and `check`, and the errors for bad input.
 
 use crate::sandbox::{Sandbox, digests};
 

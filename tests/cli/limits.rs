@@ -1,4 +1,4 @@
-//! Each limit in docs/limitations.md is refused in words, within 1 GiB of address space.
+//! Each limit in docs/limitations.md is enforced with a clear error, within 1 GiB of address space.
 //!
 //! The time is bounded by the processor's seconds, which a busy machine does not stretch, and with
 //! room for a slow one. `--nocapture` prints how long each took.
@@ -7,7 +7,8 @@ use std::process::Command;
 
 use crate::sandbox::{Finished, Sandbox};
 
-/// The last line of `times` is what the command took, in itself and in the kernel.
+/// A script that runs a command with limits on its memory and CPU time. The last line that `times`
+/// prints is the command's user and system time.
 const CAPS: &str = r#"ulimit -v 1048576 && ulimit -t 10 && "$@"; code=$?; times; exit $code"#;
 
 const SMALL: &str = "\

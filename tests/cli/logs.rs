@@ -129,7 +129,7 @@ fn a_format_string_is_reported_stored_and_repeated() {
 }
 
 #[test]
-fn a_stored_run_and_its_story_repeat_until_the_log_changes() {
+fn a_stored_run_and_its_timeline_repeat_until_the_log_changes() {
     let sandbox = Sandbox::new();
     let rows = (0..300).map(|second| format!("{second};/it's {};HEAD\n", second % 2));
     sandbox.write("a b.csv", format!("wann;was;method\n{}", rows.collect::<String>()));

@@ -33,7 +33,7 @@ impl Relay {
         Self { process, address: line.split([' ', ',']).nth(2).unwrap().parse().expect(&line) }
     }
 
-    /// Returns its counters.
+    /// Stops the relay, and returns its counters.
     fn stop(self) -> Value {
         signal(self.process.id(), Signal::TERM);
         let finished = finish(self.process);
@@ -43,9 +43,9 @@ impl Relay {
 
     fn stop_and_check_loss(self) {
         let counters = self.stop();
-        for way in ["forward", "reverse"] {
-            let [received, lost] =
-                ["received", "lost"].map(|key| counters[way]["packets"][key].as_f64().unwrap());
+        for direction in ["forward", "reverse"] {
+            let [received, lost] = ["received", "lost"]
+                .map(|key| counters[direction]["packets"][key].as_f64().unwrap());
             let deviation = (received * 0.03 * 0.97).sqrt();
             assert!(received > 1000.0, "{counters}");
             assert!((lost - 0.03 * received).abs() < 4.0 * deviation, "{counters}");
@@ -53,7 +53,7 @@ impl Relay {
     }
 }
 
-/// Two megabytes in which no word repeats.
+/// Two megabytes in which no four-byte word repeats, so that any misplaced piece shows.
 fn data() -> Vec<u8> {
     (0..500_000).flat_map(u32::to_le_bytes).collect()
 }

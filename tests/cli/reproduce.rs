@@ -14,7 +14,8 @@ fn all<'a>(reproduction: &'a Value, list: &'a str) -> impl Iterator<Item = &'a V
     sections.flat_map(move |section| section[list].as_array().unwrap())
 }
 
-/// Everything has a source, a size goes with it, and the totals count the sources apart.
+/// Asserts that every cell and claim has a source, that it has the paper's value unless that source
+/// is `direction`, and that the totals count each source separately.
 #[track_caller]
 fn assert_sources_and_totals(reproduction: &Value) {
     let mut counted = 0;

@@ -132,7 +132,7 @@ fn no_label_leads_out_of_the_run_directory() {
 }
 
 #[test]
-fn a_skew_beyond_the_allowance_breaks_the_guarantee_and_the_story_is_told() {
+fn a_skew_beyond_the_allowance_breaks_the_guarantee_and_the_timeline_is_printed() {
     let sandbox = Sandbox::new();
     let faults =
         "faults=[{at: 0s, skew: leaf2, by: -10min}, {at: 20min, for: 10min, cut: [router, leaf2]}]";
@@ -149,8 +149,8 @@ fn a_skew_beyond_the_allowance_breaks_the_guarantee_and_the_story_is_told() {
     ] {
         assert!(finished.stdout.contains(words), "{words}\n{}", finished.stdout);
     }
-    let story = sandbox.read("out/binv.timeline.txt");
-    let (timeline, command) = story.split_once("To repeat it: stalebed ").unwrap();
+    let stored = sandbox.read("out/binv.timeline.txt");
+    let (timeline, command) = stored.split_once("To repeat it: stalebed ").unwrap();
     assert!(sandbox.run(command).stdout.contains(timeline));
     assert!(sandbox.ok("explain out").contains(timeline));
 }

@@ -10,6 +10,7 @@ use tempfile::TempDir;
 
 pub struct Sandbox(TempDir);
 
+/// The exit code and the output of a command that has ended.
 pub struct Finished {
     pub code: Option<i32>,
     pub stdout: String,
@@ -25,7 +26,7 @@ impl Sandbox {
         self.0.path().join(name)
     }
 
-    /// `line` is split into words as a shell would.
+    /// The command `stalebed LINE` in this directory. `line` is split into words as a shell would.
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_stalebed"));
         command.args(shlex::split(line).unwrap()).current_dir(self.0.path());

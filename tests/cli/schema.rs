@@ -41,10 +41,10 @@ fn invalid(sandbox: &Sandbox, files: &[String]) -> BTreeSet<String> {
 
 #[test]
 #[ignore = "needs Python with check-jsonschema"]
-fn the_schema_takes_every_bundled_scenario_and_refuses_the_slips_that_check_does() {
+fn the_schema_takes_every_bundled_scenario_and_refuses_the_mistakes_that_check_does() {
     let sandbox = Sandbox::new();
     sandbox.write("sites.csv", "name,lat,lon\nOslo,60,11\nRome,42,12\n");
-    let slips = [
+    let mistakes = [
         ("duration:", "duraton:"),
         ("duration: 1h", "duration: 1"),
         ("duration: 1h", "duration: 1h\nwarmup:"),
@@ -69,7 +69,7 @@ fn the_schema_takes_every_bundled_scenario_and_refuses_the_slips_that_check_does
         ("{poisson: 1min}", "{log: a.log, method: GET}"),
         ("{poisson: 1min}", "{log: a.log, columns: {when: t}}"),
     ];
-    let bad = slips.map(|(old, new)| SMALL.replacen(old, new, 1));
+    let bad = mistakes.map(|(old, new)| SMALL.replacen(old, new, 1));
     let keys = "{log: [a, b], columns: {time: 1}, statuses: [200, 3xx], dates: day-first}";
     let logged = [SMALL.replace("{poisson: 1min}", keys), sandbox.ok("init - --log -")];
     let undescribed = format!("description:\n{SMALL}");

@@ -71,21 +71,23 @@ impl Cluster {
         // Slurm can listen on one address only if that is what its host's name stands for.
         command.env("LD_PRELOAD", "libnss_wrapper.so").env("NSS_WRAPPER_HOSTNAME", "localhost");
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
-        self.daemons.push(self.aim(command).spawn().expect(daemon));
+        self.daemons.push(self.configure(command).spawn().expect(daemon));
     }
 
-    fn aim(&self, mut command: Command) -> Command {
+    /// Points a command at this cluster and not the machine's own.
+    fn configure(&self, mut command: Command) -> Command {
         command.env("SLURM_CONF", self.home.path("slurm.conf"));
         command
     }
 
     fn ask(&self, program: &str, format: &str) -> String {
-        let output = self.aim(Command::new(program)).args(["-h", "-o", format]).output().unwrap();
+        let output =
+            self.configure(Command::new(program)).args(["-h", "-o", format]).output().unwrap();
         String::from_utf8(output.stdout).unwrap().trim().to_owned()
     }
 
     fn run(&self, sandbox: &Sandbox, line: &str) -> Finished {
-        self.aim(sandbox.command(line)).output().unwrap().into()
+        self.configure(sandbox.command(line)).output().unwrap().into()
     }
 }
 

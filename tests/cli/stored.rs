@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::sandbox::Sandbox;
 
-/// A sandbox with copies of `run` and `sweep`.
+/// A sandbox with copies of the directories that were stored in format 1.
 fn format_1() -> Sandbox {
     fn copy(from: &Path, to: &Path) {
         fs::create_dir_all(to).unwrap();

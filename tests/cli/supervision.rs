@@ -9,14 +9,14 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::sandbox::{Sandbox, finish, wait_for};
 
-/// Would take minutes.
+/// A run that would take minutes, so that it is still going when a test interferes.
 const LONG: &str = "run rd-basic --set duration=300d";
 
 pub fn signal(process: u32, signal: Signal) {
     kill_process(Pid::from_raw(process as i32).unwrap(), signal).unwrap();
 }
 
-/// A live process's parent and arguments.
+/// A running process's parent and arguments.
 fn inspect(process: u32) -> Option<(u32, Vec<String>)> {
     let stat = fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
     let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
@@ -57,11 +57,11 @@ fn an_agent_that_dies_or_hangs_fails_the_run_by_name_even_while_idle() {
         ("client0", Signal::KILL, "died"),
         ("client0", Signal::STOP, "hung"),
     ];
-    for (name, blow, words) in cases {
+    for (name, sent, words) in cases {
         let run = sandbox.start(&format!("{LONG} --only binv {idle}"));
         let agents = agents(&run, "binv");
         sleep(Duration::from_millis(300));
-        signal(agents.iter().find(|agent| agent.0 == name).unwrap().1, blow);
+        signal(agents.iter().find(|agent| agent.0 == name).unwrap().1, sent);
         let finished = finish(run);
         assert_eq!(finished.code, Some(1));
         assert!(

@@ -12,7 +12,7 @@ use crate::supervision::{agents, signal};
 pub const SHORT: &str = "rd-basic --engine memory --only pa,binv --set duration=30min";
 pub const GRID: &str = "--vary network.defaults.loss=0%,1%,3% --seeds 3";
 
-/// The files that must not depend on who did which run.
+/// The contents of a sweep's tables, which must not depend on which shard did which run.
 pub fn tables(sandbox: &Sandbox, out: &str) -> Vec<String> {
     let names = ["table.txt", "results.csv", "results.json", "means.csv", "means.json"];
     names.iter().map(|name| sandbox.read(&format!("{out}/{name}"))).collect()
@@ -83,11 +83,11 @@ fn a_killed_or_interrupted_sweep_resumes_without_repeating_a_run() {
     let sandbox = Sandbox::new();
     let sweep = format!("sweep {SHORT} --set duration=8h {GRID} --jobs 1");
     let table = sandbox.ok(&format!("{sweep} --out whole"));
-    for (out, blow, code) in [("killed", Signal::KILL, None), ("stopped", Signal::INT, Some(130))] {
+    for (out, sent, code) in [("killed", Signal::KILL, None), ("stopped", Signal::INT, Some(130))] {
         let child = sandbox.start(&format!("{sweep} --out {out}"));
         let first = sandbox.path(&format!("{out}/runs/point1-seed1"));
         wait_for("the first run", || first.exists().then_some(()));
-        signal(child.id(), blow);
+        signal(child.id(), sent);
         assert_eq!(finish(child).code, code);
         let made = first.metadata().unwrap().modified().unwrap();
         fs::create_dir(first.with_file_name(".stalebed-half-written")).unwrap();
@@ -123,7 +123,7 @@ fn a_point_that_breaks_down_is_named_and_the_others_go_on() {
     assert_eq!(sandbox.list("out/runs"), ["point2-seed1"]);
     assert!(sandbox.run("merge out --out merged").stderr.contains("seed 1 failed: binv: agent"));
 
-    // It is tried again.
+    // Resuming the sweep tries the failed run again.
     let mut child = sandbox.start(sweep);
     agents(&child, "binv");
     child.kill().unwrap();

@@ -21,14 +21,16 @@ use stalebed_types::{Destination, Time};
 
 use super::{Tap, TraceEvent};
 
+/// The UDP ports that the capture shows for plain datagrams and for the model transport.
 const DATAGRAM_PORT: u16 = 4434;
 const MODEL_PORT: u16 = 4435;
-/// Multicast addresses for private use.
+/// The address of the first multicast group. The others follow it, in the range for private use.
 const FIRST_GROUP: Ipv4Addr = Ipv4Addr::new(239, 0, 0, 1);
 
+/// A tap that writes every packet that is sent to a pcapng file.
 pub struct Capture<'a, W: Write> {
     graph: &'a Graph,
-    /// The writer, until it fails.
+    /// The writer, or the first error, after which nothing more is written.
     out: io::Result<PcapNgWriter<W>>,
 }
 
@@ -43,7 +45,7 @@ impl<'a, W: Write> Capture<'a, W> {
         Self { graph, out }
     }
 
-    /// Flushes, and reports the first error.
+    /// Flushes the capture, and returns the first error that writing it met.
     pub fn finish(self) -> io::Result<()> {
         self.out?.into_inner().flush()
     }
@@ -57,7 +59,7 @@ impl<'a, W: Write> Capture<'a, W> {
                 (Ipv4Addr::from_bits(FIRST_GROUP.to_bits() + group.0), "group")
             }
         };
-        // The model's header has no encoding, so zeros stand for it.
+        // The model transport's header is never encoded as bytes, so zeros stand for it.
         let (port, header) = match packet.channel {
             Channel::Quic => (source.port(), 0),
             Channel::Datagram { .. } => (DATAGRAM_PORT, 0),

@@ -9,9 +9,10 @@ use stalebed_types::{Destination, NodeId, Observation, Time};
 
 use super::{Tap, TraceEvent};
 
+/// A tap that writes one line of JSON for each event.
 pub struct EventLog<'a, W> {
     graph: &'a Graph,
-    /// The writer, until it fails.
+    /// The writer, or the first error, after which nothing more is written.
     out: io::Result<W>,
 }
 
@@ -20,11 +21,12 @@ impl<'a, W: Write> EventLog<'a, W> {
         Self { graph, out: Ok(out) }
     }
 
-    /// Flushes, and reports the first error.
+    /// Flushes the log, and returns the first error that writing it met.
     pub fn finish(self) -> io::Result<()> {
         self.out?.flush()
     }
 
+    /// The event's name and fields in the log, or `None` if it is not logged.
     fn describe(&self, event: TraceEvent<'_>) -> Option<(&'static str, Value)> {
         let name = |node| self.graph.name(node);
         Some(match event {
@@ -38,7 +40,9 @@ impl<'a, W: Write> EventLog<'a, W> {
             TraceEvent::Write { server, object } => {
                 ("write", json!({"node": name(server), "object": object}))
             }
-            TraceEvent::Observed { node, observation } => self.observation(node, observation)?,
+            TraceEvent::Observed { node, observation } => {
+                self.describe_observation(node, observation)?
+            }
             TraceEvent::Noted { node, note } => {
                 let objects = note
                     .objects
@@ -56,10 +60,14 @@ impl<'a, W: Write> EventLog<'a, W> {
             }
             TraceEvent::Crossing { link, packet, fate: Err(loss) } => {
                 let edge = self.graph.edge(link);
-                self.drop(packet, json!([name(edge.from), name(edge.to)]), &loss.to_string())
+                self.describe_drop(
+                    packet,
+                    json!([name(edge.from), name(edge.to)]),
+                    &loss.to_string(),
+                )
             }
             TraceEvent::Refused { node, packet } => {
-                self.drop(packet, json!([name(node)]), "agent down or full")
+                self.describe_drop(packet, json!([name(node)]), "agent down or full")
             }
             TraceEvent::Fault { fault, begins } => {
                 (if begins { "fault" } else { "mend" }, json!({"what": fault.what}))
@@ -68,7 +76,11 @@ impl<'a, W: Write> EventLog<'a, W> {
         })
     }
 
-    fn observation(&self, node: NodeId, observation: Observation) -> Option<(&'static str, Value)> {
+    fn describe_observation(
+        &self,
+        node: NodeId,
+        observation: Observation,
+    ) -> Option<(&'static str, Value)> {
         let node = self.graph.name(node);
         let copy = |event, object, version| {
             (event, json!({"node": node, "object": object, "version": version}))
@@ -85,7 +97,7 @@ impl<'a, W: Write> EventLog<'a, W> {
             Observation::LeaseLost { from } => {
                 ("lease-lost", json!({"node": node, "peer": self.graph.name(from)}))
             }
-            // These only count what `send` and `receive` show.
+            // These exist for the metrics, and add nothing to the `send` and `receive` events.
             Observation::ServerHit
             | Observation::ServedBy { .. }
             | Observation::Notified
@@ -95,7 +107,8 @@ impl<'a, W: Write> EventLog<'a, W> {
         })
     }
 
-    fn drop(&self, packet: &Packet, at: Value, cause: &str) -> (&'static str, Value) {
+    /// A `drop` event. `at` names the two ends of the link, or the agent, that dropped the packet.
+    fn describe_drop(&self, packet: &Packet, at: Value, cause: &str) -> (&'static str, Value) {
         let datagram = match packet.channel {
             Channel::Datagram { number, .. } => Some(number),
             Channel::Quic | Channel::Model(_) => None,

@@ -1,4 +1,5 @@
-//! A run's reads of one object, as the polls that an outside observer would have.
+//! Recording a run's reads of one object as polls, like those that someone measuring a real CDN
+//! would collect.
 
 use rustc_hash::FxHashMap;
 use stalebed_results::polls::{Poll, Polls, Server};
@@ -7,11 +8,14 @@ use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Time};
 
 use super::{Tap, TraceEvent};
 
+/// A tap that collects the polls of one object for `stalebed analyze`.
 pub struct Poller<'a> {
     plan: &'a Plan,
     object: ObjectId,
     polls: Polls,
+    /// Each cache's index in `polls.servers`. To a poll, a server is whatever answered it.
     servers: FxHashMap<NodeId, usize>,
+    /// Each user's index in `polls.users`, by the agent that it reads at and its number there.
     users: FxHashMap<(NodeId, u32), usize>,
     /// When each open read was issued, by which user, and the cache that answers it.
     open: FxHashMap<ReadId, (Time, usize, NodeId)>,
@@ -27,7 +31,8 @@ impl<'a> Poller<'a> {
         self.polls
     }
 
-    /// Caches whose names differ only in their last number are a cluster.
+    /// Returns a cache's index among the polled servers, adding it if it is new. Caches whose names
+    /// differ only in their last number form a cluster.
     fn server(&mut self, cache: NodeId) -> usize {
         *self.servers.entry(cache).or_insert_with(|| {
             let name = self.plan.graph.name(cache);

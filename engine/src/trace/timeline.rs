@@ -1,4 +1,4 @@
-//! The story of one stale read, told by running the scenario again and listening.
+//! The timeline of one stale read, made by running the scenario again with a tap.
 //!
 //! Which read is the stalest is known only at the end of a run. Since a run repeats exactly,
 //! replaying it is cheaper than remembering everything.
@@ -16,10 +16,11 @@ use stalebed_types::{Destination, NodeId, Note, Observation, Time};
 use super::{Tap, TraceEvent};
 use crate::{Job, RunError};
 
-/// A longer story loses its middle.
+/// A timeline with more lines than this has its middle left out.
 const MAX_LINES: usize = 36;
 
-/// What happened between the write that superseded a version and the read that still got it.
+/// Replays the protocol `label`, and returns a table of what happened between the write that
+/// superseded a version and the `read` that still got it.
 pub fn timeline(
     plan: &Plan,
     label: &str,
@@ -27,64 +28,67 @@ pub fn timeline(
     stop: &AtomicBool,
 ) -> Result<String, RunError> {
     let over = AtomicBool::new(false);
-    let mut story = Story::new(plan, label, read);
+    let mut builder = TimelineBuilder::new(plan, label, read);
     let watch =
         |now| over.store(now > read.answered || stop.load(Ordering::Relaxed), Ordering::Relaxed);
-    match Job::new(plan, label).tap(&mut story).progress(&watch).stop(&over).run() {
+    match Job::new(plan, label).tap(&mut builder).progress(&watch).stop(&over).run() {
         Err(RunError::Stopped) if !stop.load(Ordering::Relaxed) => {}
         other => drop(other?),
     }
-    Ok(story.tell())
+    Ok(builder.render())
 }
 
+/// One row of a timeline.
 struct Line {
     at: Time,
     node: String,
     text: String,
-    /// How often the same happened again, and when last.
+    /// How many more times the node did the same, and the time of the last repeat.
     repeats: Option<(u64, Time)>,
 }
 
-struct Story<'a> {
+/// A tap that keeps the events which bear on one stale read.
+struct TimelineBuilder<'a> {
     plan: &'a Plan,
     read: StaleRead,
     /// The nodes that the page and its invalidation may pass through.
-    cast: Vec<NodeId>,
-    /// The links that join them.
+    relevant: Vec<NodeId>,
+    /// The links on the routes between the relevant nodes.
     links: FxHashSet<LinkId>,
-    /// How the client's cache came by the version.
-    prologue: Option<Line>,
+    /// The line on which the client's cache last stored the version, before it was superseded.
+    installed: Option<Line>,
     lines: Vec<Line>,
-    /// Where each node's each text first stands.
-    told: FxHashMap<(String, String), usize>,
-    /// What the cast's datagrams were, by sender and number.
+    /// The index in `lines` for each pair of a node and a text, so that repeats are folded into it.
+    line_of: FxHashMap<(String, String), usize>,
+    /// The message in each datagram of a relevant node, by sender and number, to name a lost one.
     datagrams: FxHashMap<(NodeId, u64), String>,
+    /// The cache that the client reads from.
     cache: NodeId,
 }
 
-impl<'a> Story<'a> {
+impl<'a> TimelineBuilder<'a> {
     fn new(plan: &'a Plan, label: &str, read: StaleRead) -> Self {
         let (deployment, server) = (&plan.deployment, plan.deployment.object(read.object).server);
         let cache = deployment.cache_of(read.client);
         let ends = deployment.primaries(server).iter().chain([&cache]);
         let meshed = deployment.roots().filter(|&root| !deployment.peers(root).is_empty());
-        let mut cast: Vec<NodeId> =
+        let mut relevant: Vec<NodeId> =
             ends.flat_map(|&end| deployment.lineage(end)).chain(meshed).collect();
-        cast.extend([server, read.client]);
+        relevant.extend([server, read.client]);
         if plan.common[label].routing.is_some() || plan.protocols[label].needs_route_metrics() {
-            cast.extend(deployment.caches());
+            relevant.extend(deployment.caches());
         }
-        let routes = cast.iter().map(|&node| plan.graph.route(node, &cast));
+        let routes = relevant.iter().map(|&node| plan.graph.route(node, &relevant));
         let links = routes
             .flat_map(|route| route.hops().iter().map(|hop| hop.link).collect::<Vec<_>>())
             .collect();
-        let (told, datagrams) = Default::default();
-        Self { plan, read, cast, links, prologue: None, lines: Vec::new(), told, datagrams, cache }
+        let (installed, lines, line_of, datagrams) = Default::default();
+        Self { plan, read, relevant, links, installed, lines, line_of, datagrams, cache }
     }
 
     fn add(&mut self, at: Time, node: Option<NodeId>, text: String) {
         let node = node.map_or("", |node| self.plan.graph.name(node)).to_owned();
-        let index = *self.told.entry((node.clone(), text.clone())).or_insert(self.lines.len());
+        let index = *self.line_of.entry((node.clone(), text.clone())).or_insert(self.lines.len());
         match self.lines.get_mut(index) {
             Some(line) => line.repeats = Some((line.repeats.map_or(1, |(count, _)| count + 1), at)),
             None => self.lines.push(Line { at, node, text, repeats: None }),
@@ -103,7 +107,7 @@ impl<'a> Story<'a> {
             Observation::Invalidated { object, version } if object == page => {
                 format!("stops serving version {version}")
             }
-            Observation::LeaseLost { from } if self.cast.contains(&from) => {
+            Observation::LeaseLost { from } if self.relevant.contains(&from) => {
                 format!("loses its lease from {}", self.plan.graph.name(from))
             }
             Observation::Answered { read, version, hit, .. } if read == self.read.read => {
@@ -113,7 +117,7 @@ impl<'a> Story<'a> {
         })
     }
 
-    /// A message between servers and caches of the cast, if it bears on the page.
+    /// Describes a message between relevant servers and caches, if it bears on the page.
     fn note(&mut self, node: NodeId, note: &Note) -> Option<String> {
         let StaleRead { object: page, client, .. } = self.read;
         let version = note
@@ -146,7 +150,7 @@ impl<'a> Story<'a> {
     }
 
     fn loss(&self, packet: &Packet, place: String) -> Option<String> {
-        let peer = self.peer(packet.to).filter(|_| self.cast.contains(&packet.from))?;
+        let peer = self.peer(packet.to).filter(|_| self.relevant.contains(&packet.from))?;
         let what = match packet.channel {
             Channel::Quic => "QUIC packet",
             Channel::Model(_) => "segment",
@@ -158,16 +162,16 @@ impl<'a> Story<'a> {
     fn peer(&self, peer: Destination) -> Option<&str> {
         match peer {
             Destination::Node(node) => {
-                self.cast.contains(&node).then(|| self.plan.graph.name(node))
+                self.relevant.contains(&node).then(|| self.plan.graph.name(node))
             }
             Destination::Group(_) => Some("its group"),
         }
     }
 
-    fn tell(mut self) -> String {
+    fn render(mut self) -> String {
         let StaleRead { client, object, version, superseded, issued, limit, .. } = self.read;
         let after = |at: Time| format!("{:+.3} s", at.secs() - superseded.secs());
-        self.lines.extend(self.prologue.take());
+        self.lines.extend(self.installed.take());
         self.lines.sort_by_key(|line| line.at);
         let row = |line: &Line| {
             let again = line
@@ -198,19 +202,15 @@ impl<'a> Story<'a> {
             issued.secs(),
             self.plan.graph.name(client),
             seconds(self.read.staleness().secs()),
-            plain_table(
-                ["After the write", "Node", "TraceEvent"].map(String::from).into(),
-                rows,
-                3
-            ),
+            plain_table(["After the write", "Node", "Event"].map(String::from).into(), rows, 3),
         )
     }
 }
 
-impl Tap for Story<'_> {
+impl Tap for TimelineBuilder<'_> {
     fn event(&mut self, now: Time, event: TraceEvent<'_>) {
         let StaleRead {
-            read: the_read, object: page, version: stale, superseded, answered, ..
+            read: stale_read, object: page, version: stale, superseded, answered, ..
         } = self.read;
         let name = |node| self.plan.graph.name(node);
         let (node, text) = match event {
@@ -221,7 +221,7 @@ impl Tap for Story<'_> {
                 return self.add(
                     now,
                     None,
-                    format!("{}: {}", if begins { "FAULT" } else { "mended" }, fault.what),
+                    format!("{}: {}", if begins { "FAULT" } else { "fault ends" }, fault.what),
                 );
             }
             TraceEvent::Observed {
@@ -229,14 +229,14 @@ impl Tap for Story<'_> {
                 observation: Observation::Installed { object, version },
             } if now < superseded && (node, object, version) == (self.cache, page, stale) => {
                 let (node, text) = (name(node).to_owned(), format!("stores version {version}"));
-                return self.prologue = Some(Line { at: now, node, text, repeats: None });
+                return self.installed = Some(Line { at: now, node, text, repeats: None });
             }
             _ if now < superseded => return,
-            TraceEvent::Read { client, read, .. } if read == the_read => {
+            TraceEvent::Read { client, read, .. } if read == stale_read => {
                 (client, Some("issues the read".into()))
             }
             TraceEvent::Observed { node, observation } => (node, self.observation(observation)),
-            TraceEvent::Noted { node, note } if self.cast.contains(&node) => {
+            TraceEvent::Noted { node, note } if self.relevant.contains(&node) => {
                 (node, self.note(node, note))
             }
             TraceEvent::Crossing { link, packet, fate: Err(loss) }
@@ -251,13 +251,13 @@ impl Tap for Story<'_> {
                     ),
                 )
             }
-            TraceEvent::Refused { node, packet } if self.cast.contains(&node) => (
+            TraceEvent::Refused { node, packet } if self.relevant.contains(&node) => (
                 packet.from,
                 self.loss(packet, format!("at {}, which is down or full", name(node))),
             ),
             _ => return,
         };
-        if let Some(text) = text.filter(|_| self.cast.contains(&node)) {
+        if let Some(text) = text.filter(|_| self.relevant.contains(&node)) {
             self.add(now, Some(node), text);
         }
     }

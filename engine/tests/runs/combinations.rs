@@ -1,4 +1,4 @@
-//! Options that must keep their meaning beside each other.
+//! Settings that must keep their meaning when they are combined.
 
 use stalebed_engine::Job;
 use stalebed_results::Verdict;

@@ -32,7 +32,7 @@ fn a_large_page_that_overflows_a_queue_crosses_the_wire_once() {
 }
 
 #[test]
-fn giving_up_on_a_path_that_is_only_slow_makes_the_run_invalid_and_the_advice_mends_it() {
+fn giving_up_on_a_path_that_is_only_slow_makes_the_run_invalid_and_the_advice_fixes_it() {
     let slow = "network.links.0.delay=6s";
     let problems = run(&[slow]).problems;
     let [problem] = &problems[..] else { panic!("{problems:?}") };

@@ -47,7 +47,7 @@ protocols:
     }
 }
 
-/// One cache, 200 ms from its server, which reads for itself.
+/// Runs one cache that reads for itself, 200 ms from its server.
 fn far_cache(kind: &str, overrides: &[&str]) -> Metrics {
     let text = format!(
         "duration: 10min
@@ -84,23 +84,24 @@ fn a_warm_cache_does_not_fetch_its_pages_again() {
 #[test]
 fn a_warm_cache_hears_of_writes_again() {
     for kind in KINDS.map(|kind| kind.replace("1h", "10s")) {
-        let story = ["faults=[{at: 1min, for: 1s, crash: edge}]", "workload.writes={at: [2min]}"];
-        let metrics = far_cache(&format!("{kind}, restart: warm"), &story);
+        let events = ["faults=[{at: 1min, for: 1s, crash: edge}]", "workload.writes={at: [2min]}"];
+        let metrics = far_cache(&format!("{kind}, restart: warm"), &events);
         assert!(metrics.staleness_max_s.unwrap() < 30.0, "{kind}: {metrics:?}");
     }
 }
 
 #[test]
-fn polls_and_validations_in_the_background_are_no_use_of_a_page() {
+fn polls_and_validations_in_the_background_do_not_count_as_uses_of_a_page() {
     for limit in ["capacity=100KB", "metadata=10"] {
         let limit = format!("agents.edge.{limit}");
-        let crowd = [
+        let many_objects = [
             "workload.objects=100",
             "workload.embedded=0",
             "workload.popularity={zipf: 1}",
             "network.links.0.delay=1us",
         ];
-        let hits = |kind| far_cache(kind, &[&crowd[..], &[&limit]].concat()).hit_ratio.unwrap();
+        let hits =
+            |kind| far_cache(kind, &[&many_objects[..], &[&limit]].concat()).hit_ratio.unwrap();
         let (polled, plain) = (hits("replicate, update: poll, period: 1s"), hits("ttl, ttl: 1h"));
         assert!((polled - plain).abs() < 0.01, "{limit}: {polled}, {plain}");
     }

@@ -6,7 +6,7 @@ mod every_kind;
 mod model_transport;
 mod ninan03_closed_forms;
 mod ns2;
-mod patience;
 mod support;
+mod timeouts;
 mod yin99_closed_forms;
 mod yu99_closed_forms;

@@ -7,17 +7,20 @@ use stalebed_results::{Metrics, Verdict};
 use stalebed_scenarios::Scenario;
 use stalebed_types::{Observation, Span, Time};
 
-/// P, and d in seconds.
+/// The paper's P: the number of proxies in the region.
 const PROXIES: f64 = 4.0;
+/// The paper's d: the duration of a lease, in seconds.
 const LEASE: f64 = 600.0;
 const OBJECTS: f64 = 20.0;
 const DURATION: f64 = 30_000.0;
-/// For one object at one proxy, per second.
+/// Reads per second of one object at one proxy.
 const READS: f64 = 0.1;
+/// Writes per second of one object.
 const WRITES: f64 = 1.0 / 500.0;
-/// From the server through a leader to a member, with time to spare for sending.
+/// The seconds from the server through a leader to a member, with some to spare for transmission.
 const PATH_DELAY: f64 = 0.17;
 
+/// A tap that counts the messages sent by kind, and records when the server notified a leader.
 #[derive(Default)]
 struct Sent {
     kinds: BTreeMap<String, u32>,
@@ -43,8 +46,9 @@ impl Sent {
         kinds.iter().filter_map(|&kind| self.kinds.get(kind)).sum()
     }
 
-    /// Per object and second. The rarest kind is sent 1,000 times, and the counts that depend on
-    /// the writes are set against the writes that were drawn.
+    /// Asserts that these kinds were sent `frequency` times per object and second, within 4%. That
+    /// is enough because the rarest kind is sent 1,000 times, and the counts that depend on writes
+    /// are compared with the writes that really happened.
     #[track_caller]
     fn expect(&self, kinds: &[&str], frequency: f64) {
         let measured = f64::from(self.count(kinds)) / OBJECTS / DURATION;
@@ -52,7 +56,8 @@ impl Sent {
     }
 }
 
-/// The analysis has invalidations all the way, and no acknowledgements.
+/// Runs one region as the paper's analysis assumes: leaders forward invalidations and not updates,
+/// and nothing is acknowledged.
 fn run(objects: f64, reads: &str, writes: &str, keys: &str) -> (Sent, Metrics) {
     let text = format!(
         "duration: {DURATION}s
@@ -80,7 +85,7 @@ fn popular(writes: &str, keys: &str) -> (Sent, Metrics) {
     run(OBJECTS, &format!("{{poisson: {}s}}", 1.0 / READS / OBJECTS), writes, keys)
 }
 
-/// Ŵ: the frequency of the writes that follow a read, given the frequency of those.
+/// The paper's Ŵ: the frequency of the writes that follow a read, given the frequency of `reads`.
 fn nonconsecutive(metrics: &Metrics, reads: f64) -> f64 {
     metrics.writes as f64 / OBJECTS / DURATION * reads / (reads + WRITES)
 }

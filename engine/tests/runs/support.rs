@@ -12,7 +12,8 @@ pub fn plan(name: &str, overrides: &[&str]) -> Plan {
     scenario.plan().unwrap()
 }
 
-/// A run for each seed from 1 on. Each must be valid and keep its guarantee.
+/// Runs the seeds from 1 to `seeds`, and returns their metrics. Each run must be valid and keep its
+/// guarantee.
 pub fn over_seeds(name: &str, overrides: &[&str], label: &str, seeds: u64) -> Vec<Metrics> {
     let run = |seed| {
         let plan = plan(name, &[overrides, &[&format!("seed={seed}")]].concat());

@@ -5,7 +5,8 @@ use stalebed_results::Metrics;
 
 const LEASE_S: f64 = 10.0;
 
-/// Round trips are short beside the lease, as the closed forms assume.
+/// Runs for the time of `leases` volume leases, with a mean of `gap_s` between reads. Round trips
+/// are much shorter than a lease, as the closed forms assume.
 fn run(label: &str, gap_s: f64, leases: u32, more: &[&str]) -> Vec<Metrics> {
     let (reads, duration) = (
         format!("workload.reads.poisson={gap_s}s"),

@@ -58,7 +58,7 @@ fn the_cheaper_scheme_changes_at_the_crossovers() {
 }
 
 /// A write waits for the top cache's next heartbeat, for a time u spread evenly over τ = 6 s,
-/// and takes d = 0.3 s on the way. Four clients in five read behind that wait.
+/// and then takes d = 0.3 s to arrive. Four clients in five read behind that wait.
 #[test]
 fn staleness_is_the_wait_for_one_heartbeat() {
     let runs = over_seeds("rd-basic", &["workload.reads.poisson=10s"], "binv", 4);

@@ -1,4 +1,4 @@
-//! What a command-line program owes its shell.
+//! The conventions of a command-line program: help, version, colour and completions.
 
 use std::process::Command;
 

@@ -5,6 +5,7 @@ use stalebed_scenarios::Scenario;
 
 use crate::support::{mean, over_seeds};
 
+/// With these overrides nothing is written and no copy expires, so one fetch is enough.
 const ONE_FETCH_WOULD_DO: [&str; 4] =
     ["workload.writes=never", "protocols.fttl.ttl=1d", "warmup=0s", "duration=20min"];
 
