@@ -4,6 +4,7 @@ mod commands;
 mod drawing;
 mod exit;
 mod log_options;
+mod logging;
 mod options;
 mod output;
 mod outside;
@@ -39,8 +40,14 @@ Exit codes: 0 success; 1 a guarantee was violated, a gate failed or the run is i
 struct Cli {
     #[command(subcommand)]
     command: Command,
+
+    /// Log to standard error: -v for runs, processes and faults, -vv for what each agent does too
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, display_order = 1000)]
+    verbose: u8,
 }
 
 fn main() -> ExitCode {
-    exit::report(Cli::parse().command.run())
+    let cli = Cli::parse();
+    let _log = logging::start(cli.verbose);
+    exit::report(cli.command.run())
 }

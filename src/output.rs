@@ -3,8 +3,9 @@
 use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
+use std::sync::Mutex;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle, WeakProgressBar};
 use serde::Serialize;
 use stalebed_types::{Span, Time};
 
@@ -27,19 +28,32 @@ pub fn print_json(value: &impl Serialize) -> Outcome {
     print(serde_json::to_string_pretty(value).expect("results have only text as keys"))
 }
 
+/// The progress bar that was made last, which is hidden while a line is printed.
+static BAR: Mutex<Option<WeakProgressBar>> = Mutex::new(None);
+
+/// Prints a line on standard error, above the progress bar if one is showing.
 pub fn note(text: impl Display) {
-    // There is nowhere left to report that this failed.
-    writeln!(io::stderr().lock(), "{text}").ok();
+    // One write keeps the line whole among other processes' lines, and a failure of it cannot be
+    // reported anywhere.
+    let write = || _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+    match BAR.lock().ok().and_then(|bar| bar.as_ref()?.upgrade()) {
+        Some(bar) => bar.suspend(write),
+        None => write(),
+    }
 }
 
 /// A bar that shows only on a terminal, and clears itself when dropped.
 pub fn progress_bar(length: u64, what: &str) -> ProgressBar {
     let style =
         ProgressStyle::with_template("{prefix} {wide_bar} {percent:>3}%  {eta} left  {msg}");
-    ProgressBar::new(length)
+    let bar = ProgressBar::new(length)
         .with_style(style.expect("the template is well formed"))
         .with_prefix(what.to_owned())
-        .with_finish(ProgressFinish::AndClear)
+        .with_finish(ProgressFinish::AndClear);
+    if let Ok(mut last) = BAR.lock() {
+        *last = Some(bar.downgrade());
+    }
+    bar
 }
 
 /// Moves `bar` through one protocol's share, as its run's time goes from zero to `duration`.

@@ -109,6 +109,7 @@ impl Agent {
                 Input::Write { object } => Event::Write { object },
                 Input::Foresight { object, next } => Event::Foresight { object, next },
             };
+            tracing::debug!("{event:?}");
             self.node.handle(self.clock, event)?;
         }
         let deadline = self.wake()?;
@@ -135,6 +136,7 @@ impl Agent {
         out: &mut Vec<Packet>,
     ) -> Result<(), AgentError> {
         let Packet { from, channel, payload, .. } = packet;
+        tracing::trace!(%from, bytes = payload.len(), ?channel, "received a packet");
         let message = match (channel, &mut self.reliable) {
             (Channel::Datagram { .. }, _) => self.reassembly.add(from, payload),
             (Channel::Model(header), Reliable::Model(model)) => {
@@ -173,6 +175,7 @@ impl Agent {
     /// Moves what the node has done into `reply`, passing its messages through the transports.
     fn carry_out_effects(&mut self, now: Time, reply: &mut Reply) -> Result<(), AgentError> {
         let effects = self.node.effects();
+        effects.observations.iter().for_each(|observation| tracing::debug!("{observation:?}"));
         move_all(&mut effects.observations, &mut reply.observations);
         move_all(&mut effects.notes, &mut reply.notes);
         move_all(&mut effects.stable, &mut reply.stable);

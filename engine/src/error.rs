@@ -2,7 +2,7 @@
 
 use std::io;
 
-use stalebed_outside::SiteError;
+use stalebed_outside::RealCacheError;
 use stalebed_results::Impossible;
 use stalebed_scenarios::Plan;
 use stalebed_types::NodeId;
@@ -20,7 +20,7 @@ pub enum RunError {
     Refused(String),
     /// A real cache did not start, or exited by itself.
     #[error(transparent)]
-    Site(SiteError),
+    Site(RealCacheError),
     /// An agent failed, exited or hung.
     #[error("agent `{name}` {what}")]
     Agent { name: String, what: String },
@@ -44,8 +44,8 @@ impl RunError {
     }
 }
 
-impl From<SiteError> for RunError {
-    fn from(error: SiteError) -> Self {
-        if let SiteError::Stopped = error { Self::Stopped } else { Self::Site(error) }
+impl From<RealCacheError> for RunError {
+    fn from(error: RealCacheError) -> Self {
+        if let RealCacheError::Stopped = error { Self::Stopped } else { Self::Site(error) }
     }
 }

@@ -14,7 +14,7 @@ use crate::host::processes::Processes;
 use crate::host::real_caches::RealCacheHost;
 use crate::orchestrator::Orchestrator;
 use crate::run_loop::{Control, run};
-use crate::{RunError, Tap};
+use crate::{RunError, Tap, logging};
 
 /// The most agents that a run can have as processes.
 pub const MAX_PROCESSES: usize = 4000;
@@ -30,7 +30,7 @@ pub enum Engine {
     Sockets { program: PathBuf, clock: Clock },
     /// Like `Sockets`, and it also runs real caches, on the real clock. Only this engine starts a
     /// program that a scenario names.
-    /// `program warden` must call [`stalebed_outside::watch_over`].
+    /// `program warden` must call [`stalebed_outside::supervise`].
     Outside { program: PathBuf, clock: Clock },
 }
 
@@ -115,6 +115,7 @@ impl<'a> Job<'a> {
     pub fn run(self) -> Result<Outcome, RunError> {
         self.engine.check(self.plan)?;
         let Self { plan, label, engine, control, taps } = self;
+        let _run = logging::enter_run(label);
         let orchestrator = Orchestrator::new(plan, label, taps)?;
         match (engine, plan.protocols[label].outside()) {
             (Engine::Memory, None) => {

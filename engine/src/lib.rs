@@ -22,6 +22,7 @@ mod error;
 mod host;
 mod job;
 mod lateness;
+pub mod logging;
 mod orchestrator;
 mod run_loop;
 mod schedule;

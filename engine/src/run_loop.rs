@@ -41,6 +41,7 @@ pub(crate) fn run<H: Host>(
     let (mut step, mut reply) = (Step::default(), Reply::default());
 
     orchestrator.start_agents(&mut host)?;
+    tracing::info!(clock = ?host.clock(), "the agents are ready");
     while let Some(first) = orchestrator.next_event() {
         let now = host.wait_until(first)?;
         report(now)?;
@@ -79,5 +80,6 @@ pub(crate) fn run<H: Host>(
     let mut outcome = orchestrator.finish();
     host.finish(&mut outcome)?;
     lateness.into_iter().for_each(|log| log.finish(&mut outcome.summary));
+    tracing::info!(digest = outcome.summary.digest, "the run has ended");
     Ok(outcome)
 }

@@ -22,6 +22,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use stalebed_engine::logging;
 
 use crate::exit::{Failure, Outcome};
 
@@ -106,8 +107,11 @@ impl Command {
                     .map_err(|error| Failure::Failed(error.to_string()))
             }
             Self::Completions(args) => completions::run(&args),
-            Self::Agent { name, label, orchestrator } => stalebed_engine::serve_agent(orchestrator)
-                .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}"))),
+            Self::Agent { name, label, orchestrator } => {
+                let _spans = (logging::enter_run(&label), logging::enter_agent(|| &name));
+                stalebed_engine::serve_agent(orchestrator)
+                    .map_err(|error| Failure::Failed(format!("{label}: agent `{name}`: {error}")))
+            }
         }
     }
 }

@@ -7,6 +7,7 @@ mod histograms;
 mod inputs;
 mod limits;
 mod log_samples;
+mod logging;
 mod logs;
 mod networks;
 mod outside;

@@ -196,6 +196,7 @@ impl Quic {
         if let Some(handle) = peer.current.or(peer.outbound).or(peer.inbound) {
             return Ok(handle);
         }
+        tracing::debug!(%to, "opening a connection");
         let name = credentials::host_name(to);
         let opened = self.endpoint.connect(instant, self.client.clone(), address(to).into(), &name);
         let (handle, connection) = opened.map_err(|error| QuicError::Setup(error.to_string()))?;
@@ -261,6 +262,7 @@ impl Quic {
             self.timers.remove(&(due, handle));
         }
         let to = session.peer;
+        tracing::debug!(%to, "dropped a connection");
         let peer = self.peers.entry(to).or_default();
         for slot in [&mut peer.inbound, &mut peer.outbound, &mut peer.current] {
             slot.take_if(|held| *held == handle);

@@ -8,7 +8,7 @@ use stalebed_scenarios::Plan;
 use stalebed_types::{AddressRange, NodeId};
 
 use super::Host;
-use crate::RunError;
+use crate::{RunError, logging};
 
 pub(crate) struct InProcess<'a> {
     plan: &'a Plan,
@@ -66,6 +66,8 @@ impl Host for InProcess<'_> {
         let Some(node) = self.stepping.take() else { return Ok(None) };
         let (agent, _) =
             self.agents[node.index()].as_mut().expect("only running agents are stepped");
+        let _agent = logging::enter_agent(|| self.plan.graph.name(node));
+        let _step = logging::enter_step(self.step.now);
         agent.step(&mut self.step, reply).map_err(|error| self.failed(node, &error))?;
         Ok(Some(node))
     }

@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicBool;
 
 use stalebed_agents::{Input, Reply, Setup, Step};
 use stalebed_emulator::LinkCounters;
-use stalebed_outside::{Program, Site};
+use stalebed_outside::{Program, RealCaches};
 use stalebed_protocols::outside::Settings;
 use stalebed_results::{Clock, Outcome};
 use stalebed_scenarios::Plan;
@@ -23,7 +23,7 @@ use crate::{RunError, traffic};
 pub(crate) struct RealCacheHost<'a> {
     plan: &'a Plan,
     program: &'a Program,
-    caches: Site<'a>,
+    caches: RealCaches<'a>,
     /// The agents that have been given a step. Each gets an empty reply at once, since what comes
     /// of a read or a write is observed later.
     stepped: VecDeque<NodeId>,
@@ -39,7 +39,7 @@ impl<'a> RealCacheHost<'a> {
         (stalebed, program): (&'a Path, &'a Program),
         stop: &AtomicBool,
     ) -> Result<Self, RunError> {
-        let caches = Site::start(plan, settings, (stalebed, program), stop)?;
+        let caches = RealCaches::start(plan, settings, (stalebed, program), stop)?;
         Ok(Self { plan, program, caches, stepped: VecDeque::new(), measured: Vec::new() })
     }
 }
@@ -69,8 +69,8 @@ impl Host for RealCacheHost<'_> {
             Scheduled::WarmupEnds => drop(self.caches.take_counters()),
             Scheduled::DurationEnds => self.measured = self.caches.take_counters(),
             Scheduled::LinkChanges(link, change) => self.caches.change(link, change),
-            Scheduled::FaultBegins(fault) => self.caches.begin(&fault.effect),
-            Scheduled::FaultEnds(fault) => self.caches.mend(&fault.effect)?,
+            Scheduled::FaultBegins(fault) => self.caches.begin_fault(&fault.effect),
+            Scheduled::FaultEnds(fault) => self.caches.end_fault(&fault.effect)?,
         }
         Ok(())
     }

@@ -129,6 +129,7 @@ impl<'a> Orchestrator<'a> {
             }
         }
         while let Some((read, client)) = self.oracle.time_out(now) {
+            tracing::info!(time_s = now.secs(), node = self.plan.graph.name(client), %read, "a read timed out");
             self.recorder.show(now, TraceEvent::TimedOut { client, read });
         }
         self.slots.fire_timers(now);

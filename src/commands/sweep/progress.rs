@@ -37,6 +37,6 @@ impl Progress {
     }
 
     pub fn note(&self, text: &str) {
-        self.bar.suspend(|| note(text));
+        note(text);
     }
 }

@@ -33,6 +33,7 @@ impl Worker {
                 self.last_read = Some(object);
             }
             reply.clear();
+            let _step = crate::logging::enter_step(step.now);
             self.agent.step(step, reply).map_err(|error| error.to_string())?;
             if predicted.is_some_and(|predicted| predicted != *reply) {
                 return Err("it did not answer a read as it had predicted".into());
@@ -47,7 +48,7 @@ impl Worker {
 /// Runs an agent until it is killed. Standard input must be a socket connected to the process
 /// `orchestrator`.
 pub fn serve_agent(orchestrator: u32) -> io::Result<()> {
-    stalebed_linux::die_with(orchestrator)?;
+    stalebed_linux::exit_with_parent(orchestrator)?;
     let socket = UdpSocket::from(io::stdin().as_fd().try_clone_to_owned()?);
     let (mut worker, mut reply) = (None, Reply::default());
     answer_calls(&socket, |call, answer| {

@@ -7,7 +7,7 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
-use stalebed_linux::Alarm;
+use stalebed_linux::PreciseTimer;
 use stalebed_types::NodeId;
 
 use super::frame::{BUFFER, CHUNK, Frame, Kind};
@@ -43,7 +43,7 @@ struct Call {
 
 pub(super) struct Calls {
     socket: UdpSocket,
-    alarm: Alarm,
+    timer: PreciseTimer,
     peers: Vec<Option<Peer>>,
     /// Only frames from these sockets are taken. The orchestrator made each for one agent.
     senders: FxHashMap<SocketAddr, NodeId>,
@@ -68,7 +68,7 @@ impl Calls {
             max_in_flight: (socket2::SockRef::from(&socket).recv_buffer_size()? / (BUFFER + 4096))
                 .max(1),
             socket,
-            alarm: Alarm::new()?,
+            timer: PreciseTimer::new()?,
             peers: (0..agents).map(|_| None).collect(),
             senders: FxHashMap::default(),
             numbers: 0,
@@ -156,7 +156,7 @@ impl Calls {
             Duration::ZERO
         };
         for _ in 0..self.peers.len() {
-            if !self.alarm.readable_within(&self.socket, std::mem::take(&mut wait))? {
+            if !self.timer.readable_within(&self.socket, std::mem::take(&mut wait))? {
                 break;
             }
             self.receive()?;

@@ -20,13 +20,13 @@ use predicted::Deferred;
 use serde::Serialize;
 use smallvec::SmallVec;
 use stalebed_agents::{Reply, Setup, Step};
-use stalebed_linux::Core;
+use stalebed_linux::CorePin;
 use stalebed_results::{Clock, Outcome};
 use stalebed_scenarios::Plan;
 use stalebed_types::{NodeId, Span, Time};
 
 use super::Host;
-use crate::RunError;
+use crate::{RunError, logging};
 
 const USE_SOCKET: &str = "use the orchestrator's socket";
 
@@ -62,7 +62,7 @@ pub(crate) struct Processes<'a> {
     next_check: usize,
     /// On the virtual clock the processes take turns, so they are kept on one core, where waking
     /// one is faster.
-    _core: Option<Core>,
+    _core: Option<CorePin>,
 }
 
 impl<'a> Processes<'a> {
@@ -88,7 +88,7 @@ impl<'a> Processes<'a> {
             started: 0,
             next_tick: Instant::now() + TICK,
             next_check: 0,
-            _core: (clock == Clock::Virtual).then(Core::claim),
+            _core: (clock == Clock::Virtual).then(CorePin::claim),
         })
     }
 
@@ -157,7 +157,7 @@ impl<'a> Processes<'a> {
             self.children[node.index()].as_mut().map_or(Ok(None), |child| child.0.try_wait());
         let exited = exited.map_err(RunError::system("check on an agent"))?;
         let Some(status) = exited else { return Ok(()) };
-        Err(RunError::agent(self.plan, node, format!("died unplanned ({status})")))
+        Err(RunError::agent(self.plan, node, format!("exited unexpectedly ({status})")))
     }
 }
 
@@ -190,9 +190,11 @@ impl Host for Processes<'_> {
                 .stdout(Stdio::null())
                 // Ctrl-C is for the orchestrator alone, which then ends its children in order.
                 .process_group(0);
-            stalebed_linux::spawn_alike(&mut command)
+            logging::pass_on(&mut command)?;
+            stalebed_linux::spawn_without_aslr(&mut command)
         });
         let child = child.map_err(RunError::system(format!("start a process for `{name}`")))?;
+        tracing::info!(node = name, pid = child.id(), "started a process");
         self.children[node.index()] = Some(Process(child));
         self.started += 1;
         self.call(node, &setup)?;
