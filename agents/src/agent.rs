@@ -62,9 +62,9 @@ impl Agent {
                 me,
                 &credentials,
                 boot.seed.named("quic"),
-                deployment.patience(),
+                deployment.retry_limit(),
             )?)),
-            None => Reliable::Model(Model::new(me, boot.incarnation, deployment.patience())),
+            None => Reliable::Model(Model::new(me, boot.incarnation, deployment.retry_limit())),
         };
         let node = Node::start(&protocol, deployment, boot, clock);
         Ok(Self { me, node, reliable, reassembly: Reassembly::default(), clock, is_new: true })

@@ -1,7 +1,7 @@
-//! A client: the same under every scheme.
+//! The client, which is the same under every scheme.
 //!
-//! It keeps no copies, and needs no list of open reads. The engine keeps that list, so a read is
-//! accounted for even if its client crashes.
+//! It stores no copies and needs no list of unanswered reads. The engine keeps that list, so a read
+//! is accounted for even if its client crashes.
 
 use std::collections::BTreeSet;
 
@@ -9,20 +9,21 @@ use stalebed_types::{NodeId, Observation, ReadId, Time};
 
 use crate::context::Context;
 use crate::message::{Envelope, Get, Nothing};
-use crate::node::Running;
-use crate::routing::{Delivery, Mechanism, Route, Ticket};
+use crate::node::AnyMachine;
+use crate::routing::{Delivery, Mechanism, Query, Route};
 use crate::{Corrupt, Event, Role};
 
-/// How many unrouted reads are remembered.
+/// The most reads that a client remembers while they wait to be routed.
 const UNROUTED: usize = 4096;
 
 pub(crate) struct Client {
-    /// Whom a read goes to first: its cache, its resolver or the director.
+    /// The node that a read goes to first: the client's cache, its resolver or the director.
     first_stop: NodeId,
+    /// Whether the client asks for invalidation service for the pages that it reads.
     demands: bool,
     /// Whether a request for a page brings its embedded objects too.
     bundles: bool,
-    /// The reads that wait to be told their cache. Only the first to tell is heeded.
+    /// The reads that are waiting to be told which cache to use. Only the first reply counts.
     unrouted: BTreeSet<ReadId>,
 }
 
@@ -45,22 +46,22 @@ impl Client {
         let is_embedded = cx.deployment.page_of(get.object) != get.object;
         match cx.common.routing {
             None if self.bundles && is_embedded => {}
-            None => cx.ask(self.first_stop, get),
+            None => cx.send_get(self.first_stop, get),
             Some(routing) if routing.delivery == Delivery::Partial && !is_embedded => {
-                cx.ask(cx.deployment.object(get.object).server, get);
+                cx.send_get(cx.deployment.object(get.object).server, get);
             }
             Some(_) => {
                 self.unrouted.insert(get.read);
                 if self.unrouted.len() > UNROUTED {
                     self.unrouted.pop_first();
                 }
-                cx.send_route(self.first_stop, Route::Query(Ticket::Read(get)));
+                cx.send_route(self.first_stop, Route::Query(Query::Read(get)));
             }
         }
     }
 
     fn receive(&mut self, cx: &mut Context, from: NodeId, payload: &[u8]) -> Result<(), Corrupt> {
-        match cx.open::<Nothing>(from, payload)? {
+        match cx.decode::<Nothing>(from, payload)? {
             Envelope::Answer { read, page, hit } => {
                 self.unrouted.remove(&read);
                 if cx.common.routing.is_some() && !cx.deployment.is_server(from) {
@@ -69,19 +70,19 @@ impl Client {
                 cx.answer(cx.me, read, &page, hit);
             }
             Envelope::Bundle { read, pages, hit } => cx.answer_all(cx.me, read, &pages, hit),
-            Envelope::Route(Route::Go(Ticket::Read(get), cache)) => {
+            Envelope::Route(Route::Reply(Query::Read(get), cache)) => {
                 if self.unrouted.remove(&get.read) {
-                    cx.ask(cache, get);
+                    cx.send_get(cache, get);
                 }
             }
-            Envelope::Route(Route::Ping(stamp)) => cx.cast_route(from, Route::Pong(stamp)),
+            Envelope::Route(Route::Ping(stamp)) => cx.send_route_datagram(from, Route::Pong(stamp)),
             Envelope::Get(_) | Envelope::Route(_) => return Err(Corrupt::Message { from }),
         }
         Ok(())
     }
 }
 
-impl Running for Client {
+impl AnyMachine for Client {
     fn handle(&mut self, cx: &mut Context, event: Event<'_>) -> Result<(), Corrupt> {
         match event {
             Event::Read { read, object } => {

@@ -1,11 +1,12 @@
-//! The keys that every kind of protocol takes, beside its own.
+//! The scenario keys that all schemes share: `replacement`, `restart` and `routing`.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{Deployment, Protocol, Role, Routing, Unfit, unfit};
+use crate::{BadSetting, Deployment, Protocol, Role, Routing, refuse};
 
+/// The keys that every kind of protocol takes, beside its own.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Common {
@@ -14,60 +15,63 @@ pub struct Common {
     pub routing: Option<Routing>,
 }
 
-/// Which page leaves a full cache (iyengar03 §1.2).
+/// The policy that chooses which page a full cache evicts (iyengar03 §1.2).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Replacement {
     #[default]
     Lru,
-    /// GreedyDual-Size with one cost for every page, which aims at the hit ratio.
+    /// GreedyDual-Size with the same cost for every page, which aims at the best hit ratio.
     Gds,
-    /// The same with the expected time to fetch the page as its cost.
+    /// GreedyDual-Size with the expected time to fetch the page as its cost.
     GdsLatency,
-    /// The same with the time that its server takes to make it.
+    /// GreedyDual-Size with the time that the server takes to make the page as its cost.
     GdsCpu,
 }
 
-/// What a cache has after a crash.
+/// Whether a cache still has its pages after a crash.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Restart {
     #[default]
     Cold,
-    /// Its pages, from disk. Leases and contracts are lost all the same.
+    /// The cache reloads its pages from disk. It still loses its leases and invalidation contracts.
     Warm,
 }
 
 impl Common {
+    /// The names of these keys in a scenario.
     pub const KEYS: [&str; 3] = ["replacement", "restart", "routing"];
 
-    /// Whether the ways between agents must be measured.
+    /// Whether [`Deployment::set_route_metrics`] must be called before a run.
     pub fn needs_route_metrics(&self) -> bool {
         self.replacement == Replacement::GdsLatency || self.routing.is_some()
     }
 
-    /// The time between events that each cache has whatever the workload, with its key.
+    /// The scenario key and the period of a timer that these keys give every cache, even an idle
+    /// one.
     pub fn timer(&self) -> Option<(&'static str, Span)> {
         self.routing.map(|routing| ("routing", routing.health()))
     }
 
-    pub fn check(&self, protocol: &Protocol, deployment: &Deployment) -> Result<(), Unfit> {
+    /// Checks these keys against the protocol that they belong to, and against the agents.
+    pub fn check(&self, protocol: &Protocol, deployment: &Deployment) -> Result<(), BadSetting> {
         let is_finite =
             |role: &Role| matches!(role, Role::Cache { limits, .. } if limits.capacity.is_some());
         if self.replacement != Replacement::Lru && !deployment.agents.iter().any(is_finite) {
-            return unfit(
+            return refuse(
                 "replacement",
                 "`replacement` has no effect unless a cache has a `capacity`",
             );
         }
         if self.replacement == Replacement::GdsCpu && deployment.costs.is_empty() {
-            return unfit(
+            return refuse(
                 "replacement",
                 "`gds-cpu` needs `workload.cost`, the time to make a page",
             );
         }
         if self.routing.is_some() && protocol.scheme().bundles() {
-            return unfit(
+            return refuse(
                 "routing",
                 "a group is read whole from the client's own cache, so it cannot be routed",
             );

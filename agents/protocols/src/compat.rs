@@ -2,7 +2,7 @@
 
 #![allow(deprecated)]
 
-use stalebed_types::NodeId;
+use stalebed_types::{NodeId, Span};
 
 #[deprecated = "use `Deployment`"]
 pub type World = crate::Deployment;
@@ -10,7 +10,28 @@ pub type World = crate::Deployment;
 #[deprecated = "use `RouteMetrics`"]
 pub type Way = crate::RouteMetrics;
 
+#[deprecated = "use `CacheOptions`"]
+pub type Traits = crate::CacheOptions;
+
+#[deprecated = "use `BadSetting`"]
+pub type Unfit = crate::BadSetting;
+
 impl crate::Deployment {
+    #[deprecated = "use `retry_limit`"]
+    pub fn patience(&self) -> Span {
+        self.retry_limit()
+    }
+
+    #[deprecated = "use `hierarchy_of`"]
+    pub fn region(&self, cache: NodeId) -> NodeId {
+        self.hierarchy_of(cache)
+    }
+
+    #[deprecated = "use `hierarchies`"]
+    pub fn regions(&self) -> usize {
+        self.hierarchies()
+    }
+
     #[deprecated = "use `set_route_metrics`"]
     pub fn set_ways(&mut self, ends: Vec<NodeId>, rows: Vec<Vec<Way>>) {
         self.set_route_metrics(ends, rows);

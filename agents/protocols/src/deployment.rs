@@ -13,40 +13,46 @@ use crate::Reading;
 /// The agents and objects of a scenario.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Deployment {
-    /// By node id.
+    /// Each agent's role, indexed by node id.
     pub agents: Vec<Role>,
-    /// By object id.
+    /// The objects, indexed by object id.
     pub objects: Vec<Object>,
     /// The share of a page that a write changes.
     pub change: Ratio,
     /// How long a client waits for an answer.
     pub timeout: Span,
-    /// Only for the caches that have any.
-    pub traits: BTreeMap<NodeId, Traits>,
-    /// A page and the objects embedded in it, which follow it, are this many.
+    /// The options of each cache that sets any. Other caches are not listed.
+    pub traits: BTreeMap<NodeId, CacheOptions>,
+    /// The number of objects in a page together with its embedded objects. The embedded objects
+    /// have the ids that follow the page's.
     pub per_page: u32,
-    /// Messages among servers and caches are padded to at least this.
+    /// The size to which smaller messages among servers and caches are padded.
     pub message: Size,
-    /// How long its server takes to make each object, by id. Empty if that takes no time.
+    /// How long its server takes to make each object, indexed by object id. The list is empty if
+    /// making an object takes no time.
     pub costs: Vec<Span>,
-    /// The servers and caches in order, and the way to each from each agent.
-    ways: (Vec<NodeId>, Vec<Vec<RouteMetrics>>),
+    /// The servers and caches in id order, and for each agent the metrics of its route to each of
+    /// them.
+    routes: (Vec<NodeId>, Vec<Vec<RouteMetrics>>),
     #[serde(skip)]
     index: OnceLock<Index>,
 }
 
-/// What follows from the roles, by node id.
+/// Tables that are derived from the roles on first use.
 #[derive(Clone, Debug)]
 struct Index {
-    /// Packed closer than the roles, since a request may climb through them at every step.
+    /// Each node's parent. This is denser than the roles, which matters because a request may look
+    /// up all of a cache's ancestors at every step.
     parents: Vec<Option<NodeId>>,
     children: Vec<Vec<NodeId>>,
-    /// Listed, because each of a million agents may ask for them.
+    /// The servers, listed once because each of a million agents may ask for them.
     servers: Vec<NodeId>,
+    /// The caches without a parent.
     roots: Vec<NodeId>,
-    /// For each top-level cache, the lowest one that it reaches through peers.
+    /// For each top-level cache, the cache with the lowest id among those that it reaches through
+    /// peers.
     mesh: Vec<Option<NodeId>>,
-    regions: usize,
+    hierarchies: usize,
     director: Option<NodeId>,
 }
 
@@ -54,31 +60,33 @@ struct Index {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Role {
     Server {
-        /// The caches it attaches to: at least one, and at most one in each hierarchy or mesh.
+        /// The server's primary caches, to which it attaches: at least one, and at most one in each
+        /// hierarchy or mesh.
         primaries: Vec<NodeId>,
-        /// The most messages that it takes in a second.
+        /// The most messages that the server handles in a second.
         limit: Option<u32>,
     },
     Cache {
         parent: Option<NodeId>,
-        /// Its neighbours in a mesh. Peering is mutual, and only caches without a parent peer.
+        /// The cache's neighbours in a mesh. Peering is mutual, and only caches without a parent
+        /// have peers.
         peers: Vec<NodeId>,
         limits: Limits,
     },
     Client {
-        /// Where it reads, unless requests are routed.
+        /// The cache that the client reads from, unless requests are routed.
         cache: NodeId,
         resolver: Option<NodeId>,
-        /// Whether it asks for invalidation service for the pages that it reads.
+        /// Whether the client asks for invalidation service for the pages that it reads.
         demands: bool,
     },
-    /// Chooses a cache for each client, under request routing.
+    /// The request router, which chooses a cache for each client.
     Director,
-    /// A name server that keeps the director's answer for its clients.
+    /// A name server that caches the director's answer for its clients.
     Resolver,
 }
 
-/// The route from one agent to another.
+/// The length of the route from one agent to another, by three measures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RouteMetrics {
     pub delay: Span,
@@ -89,26 +97,27 @@ pub struct RouteMetrics {
 /// How much a cache can hold. `None` is no limit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Limits {
-    /// Bytes of content.
+    /// The most bytes of content that the cache stores.
     pub capacity: Option<Size>,
-    /// Objects that it remembers, with or without their content. At least 1.
+    /// The most objects that the cache keeps metadata about, with or without their content. It is
+    /// at least 1.
     pub metadata: Option<u32>,
 }
 
-/// What few caches have, and so is kept apart from their roles.
+/// A cache's optional settings. Few caches set any, so they are stored apart from the roles.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Traits {
-    /// What every hit takes.
+pub struct CacheOptions {
+    /// The fixed time that the cache takes to serve a hit.
     pub service_time: Span,
-    /// How fast a hit's content is read, on top of that.
+    /// The rate at which the cache reads a hit's content. That time adds to `service_time`.
     pub service_rate: Option<Rate>,
-    /// Whom it shares cooperative leases with.
+    /// The name of the region whose caches share cooperative leases with this one.
     pub region: Option<String>,
-    /// The Δ that it asks for with a cooperative lease.
+    /// The Δ, or longest delay of a notification, that the cache asks for with a cooperative lease.
     pub tolerates: Option<Span>,
 }
 
-impl Traits {
+impl CacheOptions {
     /// How long a hit on a page of `size` takes.
     pub(crate) fn time_to_serve(&self, size: Size) -> Span {
         self.service_time + self.service_rate.map_or(Span::ZERO, |rate| rate.time_to_send(size))
@@ -120,14 +129,15 @@ impl Traits {
 pub struct Object {
     pub server: NodeId,
     pub size: Size,
-    /// Whether its server marks it as needing invalidation service.
+    /// Whether the server marks the object as needing invalidation service.
     pub perishable: bool,
 }
 
 impl Deployment {
-    /// The parents must not form a cycle.
+    /// Makes a deployment without embedded objects, padding, costs or cache options. The caches'
+    /// parents must not form a cycle.
     pub fn new(agents: Vec<Role>, objects: Vec<Object>, change: Ratio, timeout: Span) -> Self {
-        let (traits, costs, ways, index) = Default::default();
+        let (traits, costs, routes, index) = Default::default();
         Self {
             agents,
             objects,
@@ -137,7 +147,7 @@ impl Deployment {
             per_page: 1,
             message: Size::ZERO,
             costs,
-            ways,
+            routes,
             index,
         }
     }
@@ -155,12 +165,12 @@ impl Deployment {
         self.objects[object.index()]
     }
 
-    /// The page that an object is, or is embedded in.
+    /// The page in which `object` is embedded, or `object` itself if it is a page.
     pub(crate) fn page_of(&self, object: ObjectId) -> ObjectId {
         ObjectId(object.0 - object.0 % self.per_page)
     }
 
-    /// A page and its embedded objects.
+    /// The ids of `page` and of its embedded objects.
     pub(crate) fn group(
         &self,
         page: ObjectId,
@@ -168,24 +178,28 @@ impl Deployment {
         (page.0..page.0 + self.per_page).map(ObjectId)
     }
 
+    /// How long the object's server takes to make it.
     pub fn cost(&self, object: ObjectId) -> Span {
         self.costs.get(object.index()).copied().unwrap_or_default()
     }
 
-    /// `rows` has, for each agent, the way to each of `ends`, which are in order.
+    /// Records the metrics of routes. `ends` lists the servers and caches in id order, and `rows`
+    /// has, for each agent, its route to each of `ends`.
     pub fn set_route_metrics(&mut self, ends: Vec<NodeId>, rows: Vec<Vec<RouteMetrics>>) {
-        self.ways = (ends, rows);
+        self.routes = (ends, rows);
     }
 
-    /// The way from an agent to a server or a cache. Only a protocol that needs ways may ask.
-    pub(crate) fn way(&self, from: NodeId, to: NodeId) -> RouteMetrics {
-        let column = self.ways.0.binary_search(&to).expect("the ways were measured");
-        self.ways.1[from.index()][column]
+    /// The metrics of the route from an agent to a server or a cache. They exist only if the
+    /// protocol's `needs_route_metrics` is true.
+    pub(crate) fn route(&self, from: NodeId, to: NodeId) -> RouteMetrics {
+        let column =
+            self.routes.0.binary_search(&to).expect("the protocol asked for route metrics");
+        self.routes.1[from.index()][column]
     }
 
-    /// How long caches and transports keep trying. It does not shrink with a short `timeout`, so
-    /// that an impatient client does not cut fetches short.
-    pub fn patience(&self) -> Span {
+    /// How long caches and transports keep retrying a request or a message. It is at least 30 s, so
+    /// that a short client `timeout` does not cut fetches short.
+    pub fn retry_limit(&self) -> Span {
         self.timeout.max(Span::from_secs(30))
     }
 
@@ -210,7 +224,7 @@ impl Deployment {
         self.nodes().filter(|&node| matches!(self.role(node), Role::Cache { .. }))
     }
 
-    /// The cache that a reader reads from: a client's cache, or a reading cache itself.
+    /// The cache that `reader` reads from: a client's cache, or the reader itself if it is a cache.
     pub fn cache_of(&self, reader: NodeId) -> NodeId {
         match self.role(reader) {
             Role::Client { cache, .. } => *cache,
@@ -218,12 +232,12 @@ impl Deployment {
         }
     }
 
-    /// A reader with the cache that it reads from unless it is routed.
+    /// Pairs `reader` with the cache that it reads from when requests are not routed.
     pub fn reading(&self, reader: NodeId) -> Reading {
         Reading { reader, cache: self.cache_of(reader) }
     }
 
-    /// A cache's parent.
+    /// The parent of `node`, if it is a cache that has one.
     pub fn parent(&self, node: NodeId) -> Option<NodeId> {
         self.index().parents[node.index()]
     }
@@ -263,20 +277,21 @@ impl Deployment {
         self.index().roots.iter().copied()
     }
 
-    /// The lowest top-level cache of the hierarchy or mesh that `cache` is in.
-    pub fn region(&self, cache: NodeId) -> NodeId {
+    /// Identifies the hierarchy or mesh that `cache` is in, by the lowest id among its top-level
+    /// caches.
+    pub fn hierarchy_of(&self, cache: NodeId) -> NodeId {
         let root = self.root(cache);
         self.index().mesh[root.index()].unwrap_or(root)
     }
 
-    /// Whether `other` is a cache in another hierarchy or mesh than `cache`.
-    pub(crate) fn is_abroad(&self, cache: NodeId, other: NodeId) -> bool {
-        !self.is_server(other) && self.region(other) != self.region(cache)
+    /// Whether `other` is a cache outside the hierarchy or mesh that `cache` is in.
+    pub(crate) fn in_other_hierarchy(&self, cache: NodeId, other: NodeId) -> bool {
+        !self.is_server(other) && self.hierarchy_of(other) != self.hierarchy_of(cache)
     }
 
     /// How many separate hierarchies and meshes there are.
-    pub fn regions(&self) -> usize {
-        self.index().regions
+    pub fn hierarchies(&self) -> usize {
+        self.index().hierarchies
     }
 
     fn index(&self) -> &Index {
@@ -290,10 +305,10 @@ impl Deployment {
                     children[parent.index()].push(cache);
                 }
             }
-            let (mut mesh, mut regions) = (vec![None; self.agents.len()], 0);
+            let (mut mesh, mut hierarchies) = (vec![None; self.agents.len()], 0);
             let roots: Vec<_> = self.caches().filter(|it| parents[it.index()].is_none()).collect();
             for &first in &roots {
-                regions += usize::from(mesh[first.index()].is_none());
+                hierarchies += usize::from(mesh[first.index()].is_none());
                 let mut frontier = vec![first];
                 while let Some(root) = frontier.pop() {
                     if mesh[root.index()].is_none() {
@@ -304,7 +319,7 @@ impl Deployment {
             }
             let director = self.nodes().find(|&node| *self.role(node) == Role::Director);
             let servers = self.nodes().filter(|&node| self.is_server(node)).collect();
-            Index { parents, children, servers, roots, mesh, regions, director }
+            Index { parents, children, servers, roots, mesh, hierarchies, director }
         })
     }
 }

@@ -8,11 +8,11 @@ use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Span, Tim
 
 use crate::context::Context;
 use crate::fetches::{FetchId, Fetches};
+use crate::harness::{Harness, SERVER, chain};
 use crate::message::{self, Get, Subjects, Summary, request_summary};
-use crate::node::{Machine, Running};
+use crate::node::{AnyMachine, Machine};
 use crate::origin::Origin;
 use crate::page::Page;
-use crate::stage::{SERVER, Stage, chain};
 use crate::store::Store;
 use crate::{Deployment, Promises, Protocol, Scheme};
 
@@ -30,11 +30,11 @@ impl Scheme for Settings {
         Box::new(move |_, _| Guarantee::Bounded(bound))
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Server { origin: Origin::recover(cx) })
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache { keep: self.keep, store: Store::new(cx), fetches: Fetches::new() })
     }
 }
@@ -119,15 +119,16 @@ impl Machine for Cache {
 #[test]
 fn a_late_page_is_passed_on_but_not_served_again() {
     let (cache, client) = (1, 2);
-    let mut stage = Stage::new(Protocol::Example(Settings { keep: Span::from_secs(5) }), chain(1));
-    stage.hold(SERVER, cache, "page");
-    let slow = stage.begin_read(client, 0);
-    stage.write(0);
-    stage.wait(6);
-    stage.release(SERVER, cache, "page");
+    let mut harness =
+        Harness::new(Protocol::Example(Settings { keep: Span::from_secs(5) }), chain(1));
+    harness.hold(SERVER, cache, "page");
+    let slow = harness.begin_read(client, 0);
+    harness.write(0);
+    harness.wait(6);
+    harness.release(SERVER, cache, "page");
 
     // Each answer is a version, and whether it was a hit.
-    assert_eq!(stage.answer(slow), Some((0, false)));
-    assert_eq!(stage.read(client, 0), Some((1, false)));
-    assert_eq!(stage.read(client, 0), Some((1, true)));
+    assert_eq!(harness.answer(slow), Some((0, false)));
+    assert_eq!(harness.read(client, 0), Some((1, false)));
+    assert_eq!(harness.read(client, 0), Some((1, true)));
 }

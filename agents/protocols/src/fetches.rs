@@ -1,4 +1,4 @@
-//! A cache's requests that are still unanswered, and who waits for each.
+//! A cache's unanswered requests, and the readers that wait for each.
 
 use std::collections::BTreeMap;
 use std::hash::Hash;
@@ -15,20 +15,23 @@ use crate::store::Store;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct FetchId(u64);
 
-/// One request. Requests with equal keys `K` can stand for each other.
+/// One unanswered request. `W` is the scheme's record of someone who waits for the response.
 pub(crate) struct Fetch<K, W> {
+    /// What was asked for. Readers that need the same key can share one request.
     pub key: K,
     pub sent: Time,
-    /// The copy that the request named, kept so that eviction cannot strand a "not modified".
+    /// The copy that the request asked to validate. It is kept here so that a "not modified" can be
+    /// served even if the store has evicted the copy meanwhile.
     pub held: Option<Page>,
-    /// Those who asked before it was sent.
+    /// The readers that asked before the request was sent.
     pub waiters: Vec<W>,
-    /// Those who asked afterwards, with when. The response may be older than their reads.
+    /// The readers that asked after the request was sent, each with the time of asking. The
+    /// response may have been superseded before their reads began.
     pub latecomers: Vec<(Time, W)>,
 }
 
 impl<K, W> Fetch<K, W> {
-    /// Takes away all who wait for it, early or late.
+    /// Removes and returns the waiters and the latecomers.
     pub fn take_waiters(&mut self) -> Vec<W> {
         let mut waiters = std::mem::take(&mut self.waiters);
         waiters.extend(self.latecomers.drain(..).map(|(_, waiter)| waiter));
@@ -36,8 +39,10 @@ impl<K, W> Fetch<K, W> {
     }
 }
 
+/// The table of a cache's unanswered requests.
 pub(crate) struct Fetches<K, W> {
     open: BTreeMap<FetchId, Fetch<K, W>>,
+    /// The most recent open request for each key.
     latest: FxHashMap<K, FetchId>,
 }
 
@@ -46,20 +51,23 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
         Self { open: BTreeMap::new(), latest: FxHashMap::default() }
     }
 
-    /// Adds `waiter` to a like request that is younger than `within`, or gives it back.
+    /// Adds `waiter` to the request that [`Self::recent`] finds. If there is none, returns the
+    /// waiter, for whom the caller must open a request.
     pub fn join(&mut self, cx: &Context, key: K, within: Span, waiter: W) -> Result<(), W> {
-        let Some(fetch) = self.young(cx, key, within) else { return Err(waiter) };
+        let Some(fetch) = self.recent(cx, key, within) else { return Err(waiter) };
         fetch.latecomers.push((cx.now, waiter));
         Ok(())
     }
 
-    /// The last request with this key, if it is younger than `within`. One that has used a quarter
-    /// of [`crate::Deployment::patience`] may be lost for good, and does not count.
-    pub fn young(&mut self, cx: &Context, key: K, within: Span) -> Option<&mut Fetch<K, W>> {
-        let within = within.min(Span::from_nanos(cx.deployment.patience().nanos() / 4));
+    /// The latest request for `key`, if it was sent less than `within` ago. A request that is older
+    /// than a quarter of [`crate::Deployment::retry_limit`] may be lost, and is never returned.
+    pub fn recent(&mut self, cx: &Context, key: K, within: Span) -> Option<&mut Fetch<K, W>> {
+        let within = within.min(Span::from_nanos(cx.deployment.retry_limit().nanos() / 4));
         self.open.get_mut(self.latest.get(&key)?).filter(|fetch| cx.now.since(fetch.sent) < within)
     }
 
+    /// Records a request that the caller is about to send, and returns the id to put in it. `held`
+    /// is the copy to be validated, if any.
     pub fn open(
         &mut self,
         cx: &mut Context,
@@ -67,29 +75,30 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
         held: Option<Page>,
         waiters: Vec<W>,
     ) -> FetchId {
-        // A page that comes after all its readers have given up is still worth caching.
+        // Old requests are dropped only after a long time, because a page is worth caching even if
+        // all its readers have given up.
         while let Some((&id, oldest)) = self.open.first_key_value()
-            && cx.now.since(oldest.sent) > cx.deployment.patience() * 20
+            && cx.now.since(oldest.sent) > cx.deployment.retry_limit() * 20
         {
             self.close(id);
         }
-        let id = FetchId(cx.number());
+        let id = FetchId(cx.next_number());
         self.open.insert(id, Fetch { key, sent: cx.now, held, waiters, latecomers: Vec::new() });
         self.latest.insert(key, id);
         id
     }
 
-    /// What an open request is for.
+    /// The key of a request that is still open.
     pub fn key(&self, id: FetchId) -> Option<K> {
         self.open.get(&id).map(|fetch| fetch.key)
     }
 
-    /// Takes away all who wait for a request, which stays open.
+    /// Removes and returns all who wait for a request. The request stays open.
     pub fn take_waiters(&mut self, id: FetchId) -> Vec<W> {
         self.open.get_mut(&id).map(Fetch::take_waiters).unwrap_or_default()
     }
 
-    /// The request, unless it was already answered or given up.
+    /// Removes and returns a request, unless it was already answered or dropped.
     pub fn close(&mut self, id: FetchId) -> Option<Fetch<K, W>> {
         let fetch = self.open.remove(&id)?;
         if self.latest.get(&fetch.key) == Some(&id) {
@@ -100,7 +109,8 @@ impl<K: Copy + Eq + Hash, W> Fetches<K, W> {
 }
 
 impl<W> Fetches<ObjectId, W> {
-    /// Opens a request that is conditional on the copy in `store`, and gives that copy's version.
+    /// Opens a request that is conditional on the copy in `store`, if there is one. Returns the
+    /// request's id and that copy's version.
     pub fn revalidate<E>(
         &mut self,
         cx: &mut Context,

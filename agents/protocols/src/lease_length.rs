@@ -7,16 +7,17 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{Unfit, require};
+use crate::{BadSetting, require};
 
+/// A policy that chooses the length of a lease.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Adaptation {
-    /// This share of the time since the object changed.
+    /// A lease lasts this share of the time since the object changed.
     Age(f64),
-    /// Shorter as the server nears this many leases, and nothing beyond.
+    /// Leases get shorter as the server nears this many of them. Beyond that it grants none.
     State(u32),
-    /// Long enough that the leases now held would make this many renewals a second.
+    /// A lease is long enough that the leases now held would need this many renewals a second.
     Renewals(f64),
 }
 
@@ -32,8 +33,9 @@ impl Adaptation {
         })
     }
 
-    /// Refuses a number that no policy can work with, blaming the scenario key `key`.
-    pub fn check(self, key: &'static str) -> Result<(), Unfit> {
+    /// Refuses a number that the policy cannot work with. The error points at the scenario key
+    /// `key`.
+    pub fn check(self, key: &'static str) -> Result<(), BadSetting> {
         match self {
             Self::State(limit) => require(limit > 0, key, "`state` must be at least 1"),
             Self::Age(amount) | Self::Renewals(amount) => {

@@ -15,8 +15,9 @@ mod deployment;
 #[cfg(test)]
 pub mod example;
 mod fetches;
+#[cfg(test)]
+mod harness;
 pub mod heartbeat;
-mod intake;
 mod lease;
 mod lease_length;
 mod message;
@@ -25,10 +26,9 @@ mod node;
 mod origin;
 pub mod outside;
 mod page;
+mod rate_limit;
 pub mod replicate;
 mod routing;
-#[cfg(test)]
-mod stage;
 mod store;
 mod ttl;
 mod two_phase;
@@ -39,8 +39,8 @@ pub use common::Common;
 use common::{Replacement, Restart};
 pub use compat::*;
 pub use context::{Effects, Outgoing, StableKey};
-pub use deployment::{Deployment, Limits, Object, Role, RouteMetrics, Traits};
-use node::Running;
+pub use deployment::{CacheOptions, Deployment, Limits, Object, Role, RouteMetrics};
+use node::AnyMachine;
 pub use node::{Boot, Corrupt, Event, Node};
 pub use routing::Routing;
 use schemars::JsonSchema;
@@ -99,13 +99,13 @@ impl Protocol {
     }
 
     /// Checks the settings against each other and against the agents.
-    pub fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
+    pub fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
         self.scheme().check(deployment)
     }
 
-    /// A key that is allowed, but that the other settings leave nothing to do.
-    pub fn idle_key(&self) -> Option<Unfit> {
-        self.scheme().check_use().err()
+    /// Finds a key that is allowed, but that has no effect with the other settings.
+    pub fn idle_key(&self) -> Option<BadSetting> {
+        self.scheme().check_idle_keys().err()
     }
 
     /// The members of each multicast group, by group id.
@@ -118,18 +118,19 @@ impl Protocol {
         self.scheme().promises(deployment, skew)
     }
 
-    /// Whether a cache does nothing until it is first spoken to, but for opening connections. The
-    /// memory engine need not make such a cache before then.
+    /// Whether a cache does nothing but open connections until it gets its first message or read.
+    /// The memory engine can then put off making the cache.
     pub fn is_lazy(&self) -> bool {
         self.scheme().is_lazy()
     }
 
-    /// Whether the ways between agents must be measured.
+    /// Whether [`Deployment::set_route_metrics`] must be called before a run.
     pub fn needs_route_metrics(&self) -> bool {
         self.scheme().needs_route_metrics()
     }
 
-    /// The shortest time between events that each cache has whatever the workload, with its key.
+    /// The scenario key and the period of the fastest timer that every cache runs, even an idle
+    /// one.
     pub fn shortest_timer(&self) -> Option<(&'static str, Span)> {
         self.scheme().shortest_timer()
     }
@@ -140,43 +141,44 @@ impl Protocol {
     }
 }
 
-/// The guarantee for such reads of an object.
+/// A function that gives the guarantee for one reader's reads of one object.
 pub type Promises = Box<dyn FnMut(Reading, ObjectId) -> Guarantee>;
 
-/// Who reads, and from which cache.
+/// A reader, and the cache that it reads from.
 #[derive(Clone, Copy, Debug)]
 pub struct Reading {
     pub reader: NodeId,
     pub cache: NodeId,
 }
 
-/// Why settings cannot be run.
+/// The reason that a protocol's settings are refused.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Unfit {
-    /// The protocol's key to point at.
+pub struct BadSetting {
+    /// The scenario key that the error points at.
     pub key: &'static str,
+    /// The error message.
     pub why: String,
 }
 
-fn unfit(key: &'static str, why: &str) -> Result<(), Unfit> {
-    Err(Unfit { key, why: why.to_owned() })
+fn refuse(key: &'static str, why: &str) -> Result<(), BadSetting> {
+    Err(BadSetting { key, why: why.to_owned() })
 }
 
-fn require(holds: bool, key: &'static str, why: &str) -> Result<(), Unfit> {
-    if holds { Ok(()) } else { unfit(key, why) }
+fn require(holds: bool, key: &'static str, why: &str) -> Result<(), BadSetting> {
+    if holds { Ok(()) } else { refuse(key, why) }
 }
 
 /// What a scheme's settings must provide. [`Protocol`] documents the methods.
 trait Scheme {
-    fn check(&self, _world: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _deployment: &Deployment) -> Result<(), BadSetting> {
         Ok(())
     }
 
-    fn check_use(&self) -> Result<(), Unfit> {
+    fn check_idle_keys(&self) -> Result<(), BadSetting> {
         Ok(())
     }
 
-    fn groups(&self, _world: &Deployment) -> Vec<Vec<NodeId>> {
+    fn groups(&self, _deployment: &Deployment) -> Vec<Vec<NodeId>> {
         Vec::new()
     }
 
@@ -203,7 +205,7 @@ trait Scheme {
         false
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running>;
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine>;
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running>;
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine>;
 }

@@ -1,4 +1,5 @@
-//! What every message has in common, and what it costs by yu99's accounting (§5.1).
+//! What the messages of all schemes have in common, and their nominal sizes by the accounting of
+//! yu99 §5.1.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -7,55 +8,62 @@ use stalebed_types::{NodeId, ObjectId, ReadId, Size, Version};
 use crate::page::Page;
 use crate::routing::Route;
 
-/// A GET, or a "not modified".
+/// The nominal size of a GET, and of a "not modified".
 pub(crate) const GET: Size = Size::from_bytes(43);
-/// An If-Modified-Since request.
+/// The nominal size of an If-Modified-Since request.
 pub(crate) const IMS: Size = Size::from_bytes(50);
-/// A read notification, or a message as small.
+/// The nominal size of a read notification, and of other small control messages.
 pub(crate) const NOTICE: Size = Size::from_bytes(10);
-/// An invalidation record.
+/// The nominal size of one invalidation record.
 pub(crate) const RECORD: Size = Size::from_bytes(32);
 
+/// The payload of one TCP segment, in bytes.
 const SEGMENT: u64 = 1460;
 const SEGMENT_HEADER: Size = Size::from_bytes(40);
 
-/// A message between servers and caches.
+/// A message that a scheme's servers and caches send to each other.
 pub(crate) trait Message: Serialize + DeserializeOwned {
+    /// The message's kind and nominal size.
     fn summary(&self) -> Summary;
 
-    /// The page that it carries whole, to be checked on arrival.
+    /// The whole page that the message carries, if any. Its content is checked on arrival.
     fn page(&self) -> Option<&Page>;
 
-    /// The same for a message that carries several.
+    /// The pages of a message that carries several. They too are checked on arrival.
     fn pages(&self) -> &[Page] {
         &[]
     }
 
-    /// The object whose changes it carries, which a server can know only by making the page.
+    /// The object whose delta the message carries, if any. To compute a delta, a server must spend
+    /// the time to make the page.
     fn changes(&self) -> Option<ObjectId> {
         None
     }
 
-    /// Called only when a run is being explained.
+    /// The objects and servers that the message concerns. `--explain` uses them to pick the
+    /// messages that led to a read.
     fn subjects(&self) -> Subjects;
 }
 
-/// A message's name and nominal cost.
+/// What traces and traffic counts record of a message: its kind and its nominal size.
 #[derive(Clone, Copy)]
 pub(crate) struct Summary {
+    /// The name by which traces, timelines and tests refer to this kind of message.
     kind: &'static str,
     size: Size,
-    /// An exchange is charged one acknowledgement, with the message that opens it.
+    /// Whether the message opens an exchange. Each exchange is charged one TCP acknowledgement,
+    /// with its first message.
     opens: bool,
     content: bool,
 }
 
 impl Summary {
-    /// A message that opens an exchange, or stands alone.
+    /// Describes a message that opens an exchange, or that gets no reply.
     pub fn opening(kind: &'static str, size: Size) -> Self {
         Self { kind, size, opens: true, content: false }
     }
 
+    /// Describes a message that replies to another.
     pub fn reply(kind: &'static str, size: Size) -> Self {
         Self { kind, size, opens: false, content: false }
     }
@@ -65,7 +73,7 @@ impl Summary {
         Self { content: true, ..self }
     }
 
-    /// A reply that carries these pages.
+    /// Describes a reply that carries these pages.
     pub fn pages(kind: &'static str, pages: &[Page]) -> Self {
         Self::reply(kind, pages.iter().fold(Size::ZERO, |sum, page| sum + page.size()))
             .with_content()
@@ -87,22 +95,22 @@ impl Summary {
         !self.content
     }
 
-    pub fn as_datagram(self) -> Size {
+    pub fn datagram_size(self) -> Size {
         self.size
     }
 
-    /// With the TCP headers that the paper's reliable messages had.
-    pub fn as_reliable(self) -> Size {
+    /// The nominal size with the TCP headers that the paper charges for a reliable message.
+    pub fn reliable_size(self) -> Size {
         let segments = self.size.bytes().div_ceil(SEGMENT).max(1);
         self.size + SEGMENT_HEADER * (segments + u64::from(self.opens))
     }
 }
 
-/// What a message is about.
+/// The objects, with their versions if known, and the servers that a message concerns.
 #[derive(Default)]
 pub(crate) struct Subjects {
     pub objects: Vec<(ObjectId, Option<Version>)>,
-    /// The servers whose every object it is about.
+    /// The servers whose objects are all concerned.
     pub servers: Vec<NodeId>,
 }
 
@@ -126,7 +134,8 @@ pub(crate) struct Get {
     pub demands: bool,
 }
 
-/// Clients speak the same way under every scheme. `M` is what the scheme adds.
+/// A message as it is encoded. Clients' requests, their answers and request routing are the same
+/// under every scheme, and `M` is the scheme's own message type.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Envelope<M> {
     Get(Get),
@@ -135,8 +144,9 @@ pub(crate) enum Envelope<M> {
         page: Page,
         hit: bool,
     },
+    /// One of the scheme's own messages, between servers and caches.
     Peer(M),
-    /// Answers the reads from `read` on, all together.
+    /// Answers several reads at once: `read` and those with the following ids, one for each page.
     Bundle {
         read: ReadId,
         pages: Vec<Page>,
@@ -187,7 +197,8 @@ impl<M: Message> Message for Envelope<M> {
     }
 }
 
-/// The messages that a client has beyond its `Get`: none.
+/// The scheme's message type at an agent that has no such messages: a client, a resolver or the
+/// director.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Nothing {}
 
@@ -205,16 +216,16 @@ impl Message for Nothing {
     }
 }
 
-/// The reply to a request that may name a version already held.
+/// The content of a response to a request that may be conditional.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Body {
     Page(Page),
-    /// The version alone, because the asker has the content or does not want it.
+    /// Only the version, because the requester already has the content or does not want it.
     Version(Version),
 }
 
 impl Body {
-    /// `page`, unless the asker has it.
+    /// The whole `page`, or only its version if that is the version `held` by the requester.
     pub fn unless_held(page: &Page, held: Option<Version>) -> Self {
         if held == Some(page.version) {
             Self::Version(page.version)
@@ -237,7 +248,7 @@ impl Body {
         }
     }
 
-    /// The page that is meant, given the one that the request named.
+    /// The page that the response stands for: its own, or `held` if it confirms that version.
     pub fn resolve(self, held: Option<Page>) -> Option<Page> {
         match self {
             Self::Page(page) => Some(page),
@@ -253,7 +264,8 @@ impl Body {
     }
 }
 
-/// The summary of a request that names the version `held`, if any.
+/// Describes a request: a validation if the requester holds the version `held`, and otherwise a
+/// fetch.
 pub(crate) fn request_summary(held: Option<Version>) -> Summary {
     match held {
         Some(_) => Summary::opening("if-modified-since", IMS),
@@ -267,11 +279,11 @@ mod tests {
 
     #[test]
     fn a_validation_costs_213_bytes_a_link_and_a_refetch_1194() {
-        let request = request_summary(Some(Version(0))).as_reliable();
-        let unchanged = Body::Version(Version(0)).summary().as_reliable();
-        let page = Summary::reply("page", Size::from_bytes(1024)).as_reliable();
+        let request = request_summary(Some(Version(0))).reliable_size();
+        let unchanged = Body::Version(Version(0)).summary().reliable_size();
+        let page = Summary::reply("page", Size::from_bytes(1024)).reliable_size();
         assert_eq!((request + unchanged).bytes(), 213);
         assert_eq!((request + page).bytes(), 1194);
-        assert_eq!(Summary::reply("page", Size::from_bytes(1461)).as_reliable().bytes(), 1541);
+        assert_eq!(Summary::reply("page", Size::from_bytes(1461)).reliable_size().bytes(), 1541);
     }
 }

@@ -1,4 +1,4 @@
-//! One running server, cache or client.
+//! A running agent, and the trait that a scheme's servers and caches implement.
 
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -12,25 +12,26 @@ use stalebed_types::{
 
 use crate::client::Client;
 use crate::context::Context;
-use crate::intake::Intake;
 use crate::message::{Envelope, Get, Message};
 use crate::origin::Origin;
 use crate::page::Page;
+use crate::rate_limit::RateLimiter;
 use crate::routing::{Choice, Director, Edge, Resolver, Route};
 use crate::{Common, Deployment, Effects, Protocol, Role, StableKey};
 
-/// Who a node is as it starts.
+/// What a node is given when it starts or restarts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Boot {
     pub node: NodeId,
     pub common: Arc<Common>,
-    /// How often it has restarted.
+    /// How many times the node has restarted.
     pub incarnation: u32,
-    /// Derived from the run's seed, the node's name and its incarnation.
+    /// The seed of the node's random choices, derived from the run's seed, the node's name and its
+    /// incarnation.
     pub seed: Seed,
-    /// What earlier incarnations stored.
+    /// The records that the node saved to stable storage before its last crash.
     pub stable: BTreeMap<StableKey, Blob>,
-    /// Whether to describe each message in a note.
+    /// Whether the node describes each message in a note, for `--explain`.
     pub explains: bool,
 }
 
@@ -41,12 +42,12 @@ pub enum Event<'a> {
         from: NodeId,
         payload: &'a [u8],
     },
-    /// For a client, or for a cache that reads for itself.
+    /// A client, or a cache that reads for itself, is to read an object.
     Read {
         read: ReadId,
         object: ObjectId,
     },
-    /// For a server.
+    /// A server is to write a new version of an object.
     Write {
         object: ObjectId,
     },
@@ -69,15 +70,17 @@ pub enum Corrupt {
     Page { from: NodeId, object: ObjectId, version: Version },
 }
 
-/// A scheme's server or cache. Each gets only the calls that apply to its role.
+/// A scheme's server or cache, as a state machine. It gets only the calls that apply to its role.
 pub(crate) trait Machine: Any {
     type Message: Message;
 
+    /// Handles one of the scheme's messages. Messages may arrive twice, and in any order.
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Self::Message);
 
+    /// Handles a client's request at a cache, which answers now or later with [`Context::answer`].
     fn get(&mut self, _cx: &mut Context, _client: NodeId, _get: Get) {}
 
-    /// A cache's part in request routing is the same under every scheme.
+    /// Handles a message of request routing. The default is right for the caches of every scheme.
     fn route(&mut self, cx: &mut Context, from: NodeId, message: Route)
     where
         Self: Sized,
@@ -87,13 +90,15 @@ pub(crate) trait Machine: Any {
         }
     }
 
+    /// Handles a write at a server, which commits it now or later through its [`Origin`].
     fn write(&mut self, _cx: &mut Context, _object: ObjectId) {}
 
     fn foresee(&mut self, _object: ObjectId, _next: Time) {}
 
+    /// Handles the timer that [`Self::deadline`] asked for.
     fn wake(&mut self, _cx: &mut Context) {}
 
-    /// When to call `wake`, by the local clock.
+    /// When `wake` is next to be called, by the local clock. The node asks again after every event.
     fn deadline(&self) -> Option<Time> {
         None
     }
@@ -105,8 +110,8 @@ pub(crate) trait Machine: Any {
     }
 }
 
-/// A [`Machine`] without its message type, or a client.
-pub(crate) trait Running: Any {
+/// A [`Machine`] of any message type, or a client. Every `Machine` implements this.
+pub(crate) trait AnyMachine: Any {
     fn handle(&mut self, cx: &mut Context, event: Event<'_>) -> Result<(), Corrupt>;
 
     fn next_wake(&self) -> Option<Time>;
@@ -116,10 +121,10 @@ pub(crate) trait Running: Any {
     }
 }
 
-impl<M: Machine> Running for M {
+impl<M: Machine> AnyMachine for M {
     fn handle(&mut self, cx: &mut Context, event: Event<'_>) -> Result<(), Corrupt> {
         match event {
-            Event::Message { from, payload } => match cx.open(from, payload)? {
+            Event::Message { from, payload } => match cx.decode(from, payload)? {
                 Envelope::Get(get) => serve(self, cx, from, get),
                 Envelope::Route(message) => self.route(cx, from, message),
                 Envelope::Peer(message) => self.receive(cx, from, message),
@@ -146,7 +151,8 @@ impl<M: Machine> Running for M {
     }
 }
 
-/// Under partial delivery a client asks the server itself, which then needs no scheme.
+/// Passes a client's request to a cache's machine. Under partial delivery a client asks the server
+/// itself, which answers without involving the scheme.
 fn serve(machine: &mut impl Machine, cx: &mut Context, client: NodeId, get: Get) {
     if cx.deployment.is_server(cx.me) {
         cx.observe(Observation::ServerHit);
@@ -158,21 +164,22 @@ fn serve(machine: &mut impl Machine, cx: &mut Context, client: NodeId, get: Get)
     machine.get(cx, client, get);
 }
 
-/// An agent, running a protocol.
+/// An agent that runs a protocol.
 pub struct Node {
-    machine: Box<dyn Running>,
+    machine: Box<dyn AnyMachine>,
     cx: Context,
-    intake: Option<Box<Intake>>,
+    limiter: Option<Box<RateLimiter>>,
 }
 
 impl Node {
-    /// Starts a node. It may have effects at once.
+    /// Starts a node. It may have [effects](Self::effects) at once.
     pub fn start(protocol: &Protocol, deployment: Arc<Deployment>, boot: Boot, now: Time) -> Self {
         let mut cx = Context::new(deployment, boot, now);
-        let mut intake = None;
+        let mut limiter = None;
         let machine = match *cx.deployment.role(cx.me) {
             Role::Server { limit, .. } => {
-                intake = limit.map(|limit| Box::new(Intake::new(limit, cx.deployment.timeout)));
+                limiter =
+                    limit.map(|limit| Box::new(RateLimiter::new(limit, cx.deployment.timeout)));
                 protocol.scheme().server(&mut cx)
             }
             Role::Cache { .. } => {
@@ -183,28 +190,30 @@ impl Node {
             Role::Director => Box::new(Director::new(&mut cx)),
             Role::Resolver => Box::new(Resolver::new(&mut cx)),
         };
-        Self { machine, cx, intake }
+        Self { machine, cx, limiter }
     }
 
-    /// `now` is the local time, which must not go back.
+    /// Acts on an event. `now` is the local time, which must never go back.
     pub fn handle(&mut self, now: Time, event: Event<'_>) -> Result<(), Corrupt> {
         self.cx.now = now;
         if let Event::Wake = event {
             self.cx.finish_serving();
         }
-        match (event, &mut self.intake) {
-            (Event::Message { from, payload }, Some(intake)) => intake.offer(now, from, payload),
+        match (event, &mut self.limiter) {
+            (Event::Message { from, payload }, Some(limiter)) => limiter.push(now, from, payload),
             (Event::Wake, _) if self.machine.next_wake().is_none_or(|due| now < due) => {}
             _ => self.machine.handle(&mut self.cx, event)?,
         }
-        while let Some((from, payload)) = self.intake.as_mut().and_then(|intake| intake.take(now)) {
+        while let Some((from, payload)) =
+            self.limiter.as_mut().and_then(|limiter| limiter.take(now))
+        {
             self.machine.handle(&mut self.cx, Event::Message { from, payload: &payload })?;
         }
         Ok(())
     }
 
-    /// Shows a cache the round trip that its transport has measured to a peer, if it has a use
-    /// for that.
+    /// Tells a cache the round trip that its transport has measured to `peer`. `measured` is called
+    /// only if request routing uses the result.
     pub fn see_round_trip(&mut self, peer: NodeId, measured: impl FnOnce() -> Option<Span>) {
         if let Some(edge) = &mut self.cx.edge
             && self.cx.common.routing.is_some_and(|routing| routing.choose == Choice::Observed)
@@ -216,8 +225,8 @@ impl Node {
 
     /// The local time at which the node wants [`Event::Wake`].
     pub fn deadline(&self) -> Option<Time> {
-        let next_turn = self.intake.as_ref().and_then(|intake| intake.next_turn());
-        earliest(self.machine.next_wake(), earliest(next_turn, self.cx.next_served()))
+        let next_queued = self.limiter.as_ref().and_then(|limiter| limiter.deadline());
+        earliest(self.machine.next_wake(), earliest(next_queued, self.cx.next_served()))
     }
 
     /// The version and size with which it would answer its own read at once, and with no other
@@ -232,16 +241,18 @@ impl Node {
         AddressRange::of(&*self.machine)
     }
 
+    /// What the node has asked for since the caller last emptied these lists.
     pub fn effects(&mut self) -> &mut Effects {
         self.cx.effects()
     }
 
-    /// Gives it other lists to put its effects in. Given none, it makes its own when it must.
+    /// Swaps the lists in which the node puts its effects, so that many nodes can share one set. A
+    /// node that has none allocates its own when it needs them.
     pub fn replace_effects(&mut self, lists: Option<Box<Effects>>) -> Option<Box<Effects>> {
         std::mem::replace(&mut self.cx.effects, lists)
     }
 
-    /// The machine inside, if it is an `M`.
+    /// The node's machine, if it is an `M`.
     #[cfg(any(test, feature = "testing"))]
     pub(crate) fn machine<M: Machine>(&self) -> Option<&M> {
         (&*self.machine as &dyn Any).downcast_ref()

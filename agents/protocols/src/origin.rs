@@ -1,36 +1,42 @@
-//! A server's objects.
+//! The versions of a server's objects, and the writes that are waiting to commit.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use stalebed_types::{ObjectId, Observation, Time, Version};
 
-use crate::context::{Context, Shelf};
+use crate::context::{Context, StableTable};
 use crate::message::Body;
 use crate::page::Page;
 
+/// The version and modification time of an object that has never been written.
 const UNWRITTEN: (Version, Time) = (Version(0), Time::START);
 
 /// The current version of each object. Versions survive a crash.
 pub(crate) struct Origin {
-    /// Objects that were never written are not listed.
+    /// The current version of each object, and when it was committed. Objects that were never
+    /// written are not listed.
     writes: FxHashMap<ObjectId, (Version, Time)>,
-    /// How many writes to each object are held back. A crash loses none of them.
+    /// How many writes to each object are waiting to commit. A crash loses none of them.
     held: BTreeMap<ObjectId, u32>,
 }
 
 impl Origin {
+    /// Loads the versions and waiting writes from stable storage, which is empty at the first
+    /// start.
     pub fn recover(cx: &Context) -> Self {
-        let writes = cx.recall(Shelf::Writes).map(|(object, last)| (ObjectId(object as u32), last));
-        let held =
-            cx.recall(Shelf::HeldWrites).map(|(object, count)| (ObjectId(object as u32), count));
+        let writes =
+            cx.load_all(StableTable::Writes).map(|(object, last)| (ObjectId(object as u32), last));
+        let held = cx
+            .load_all(StableTable::HeldWrites)
+            .map(|(object, count)| (ObjectId(object as u32), count));
         Self { writes: writes.collect(), held: held.collect() }
     }
 
-    /// The current page as stable storage has it, for a client that asks the server itself.
+    /// The current page according to stable storage, for a client that asks the server itself.
     pub fn published(cx: &Context, object: ObjectId) -> Page {
         let (version, modified) =
-            cx.recall_one(Shelf::Writes, object.0.into()).unwrap_or(UNWRITTEN);
+            cx.load(StableTable::Writes, object.0.into()).unwrap_or(UNWRITTEN);
         Page::new(&cx.deployment, object, version, modified)
     }
 
@@ -48,6 +54,7 @@ impl Origin {
         self.last_write(object).1
     }
 
+    /// The current version of the object, with its content.
     pub fn page(&self, cx: &Context, object: ObjectId) -> Page {
         let (version, modified) = self.last_write(object);
         Page::new(&cx.deployment, object, version, modified)
@@ -61,38 +68,40 @@ impl Origin {
         }
     }
 
-    /// Makes the next version visible.
+    /// Commits the object's next version, and reports that to the oracle.
     pub fn commit(&mut self, cx: &mut Context, object: ObjectId) {
         let write = (self.version(object).next(), cx.now);
         self.writes.insert(object, write);
-        cx.remember(Shelf::Writes, object.0.into(), &write);
+        cx.save(StableTable::Writes, object.0.into(), &write);
         cx.observe(Observation::Committed { object, version: write.0 });
     }
 
-    /// Holds a write back, until no cache can serve the version before it.
+    /// Records a write without committing it. The scheme calls [`Self::release`] once no cache can
+    /// serve the previous version.
     pub fn hold(&mut self, cx: &mut Context, object: ObjectId) {
         let count = self.held.entry(object).or_default();
         *count += 1;
-        cx.remember(Shelf::HeldWrites, object.0.into(), count);
+        cx.save(StableTable::HeldWrites, object.0.into(), count);
     }
 
+    /// How many writes to the object are waiting to commit.
     pub fn held(&self, object: ObjectId) -> u32 {
         self.held.get(&object).copied().unwrap_or(0)
     }
 
-    /// The objects that have writes held back, in order.
+    /// The objects that have writes waiting to commit, in id order.
     pub fn holding(&self) -> Vec<ObjectId> {
         self.held.keys().copied().collect()
     }
 
-    /// Commits the oldest `count` of the writes that are held back.
+    /// Commits the oldest `count` of the object's waiting writes.
     pub fn release(&mut self, cx: &mut Context, object: ObjectId, count: u32) {
         (0..count).for_each(|_| self.commit(cx, object));
         match self.held.remove(&object).unwrap_or(0) - count {
-            0 => cx.forget(Shelf::HeldWrites, object.0.into()),
+            0 => cx.delete(StableTable::HeldWrites, object.0.into()),
             left => {
                 self.held.insert(object, left);
-                cx.remember(Shelf::HeldWrites, object.0.into(), &left);
+                cx.save(StableTable::HeldWrites, object.0.into(), &left);
             }
         }
     }

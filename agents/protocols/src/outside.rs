@@ -1,6 +1,8 @@
-//! The keys for caches that are other programs, and what their runs share with our own schemes.
+//! The scenario keys of `kind: outside`, in which the caches are real programs, and the parts of
+//! Stalebed's accounting that such runs share.
 //!
-//! There is no state machine here: `stalebed-outside` starts the programs and speaks HTTP to them.
+//! This is not a scheme and has no state machines: `stalebed-outside` starts the programs and
+//! speaks HTTP to them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,34 +13,35 @@ use stalebed_types::{Guarantee, Size, Span};
 
 use crate::context::Context;
 use crate::message::{GET, IMS, RECORD, Summary};
-use crate::node::Running;
+use crate::node::AnyMachine;
 pub use crate::page::content;
-use crate::{Deployment, Promises, Scheme, Unfit, unfit};
+use crate::{BadSetting, Deployment, Promises, Scheme, refuse};
 
 /// Every cache is a real HTTP cache, on the real clock.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    /// The program, on a configuration of ours.
+    /// The cache program to run, with a configuration that Stalebed writes.
     pub cache: Option<Preset>,
-    /// Or else any program, with its arguments. It runs only with `--allow-exec`.
+    /// In place of `cache`, any program and its arguments. It runs only with `--allow-exec`.
     pub command: Option<Vec<String>>,
-    /// Files to write in that command's directory, by name.
+    /// The files to write in the command's directory: each name with its content.
     #[serde(default)]
     pub files: BTreeMap<String, String>,
     /// The `max-age` in the server's `Cache-Control`.
     #[serde(alias = "max-age")]
     pub max_age: Span,
-    /// The `stale-while-revalidate` there.
+    /// The `stale-while-revalidate` in the server's `Cache-Control`.
     #[serde(alias = "stale-while-revalidate")]
     pub stale_while_revalidate: Option<Span>,
-    /// The `stale-if-error` there.
+    /// The `stale-if-error` in the server's `Cache-Control`.
     #[serde(alias = "stale-if-error")]
     pub stale_if_error: Option<Span>,
     /// How long after a write its server purges the page from every cache.
     pub purge: Option<Span>,
 }
 
+/// A cache program that Stalebed can configure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Preset {
@@ -54,21 +57,24 @@ impl Settings {
         texts.any(|text| text.contains(placeholder))
     }
 
-    fn check_command(&self, words: &[String], deployment: &Deployment) -> Result<(), Unfit> {
+    fn check_command(&self, words: &[String], deployment: &Deployment) -> Result<(), BadSetting> {
         if words.first().is_none_or(String::is_empty) || words.iter().any(|w| w.contains('\0')) {
-            return unfit("command", "a command is a program and then its arguments, all text");
+            return refuse("command", "a command is a program and then its arguments, all text");
         }
         if !self.mentions("{port}") {
             let why = "the command or a file must have `{port}`, where the cache is to listen";
-            return unfit("command", why);
+            return refuse("command", why);
         }
         if !self.mentions("{upstream_port}") {
             let why =
                 "the command or a file must have `{upstream_port}`, where the cache is to ask";
-            return unfit("command", why);
+            return refuse("command", why);
         }
         if deployment.servers().count() > 1 {
-            return unfit("command", "a command has one upstream, so there can be only one server");
+            return refuse(
+                "command",
+                "a command has one upstream, so there can be only one server",
+            );
         }
         let is_plain = |name: &&String| {
             name.starts_with(|c: char| c.is_ascii_alphanumeric())
@@ -76,7 +82,7 @@ impl Settings {
         };
         match self.files.keys().find(|name| !is_plain(name)) {
             Some(name) => {
-                unfit("files", &format!("`{name}` is no plain file name, like `my.conf`"))
+                refuse("files", &format!("`{name}` is no plain file name, like `my.conf`"))
             }
             None => Ok(()),
         }
@@ -84,7 +90,7 @@ impl Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
         let times = [
             ("max_age", Some(self.max_age)),
             ("stale_while_revalidate", self.stale_while_revalidate),
@@ -92,17 +98,17 @@ impl Scheme for Settings {
         ];
         let is_broken = |time: Option<Span>| time.is_some_and(|time| time.secs().fract() != 0.0);
         if let Some((key, _)) = times.into_iter().find(|&(_, time)| is_broken(time)) {
-            return unfit(key, &format!("`{key}` must be whole seconds, as it is in HTTP"));
+            return refuse(key, &format!("`{key}` must be whole seconds, as it is in HTTP"));
         }
         match (self.cache, &self.command) {
             (Some(_), None) if self.files.is_empty() => Ok(()),
-            (Some(_), None) => unfit("files", "`files` has no effect without `command`"),
+            (Some(_), None) => refuse("files", "`files` has no effect without `command`"),
             (None, Some(words)) => self.check_command(words, deployment),
-            _ => unfit("cache", "give either `cache` (nginx, varnish or squid) or `command`"),
+            _ => refuse("cache", "give either `cache` (nginx, varnish or squid) or `command`"),
         }
     }
 
-    fn check_use(&self) -> Result<(), Unfit> {
+    fn check_idle_keys(&self) -> Result<(), BadSetting> {
         let cache = match self.cache {
             Some(Preset::Nginx) if self.max_age == Span::ZERO => "nginx",
             Some(Preset::Varnish) if self.max_age == Span::ZERO => "Varnish",
@@ -117,23 +123,23 @@ impl Scheme for Settings {
             "`{key}` has no effect, because {cache} stores nothing when `max_age` is zero; \
              give it at least 1s"
         );
-        unfit(key, &why)
+        refuse(key, &why)
     }
 
     fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
         Box::new(|_, _| Guarantee::None)
     }
 
-    fn server(&self, _: &mut Context) -> Box<dyn Running> {
+    fn server(&self, _: &mut Context) -> Box<dyn AnyMachine> {
         unreachable!("the engine makes no node for an outside cache's run")
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         self.server(cx)
     }
 }
 
-/// An HTTP message, as yu99's accounting sees it.
+/// The kinds of HTTP message that nominal bytes (yu99 §5.1) distinguish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Http {
     Get,
@@ -145,7 +151,7 @@ pub enum Http {
 }
 
 impl Http {
-    /// What the like message of the TTL schemes costs.
+    /// The nominal size of the message, which is that of its counterpart under the TTL schemes.
     pub fn nominal(self) -> Size {
         let summary = match self {
             Self::Get => Summary::opening("get", GET),
@@ -154,6 +160,6 @@ impl Http {
             Self::Page(size) => Summary::reply("page", size),
             Self::Status => Summary::reply("status", GET),
         };
-        summary.as_reliable()
+        summary.reliable_size()
     }
 }

@@ -1,7 +1,7 @@
-//! Pages as real bytes.
+//! Pages and deltas, with real bytes as their content.
 //!
-//! A page's content follows from its object and version, so whoever receives one can check it.
-//! Only its first part depends on the version, which gives deltas something to save.
+//! A page's content is a function of its object and version, so whoever receives a page can check
+//! it. Only the first part depends on the version, so a delta is smaller than the page.
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Blob, ObjectId, Seed, Size, Time, Version};
@@ -52,7 +52,7 @@ impl Page {
         {
             return false;
         }
-        let (length, [changing, lasting]) = recipe(deployment, self.object, self.version);
+        let (length, [changing, lasting]) = content_seeds(deployment, self.object, self.version);
         let (head, tail) = self.content.split_at(length);
         is_filled(head, changing) && is_filled(tail, lasting)
     }
@@ -78,8 +78,13 @@ impl Delta {
     }
 }
 
-/// The length of the part that changes, and the seeds of that part and of the rest.
-fn recipe(deployment: &Deployment, object: ObjectId, version: Version) -> (usize, [Seed; 2]) {
+/// The length of the part of the content that writes change, and the seeds of that part and of the
+/// rest.
+fn content_seeds(
+    deployment: &Deployment,
+    object: ObjectId,
+    version: Version,
+) -> (usize, [Seed; 2]) {
     let (size, seed) = (deployment.object(object).size.bytes(), Seed(object.0.into()));
     (deployment.change.of(size) as usize, [seed.numbered(version.0.into()), seed.named("lasting")])
 }
@@ -87,14 +92,14 @@ fn recipe(deployment: &Deployment, object: ObjectId, version: Version) -> (usize
 /// The bytes of one version of an object.
 pub fn content(deployment: &Deployment, object: ObjectId, version: Version) -> Vec<u8> {
     let mut bytes = vec![0; deployment.object(object).size.bytes() as usize];
-    let (length, [changing, lasting]) = recipe(deployment, object, version);
+    let (length, [changing, lasting]) = content_seeds(deployment, object, version);
     let (head, tail) = bytes.split_at_mut(length);
     fill(head, changing);
     fill(tail, lasting);
     bytes
 }
 
-/// A sequence in which no word repeats, so a misplaced block shows.
+/// One word of a page's content. No word repeats within a page, so a misplaced block is detected.
 fn word(Seed(first): Seed, index: usize) -> u64 {
     first.wrapping_add((index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15))
 }
@@ -116,7 +121,7 @@ fn is_filled(bytes: &[u8], seed: Seed) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stage::chain;
+    use crate::harness::chain;
 
     fn page(deployment: &Deployment, version: u32) -> Page {
         Page::new(deployment, ObjectId(0), Version(version), Time::START)

@@ -9,19 +9,20 @@ use proptest::sample::{Index, select};
 
 use crate::schemes::{Scheme, schemes};
 
-/// Faults begin within the first two minutes, and are over a minute later.
-const STORM_MS: u64 = 120_000;
+/// Faults begin within this time of the start, and are over `LONGEST_FAULT_MS` later.
+const FAULTS_BEGIN_MS: u64 = 120_000;
 const LONGEST_FAULT_MS: u64 = 60_000;
-/// Recovery is judged from here to the end. The scenario calls this its warm-up.
+/// Recovery is judged from this time to the end. The scenario calls the time before it its warm-up.
 pub const SETTLED_S: u64 = 260;
 const DURATION_S: u64 = 320;
-/// Faster writes provoke races, but recovery cannot be judged under them: an object may never be
-/// read twice in between, and pushes may outrun QUIC, which takes reordering for congestion.
+/// The shortest mean gap between writes at which recovery is judged. Faster writes provoke races,
+/// but an object may then never be read twice between writes, and pushes may outrun QUIC, which
+/// takes reordering for congestion.
 const SLOW_WRITES_S: u32 = 10;
 /// No clock is further than this from true time.
 pub const SKEW_MS: i64 = 400;
-/// Most caches have none, so that regions are large enough for trees.
-const TRAITS: &[&str] =
+/// The extra keys that a cache may get. Most get none, so that regions are large enough for trees.
+const CACHE_OPTIONS: &[&str] =
     &["", "", "", "", "", ", service_time: 20ms", ", region: east", ", tolerates: 2s"];
 
 #[derive(Clone)]
@@ -36,7 +37,7 @@ pub struct Case {
     faults: Vec<Fault>,
 }
 
-/// Each cache has a client of its own, so that every cache is tried.
+/// A cache. Each has a client of its own, so that every cache is read from.
 #[derive(Clone, Debug)]
 struct Cache {
     parent: Option<Index>,
@@ -44,7 +45,7 @@ struct Cache {
     capacity: Option<u32>,
     metadata: Option<u32>,
     demands: bool,
-    traits: &'static str,
+    options: &'static str,
     link: Link,
 }
 
@@ -54,14 +55,14 @@ struct Server {
     link: Link,
 }
 
-/// From an agent to the hub.
+/// The link from an agent to the hub.
 #[derive(Clone, Debug)]
 struct Link {
     delay_ms: u32,
     loss: u32,
     reorders: bool,
     duplicates: bool,
-    /// When the delay jumps, and to what, for five seconds.
+    /// When the delay jumps for five seconds, and the delay that it jumps to.
     spike_ms: Option<(u64, u64)>,
 }
 
@@ -76,22 +77,21 @@ struct Fault {
 
 pub fn cases(schemes: impl Strategy<Value = Scheme>) -> impl Strategy<Value = Case> {
     let limits = (weighted(0.2, 0..8000u32), weighted(0.15, 1..4u32));
-    let habits = (any::<bool>(), select(TRAITS));
-    let cache =
-        (weighted(0.65, any::<Index>()), vec(any::<Index>(), 0..3), limits, habits, links())
-            .prop_map(|(parent, peers, (capacity, metadata), (demands, traits), link)| Cache {
-                traits,
-                parent,
-                peers,
-                capacity,
-                metadata,
-                demands,
-                link,
-            });
+    let keys = (any::<bool>(), select(CACHE_OPTIONS));
+    let cache = (weighted(0.65, any::<Index>()), vec(any::<Index>(), 0..3), limits, keys, links())
+        .prop_map(|(parent, peers, (capacity, metadata), (demands, options), link)| Cache {
+            options,
+            parent,
+            peers,
+            capacity,
+            metadata,
+            demands,
+            link,
+        });
     let server = (vec(any::<Index>(), 1..3), links())
         .prop_map(|(primaries, link)| Server { primaries, link });
     let lasts = prop_oneof![1..3000u64, 1..LONGEST_FAULT_MS];
-    let fault = (0..7u8, any::<Index>(), 0..STORM_MS, lasts, -SKEW_MS..=SKEW_MS).prop_map(
+    let fault = (0..7u8, any::<Index>(), 0..FAULTS_BEGIN_MS, lasts, -SKEW_MS..=SKEW_MS).prop_map(
         |(kind, target, at_ms, lasts_ms, skew_ms)| Fault { kind, target, at_ms, lasts_ms, skew_ms },
     );
     (
@@ -124,7 +124,7 @@ pub fn any_case() -> impl Strategy<Value = Case> {
 
 fn links() -> impl Strategy<Value = Link> {
     let loss = prop_oneof![Just(0), 0..10u32, 0..35u32];
-    let spike = weighted(0.2, (0..STORM_MS, 100..15_000u64));
+    let spike = weighted(0.2, (0..FAULTS_BEGIN_MS, 100..15_000u64));
     (1..80u32, loss, any::<bool>(), proptest::bool::weighted(0.2), spike).prop_map(
         |(delay_ms, loss, reorders, duplicates, spike_ms)| Link {
             delay_ms,
@@ -141,12 +141,13 @@ impl Case {
         self.caches.len()
     }
 
-    pub fn is_calm(&self) -> bool {
+    /// Whether writes are slow enough for recovery to be judged.
+    pub fn has_slow_writes(&self) -> bool {
         self.write_gap_s >= SLOW_WRITES_S
     }
 
     /// Whether every cache has room for every object.
-    pub fn is_roomy(&self) -> bool {
+    pub fn has_unlimited_caches(&self) -> bool {
         self.caches.iter().all(|cache| cache.capacity.is_none() && cache.metadata.is_none())
     }
 
@@ -204,7 +205,7 @@ impl Case {
                     .map(|peers| format!(", peers: [{}]", names(&peers))),
                 cache.capacity.map(|bytes| format!(", capacity: {bytes}B")),
                 cache.metadata.map(|entries| format!(", metadata: {entries}")),
-                Some(cache.traits.to_owned()),
+                Some(cache.options.to_owned()),
             ];
             writeln!(
                 out,
@@ -254,7 +255,7 @@ impl fmt::Display for Link {
         if self.duplicates {
             write!(f, ", duplicate: 10%")?;
         }
-        write!(f, ", changes: [{{at: {}ms, loss: 0%}}", STORM_MS + LONGEST_FAULT_MS)?;
+        write!(f, ", changes: [{{at: {}ms, loss: 0%}}", FAULTS_BEGIN_MS + LONGEST_FAULT_MS)?;
         if let Some((at, to)) = self.spike_ms {
             write!(
                 f,

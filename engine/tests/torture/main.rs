@@ -65,7 +65,7 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
     prop_assert!(summary.problems.is_empty(), "{:?}", summary.problems);
     prop_assert!(summary.verdict != Verdict::Violated, "{:?}", summary.stalest_read);
 
-    if !case.is_calm() {
+    if !case.has_slow_writes() {
         return Ok(());
     }
     // The other metrics cover only the time after the faults.
@@ -76,7 +76,7 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
         return Err(TestCaseError::fail("no read was answered after the faults"));
     };
     prop_assert!(staleness <= healthy, "still stale: {:?}", summary.stalest_read);
-    if case.scheme.caches && case.is_roomy() {
+    if case.scheme.caches && case.has_unlimited_caches() {
         prop_assert!(hits.0.len() == case.caches(), "only {:?} get hits again", hits.0);
     }
     Ok(())

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use stalebed_protocols::{Deployment, Limits, Role, Traits};
+use stalebed_protocols::{CacheOptions, Deployment, Limits, Role};
 use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Rate};
 
@@ -22,7 +22,7 @@ pub(super) struct Cast<'a> {
     pub members: Vec<&'a Member>,
     /// An agent's own `reads`.
     pub reads: Vec<Option<Arc<Gaps>>>,
-    pub traits: BTreeMap<NodeId, Traits>,
+    pub traits: BTreeMap<NodeId, CacheOptions>,
     /// The caches that read for more than one user, with how many.
     pub users: HashMap<NodeId, u32>,
 }
@@ -118,7 +118,7 @@ fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Pr
     })
 }
 
-fn traits(agent: &Agent, at: &Node) -> Result<Option<Traits>, Problem> {
+fn traits(agent: &Agent, at: &Node) -> Result<Option<CacheOptions>, Problem> {
     let Agent::Cache { service_time, service_rate, ref region, tolerates, .. } = *agent else {
         return Ok(None);
     };
@@ -126,8 +126,8 @@ fn traits(agent: &Agent, at: &Node) -> Result<Option<Traits>, Problem> {
         return at.key("service_rate").fail("at a rate of zero no hit would ever be served");
     }
     let (service_time, region) = (service_time.unwrap_or_default(), region.clone());
-    let traits = Traits { service_time, service_rate, region, tolerates };
-    Ok((traits != Traits::default()).then_some(traits))
+    let traits = CacheOptions { service_time, service_rate, region, tolerates };
+    Ok((traits != CacheOptions::default()).then_some(traits))
 }
 
 fn connect(
@@ -275,7 +275,7 @@ pub(super) fn check_attachments(
     for server in deployment.servers() {
         let mut regions = HashMap::new();
         for &primary in deployment.primaries(server) {
-            if let Some(other) = regions.insert(deployment.region(primary), primary) {
+            if let Some(other) = regions.insert(deployment.hierarchy_of(primary), primary) {
                 let (a, b) = (graph.name(other), graph.name(primary));
                 let message = format!(
                     "`{a}` and `{b}` are in one hierarchy, where a server has one primary cache"

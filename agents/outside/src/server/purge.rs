@@ -34,7 +34,7 @@ fn purge(shared: &Rc<RunContext>, object: ObjectId, cache: NodeId) {
         };
         context.observe(from, Observation::Notified);
         let request = CacheRequest { from, cache, method, target, object, read: None };
-        let status = match request.send(&context, context.deployment.patience()).await {
+        let status = match request.send(&context, context.deployment.retry_limit()).await {
             Ok(response) => response.map(|response| response.status()),
             Err(error) => return context.report(Err(error)),
         };

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Time, Version};
 
-use super::message::{Mark, Message, Response};
+use super::message::{Message, Position, Response};
 use super::rates::Rates;
 use super::{Mode, Settings};
 use crate::context::Context;
@@ -16,18 +16,19 @@ use crate::store::Store;
 struct Entry {
     /// The newest version that is known to exist.
     newest: Version,
-    /// When the last request for this object was sent.
-    vouched: Time,
-    /// The server's incarnation that has this cache as a subscriber.
+    /// When the last request whose response confirmed this copy was sent.
+    confirmed: Time,
+    /// The incarnation of the server at which this cache subscribed to the object, if it did.
     subscribed: Option<u32>,
     rates: Rates,
 }
 
-/// What is known of one server's notices.
+/// How far this cache has followed one server's notices.
 #[derive(Clone, Copy)]
-struct Feed {
-    applied: Mark,
-    /// Every write before this time has been heard of, for the objects subscribed to.
+struct Progress {
+    /// Every notice up to this position has been applied.
+    applied: Position,
+    /// The cache knows of every write before this time to the objects that it is subscribed to.
     complete: Time,
 }
 
@@ -35,7 +36,7 @@ pub(super) struct Cache {
     settings: Settings,
     store: Store<Entry>,
     fetches: Fetches<ObjectId, (NodeId, ReadId)>,
-    feeds: FxHashMap<NodeId, Feed>,
+    servers: FxHashMap<NodeId, Progress>,
     started: Time,
 }
 
@@ -46,18 +47,20 @@ impl Cache {
             settings,
             store: Store::new(cx),
             fetches: Fetches::new(),
-            feeds: FxHashMap::default(),
+            servers: FxHashMap::default(),
             started: cx.now,
         }
     }
 
-    fn feed(&mut self, server: NodeId) -> &mut Feed {
-        self.feeds.entry(server).or_insert(Feed { applied: Mark::default(), complete: Time::MIN })
+    fn progress(&mut self, server: NodeId) -> &mut Progress {
+        self.servers
+            .entry(server)
+            .or_insert(Progress { applied: Position::default(), complete: Time::MIN })
     }
 
     fn mode(&self, cx: &Context, object: ObjectId) -> Mode {
         let cheapest = |entry: &Entry| {
-            entry.rates.cheapest(cx.deployment.object(object).size, self.settings.trust())
+            entry.rates.cheapest(cx.deployment.object(object).size, self.settings.trusted_for())
         };
         self.settings
             .mode
@@ -65,7 +68,7 @@ impl Cache {
             .unwrap_or(Mode::Invalidate)
     }
 
-    /// Notes that a version exists, which ends any older copy.
+    /// Records that a version exists, which invalidates any older copy.
     fn learn(&mut self, cx: &mut Context, object: ObjectId, version: Version) {
         let held = self.store.page(object).map(|page| page.version);
         if let Some(entry) = self.store.entry_mut(object).filter(|entry| entry.newest < version) {
@@ -81,19 +84,19 @@ impl Cache {
         &mut self,
         cx: &mut Context,
         server: NodeId,
-        mark: Mark,
+        position: Position,
         object: ObjectId,
         version: Version,
     ) {
         self.learn(cx, object, version);
-        let applied = &mut self.feed(server).applied;
-        if (mark.epoch, mark.serial) == (applied.epoch, applied.serial + 1) {
-            *applied = mark;
+        let applied = &mut self.progress(server).applied;
+        if (position.epoch, position.serial) == (applied.epoch, applied.serial + 1) {
+            *applied = position;
         }
     }
 
-    fn on_push(&mut self, cx: &mut Context, server: NodeId, mark: Mark, page: &Page) {
-        self.on_notice(cx, server, mark, page.object, page.version);
+    fn on_push(&mut self, cx: &mut Context, server: NodeId, position: Position, page: &Page) {
+        self.on_notice(cx, server, position, page.object, page.version);
         let is_wanted =
             self.store.entry(page.object).is_some_and(|entry| entry.newest == page.version);
         if is_wanted {
@@ -105,37 +108,41 @@ impl Cache {
     }
 
     fn on_response(&mut self, cx: &mut Context, server: NodeId, response: Response) {
-        let Response { id, object, body, is_subscribed, mark, missed } = response;
+        let Response { id, object, body, is_subscribed, position, missed } = response;
         let Some(mut fetch) = self.fetches.close(id) else { return };
         let waiters = fetch.take_waiters();
         let Some(page) = body.resolve(fetch.held) else { return };
         missed.into_iter().for_each(|(object, version)| self.learn(cx, object, version));
-        let feed = self.feed(server);
-        // A later notice may have been about this object, and have found no entry to act on.
-        let subscribed = (is_subscribed && mark >= feed.applied).then_some(mark.epoch);
-        if mark.epoch > feed.applied.epoch {
-            feed.complete = Time::MIN;
+        let progress = self.progress(server);
+        // If a later notice has been applied, it may have been about this object and have found no
+        // entry to invalidate. The subscription cannot be relied on then.
+        let subscribed = (is_subscribed && position >= progress.applied).then_some(position.epoch);
+        if position.epoch > progress.applied.epoch {
+            progress.complete = Time::MIN;
         }
-        if mark.epoch >= feed.applied.epoch {
-            *feed =
-                Feed { applied: feed.applied.max(mark), complete: feed.complete.max(fetch.sent) };
+        if position.epoch >= progress.applied.epoch {
+            *progress = Progress {
+                applied: progress.applied.max(position),
+                complete: progress.complete.max(fetch.sent),
+            };
         }
 
         if self.store.entry(object).is_none() {
-            // From the run's start, the version itself counts the writes.
+            // Unless this cache has restarted, it has watched since version 0, so the version is
+            // the number of writes.
             let mut rates = Rates::new(self.started, (cx.incarnation == 0).then_some(Version(0)));
             rates.count_read(cx.now, self.settings.memory());
             rates.count_version(cx.now, self.settings.memory(), page.version);
             self.store.put_entry(
                 object,
-                Entry { newest: page.version, vouched: Time::MIN, subscribed: None, rates },
+                Entry { newest: page.version, confirmed: Time::MIN, subscribed: None, rates },
             );
         }
         self.learn(cx, object, page.version);
         if let Some(entry) =
             self.store.entry_mut(object).filter(|entry| entry.newest == page.version)
         {
-            (entry.vouched, entry.subscribed) = (entry.vouched.max(fetch.sent), subscribed);
+            (entry.confirmed, entry.subscribed) = (entry.confirmed.max(fetch.sent), subscribed);
             self.store.put_page(cx, &page);
         }
         for (client, read) in waiters {
@@ -148,26 +155,27 @@ impl Machine for Cache {
     type Message = Message;
 
     fn get(&mut self, cx: &mut Context, client: NodeId, Get { read, object, .. }: Get) {
-        let (server, trust) = (cx.deployment.object(object).server, self.settings.trust());
-        let Feed { applied, complete } = *self.feed(server);
+        let (server, trusted_for) =
+            (cx.deployment.object(object).server, self.settings.trusted_for());
+        let Progress { applied, complete } = *self.progress(server);
         self.store.touch(object);
         if let Some(entry) = self.store.entry_mut(object) {
             entry.rates.count_read(cx.now, self.settings.memory());
-            let vouched = if entry.subscribed == Some(applied.epoch) {
-                entry.vouched.max(complete)
+            let confirmed = if entry.subscribed == Some(applied.epoch) {
+                entry.confirmed.max(complete)
             } else {
-                entry.vouched
+                entry.confirmed
             };
             let newest = entry.newest;
             if let Some(page) = self
                 .store
                 .page(object)
-                .filter(|page| page.version == newest && cx.now < vouched + trust)
+                .filter(|page| page.version == newest && cx.now < confirmed + trusted_for)
             {
                 return cx.answer(client, read, page, true);
             }
         }
-        if let Err(waiter) = self.fetches.join(cx, object, trust, (client, read)) {
+        if let Err(waiter) = self.fetches.join(cx, object, trusted_for, (client, read)) {
             let mode = self.mode(cx, object);
             let (id, held) = self.fetches.revalidate(cx, &self.store, object, vec![waiter]);
             cx.send(server, Message::Request { id, object, held, mode, applied });
@@ -177,10 +185,10 @@ impl Machine for Cache {
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
             Message::Response(response) => self.on_response(cx, from, response),
-            Message::Invalidate(mark, object, version) => {
-                self.on_notice(cx, from, mark, object, version)
+            Message::Invalidate(position, object, version) => {
+                self.on_notice(cx, from, position, object, version)
             }
-            Message::Push(mark, page) => self.on_push(cx, from, mark, &page),
+            Message::Push(position, page) => self.on_push(cx, from, position, &page),
             Message::Request { .. } | Message::StopPushing(_) => {}
         }
     }

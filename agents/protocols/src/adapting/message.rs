@@ -1,4 +1,4 @@
-//! What self-adapting caches and servers say to each other.
+//! The messages between self-adapting caches and servers.
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Version};
@@ -8,27 +8,29 @@ use crate::fetches::FetchId;
 use crate::message::{self, Body, NOTICE, RECORD, Subjects, Summary, request_summary};
 use crate::page::Page;
 
-/// A place in a server's notices to one cache: its incarnation, and how many it has sent.
+/// A position in a server's sequence of notices to one cache: the server's incarnation, and how
+/// many notices that has sent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Mark {
+pub(super) struct Position {
     pub epoch: u32,
     pub serial: u64,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {
-    /// Any mode but TTL subscribes. `applied` is how far the cache has acted on the notices.
+    /// Asks for a page. Any `mode` but TTL also subscribes the cache to the object. `applied` is
+    /// the position up to which the cache has applied the server's notices.
     Request {
         id: FetchId,
         object: ObjectId,
         held: Option<Version>,
         mode: Mode,
-        applied: Mark,
+        applied: Position,
     },
     Response(Response),
-    /// This version now exists, and the subscription is over.
-    Invalidate(Mark, ObjectId, Version),
-    Push(Mark, Page),
+    /// Announces a new version, and ends the subscription.
+    Invalidate(Position, ObjectId, Version),
+    Push(Position, Page),
     /// Asks for an invalidation in place of the next push.
     StopPushing(ObjectId),
 }
@@ -39,8 +41,8 @@ pub(super) struct Response {
     pub object: ObjectId,
     pub body: Body,
     pub is_subscribed: bool,
-    pub mark: Mark,
-    /// The notices between the request's mark and this one.
+    pub position: Position,
+    /// The latest version of each object that had a notice after the request's `applied` position.
     pub missed: Vec<(ObjectId, Version)>,
 }
 

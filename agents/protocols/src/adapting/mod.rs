@@ -1,11 +1,12 @@
-//! The self-adapting scheme that liu14 §III-D proposes: for each object, each cache picks
-//! whichever of TTL, invalidation and push costs least at the rates it has seen.
+//! The self-adapting scheme that liu14 §III-D proposes: for each object, each cache picks whichever
+//! of TTL, invalidation and push costs least at the rates that it has seen. Each cache deals with
+//! the servers directly.
 //!
 //! One rule bounds staleness in every mode, and so also across a change of mode: a copy is served
-//! only within the bound of a request whose reply vouched for it. A reply vouches for the page that
-//! it is about. It also lists the notices that the cache may have missed, and so vouches for every
-//! copy that the cache is subscribed to. Notices make copies fresher, but the bound does not rest
-//! on them. Each cache deals with the servers directly.
+//! only within `bound` of a request whose response confirmed it. A response confirms the page that
+//! was asked for. It also lists the *notices* (invalidations and pushes) that the cache may have
+//! missed, and so confirms every copy that the cache is subscribed to. Notices make copies fresher,
+//! but the bound does not depend on them.
 
 mod cache;
 mod message;
@@ -21,17 +22,18 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
-use crate::node::Running;
-use crate::{Deployment, Promises, Scheme, Unfit, unfit};
+use crate::node::AnyMachine;
+use crate::{BadSetting, Deployment, Promises, Scheme, refuse};
 
+/// TTL, invalidation or push, whichever is cheapest for each object at each cache.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    /// The most staleness.
+    /// The greatest staleness that a read may have.
     pub bound: Span,
-    /// Keeps every object in one mode.
+    /// Keeps every object in this mode, which turns the adaptation off.
     pub mode: Option<Mode>,
-    /// The time over which rates are averaged.
+    /// The time over which read and write rates are averaged. One hour if not given.
     pub memory: Option<Span>,
     /// The most that a cache's clock is assumed to lose within the bound.
     #[serde(default)]
@@ -47,7 +49,8 @@ pub enum Mode {
 }
 
 impl Settings {
-    fn trust(&self) -> Span {
+    /// How long after a request its response lets a copy be served.
+    fn trusted_for(&self) -> Span {
         self.bound - self.skew
     }
 
@@ -57,13 +60,13 @@ impl Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
         match (self.mode, self.memory) {
-            _ if self.trust() == Span::ZERO => {
-                unfit("bound", "the bound must be more than the skew; for 0s use `kind: ttl`")
+            _ if self.trusted_for() == Span::ZERO => {
+                refuse("bound", "the bound must be more than the skew; for 0s use `kind: ttl`")
             }
-            (Some(_), Some(_)) => unfit("memory", "`memory` has no effect with a fixed `mode`"),
-            (_, Some(Span::ZERO)) => unfit("memory", "`memory` cannot be zero"),
+            (Some(_), Some(_)) => refuse("memory", "`memory` has no effect with a fixed `mode`"),
+            (_, Some(Span::ZERO)) => refuse("memory", "`memory` cannot be zero"),
             _ => Ok(()),
         }
     }
@@ -77,11 +80,11 @@ impl Scheme for Settings {
         true
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(server::Server::new(cx))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(cache::Cache::new(cx, *self))
     }
 }

@@ -6,15 +6,16 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation};
 
 use super::Mode;
-use super::message::{Mark, Message, Response};
+use super::message::{Message, Position, Response};
 use crate::context::Context;
 use crate::node::Machine;
 use crate::origin::Origin;
 
+/// The server's record of its notices to one cache.
 #[derive(Default)]
 struct Outbox {
     sent: u64,
-    /// The latest notice about each object that the cache has not reported as applied.
+    /// For each object, the number of its latest notice, until the cache reports it as applied.
     unconfirmed: BTreeMap<ObjectId, u64>,
 }
 
@@ -35,8 +36,8 @@ impl Server {
 impl Machine for Server {
     type Message = Message;
 
-    /// Only an invalidation ends a subscription. If a request could, two that changed places on
-    /// the way would leave the cache believing in one that was gone.
+    /// Only an invalidation ends a subscription. If a request could end one, two requests that were
+    /// reordered would leave the cache relying on a subscription that no longer exists.
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
             Message::Request { id, object, held, mode, applied } => {
@@ -51,19 +52,26 @@ impl Machine for Server {
                 let outbox = self.outboxes.entry(from).or_default();
                 outbox
                     .unconfirmed
-                    .retain(|_, &mut serial| Mark { epoch: cx.incarnation, serial } > applied);
+                    .retain(|_, &mut serial| Position { epoch: cx.incarnation, serial } > applied);
                 let missed = outbox
                     .unconfirmed
                     .keys()
                     .map(|&object| (object, self.origin.version(object)))
                     .collect();
-                let (body, mark) = (
+                let (body, position) = (
                     self.origin.body(cx, object, held),
-                    Mark { epoch: cx.incarnation, serial: outbox.sent },
+                    Position { epoch: cx.incarnation, serial: outbox.sent },
                 );
                 cx.send(
                     from,
-                    Message::Response(Response { id, object, body, is_subscribed, mark, missed }),
+                    Message::Response(Response {
+                        id,
+                        object,
+                        body,
+                        is_subscribed,
+                        position,
+                        missed,
+                    }),
                 );
             }
             Message::StopPushing(object) => {
@@ -88,15 +96,15 @@ impl Machine for Server {
             let outbox = self.outboxes.entry(cache).or_default();
             outbox.sent += 1;
             outbox.unconfirmed.insert(object, outbox.sent);
-            let (mark, pushes) =
-                (Mark { epoch: cx.incarnation, serial: outbox.sent }, mode == Mode::Push);
+            let (position, pushes) =
+                (Position { epoch: cx.incarnation, serial: outbox.sent }, mode == Mode::Push);
             cx.observe(Observation::Notified);
             cx.send(
                 cache,
                 if pushes {
-                    Message::Push(mark, page.clone())
+                    Message::Push(position, page.clone())
                 } else {
-                    Message::Invalidate(mark, object, page.version)
+                    Message::Invalidate(position, object, page.version)
                 },
             );
             self.subscriptions -= u64::from(!pushes);

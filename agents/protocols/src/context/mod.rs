@@ -1,4 +1,4 @@
-//! A machine's only way to the outside.
+//! The [`Context`], through which a machine reads its clock, sends messages and saves records.
 
 mod serving;
 mod stable;
@@ -8,51 +8,58 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serving::Serving;
-pub(crate) use stable::Shelf;
 pub use stable::StableKey;
+pub(crate) use stable::StableTable;
 use stalebed_types::{Blob, Destination, NodeId, Note, ObjectId, Observation, Random, Size, Time};
 
 use crate::message::{Envelope, Get, Message, Nothing};
 use crate::routing::{Edge, Route};
 use crate::{Boot, Common, Corrupt, Deployment};
 
-/// What a node wants done. The caller takes it after each event.
+/// What a node asks its host to do. The host takes these after each event.
 #[derive(Debug, Default)]
 pub struct Effects {
     pub outgoing: Vec<Outgoing>,
     pub observations: Vec<Observation>,
+    /// Descriptions of the messages sent and received, if the run is being explained.
     pub notes: Vec<Note>,
     /// Records that must survive a crash. A later one replaces an earlier one with its key,
     /// and `None` removes it.
     pub stable: Vec<(StableKey, Option<Blob>)>,
 }
 
-/// Work for a transport.
+/// A request to the node's transport.
 #[derive(Clone, Debug)]
 pub enum Outgoing {
     /// Open a connection now, so that no message has to wait for one.
     Connect(NodeId),
-    /// Arrives at least once, in any order, unless either end crashes or the deployment's patience ends.
+    /// Send a message that arrives at least once, in any order, unless either end crashes or
+    /// [`Deployment::retry_limit`] passes.
     Reliable { to: NodeId, payload: Blob },
-    /// `number` is unique to the sender, across restarts too.
+    /// Send a message once, unreliably. `number` is unique to the sender, across restarts too.
     Datagram { to: Destination, number: u64, nominal: Size, payload: Blob },
 }
 
+/// Everything outside a machine that it may see or act on.
 pub(crate) struct Context {
     /// The local clock, which may be skewed but never goes back.
     pub now: Time,
     pub me: NodeId,
-    /// How often this node has restarted.
+    /// How many times this node has restarted.
     pub incarnation: u32,
     pub deployment: Arc<Deployment>,
     pub common: Arc<Common>,
-    /// Only at a cache, under request routing.
+    /// What the node will report at its next health check. Only a cache under request routing has
+    /// this.
     pub edge: Option<Box<Edge>>,
     pub random: Random,
-    /// Apart, so that many nodes in one process can take turns with one.
+    /// The effects so far. They are boxed so that many nodes in one process can share one set of
+    /// lists.
     pub effects: Option<Box<Effects>>,
-    /// What is being served, by when it is done and then in order of starting.
+    /// The replies that are still being prepared, ordered by when each is ready and then by when it
+    /// was begun.
     serving: VecDeque<(Time, Serving)>,
+    /// The contents of stable storage when this node started.
     recovered: BTreeMap<StableKey, Blob>,
     explains: bool,
     numbers: u64,
@@ -76,8 +83,8 @@ impl Context {
         }
     }
 
-    /// A number greater than any that this node has had, before a crash too.
-    pub fn number(&mut self) -> u64 {
+    /// Returns a number greater than any that this node has drawn, even before a crash.
+    pub fn next_number(&mut self) -> u64 {
         self.numbers += 1;
         self.numbers
     }
@@ -86,21 +93,24 @@ impl Context {
         self.effects.get_or_insert_default()
     }
 
+    /// Reports something that this node did to the oracle and the metrics.
     pub fn observe(&mut self, observation: Observation) {
         self.effects().observations.push(observation);
     }
 
+    /// Opens a connection now, so that the first message to `to` does not wait for a handshake.
     pub fn connect(&mut self, to: NodeId) {
         self.effects().outgoing.push(Outgoing::Connect(to));
     }
 
-    /// Whom a cache in a plain hierarchy asks: its parent or, at the top, the object's server.
-    pub fn upward(&self, object: ObjectId) -> NodeId {
+    /// The node that this cache asks for `object` in a plain hierarchy: its parent or, at the top,
+    /// the object's server.
+    pub fn upstream(&self, object: ObjectId) -> NodeId {
         self.deployment.parent(self.me).unwrap_or(self.deployment.object(object).server)
     }
 
-    /// Connects to all whom [`Self::upward`] may name.
-    pub fn connect_upward(&mut self) {
+    /// Connects to every node that [`Self::upstream`] can return.
+    pub fn connect_upstream(&mut self) {
         match self.deployment.parent(self.me) {
             Some(parent) => self.connect(parent),
             None => self.connect_servers(),
@@ -112,33 +122,43 @@ impl Context {
         outgoing.extend(self.deployment.servers().map(Outgoing::Connect));
     }
 
-    /// Sends reliably to a server or a cache.
+    /// Sends a message to a server or a cache. It arrives at least once, in any order, unless
+    /// either end crashes or [`Deployment::retry_limit`] passes.
     pub fn send(&mut self, to: NodeId, message: impl Message) {
-        self.count(&message);
+        self.count_if_control(&message);
         self.send_padded(to, &Envelope::Peer(message), self.deployment.message);
     }
 
-    /// Sends once, unreliably.
-    pub fn cast(&mut self, to: Destination, message: impl Message) {
-        self.count(&message);
-        self.cast_padded(to, &Envelope::Peer(message), self.deployment.message);
+    /// Sends a message once, unreliably, to a node or a multicast group.
+    pub fn send_datagram(&mut self, to: Destination, message: impl Message) {
+        self.count_if_control(&message);
+        self.send_padded_datagram(to, &Envelope::Peer(message), self.deployment.message);
     }
 
+    /// Sends a message of request routing reliably.
     pub fn send_route(&mut self, to: NodeId, route: Route) {
         self.send_envelope(to, &Envelope::<Nothing>::Route(route));
     }
 
-    pub fn cast_route(&mut self, to: NodeId, route: Route) {
-        self.cast_padded(Destination::Node(to), &Envelope::<Nothing>::Route(route), Size::ZERO);
+    pub fn send_route_datagram(&mut self, to: NodeId, route: Route) {
+        self.send_padded_datagram(
+            Destination::Node(to),
+            &Envelope::<Nothing>::Route(route),
+            Size::ZERO,
+        );
     }
 
-    /// Sends a client's request.
-    pub fn ask(&mut self, cache: NodeId, get: Get) {
+    /// Sends a client's request to a cache.
+    pub fn send_get(&mut self, cache: NodeId, get: Get) {
         self.send_envelope(cache, &Envelope::<Nothing>::Get(get));
     }
 
-    /// Decodes a message and checks the page in it.
-    pub fn open<M: Message>(&mut self, from: NodeId, bytes: &[u8]) -> Result<Envelope<M>, Corrupt> {
+    /// Decodes a message, and checks the content of the pages in it.
+    pub fn decode<M: Message>(
+        &mut self,
+        from: NodeId,
+        bytes: &[u8],
+    ) -> Result<Envelope<M>, Corrupt> {
         let envelope: Envelope<M> =
             postcard::from_bytes(bytes).map_err(|_| Corrupt::Message { from })?;
         if let Some(page) = envelope
@@ -153,7 +173,7 @@ impl Context {
         Ok(envelope)
     }
 
-    fn count(&mut self, message: &impl Message) {
+    fn count_if_control(&mut self, message: &impl Message) {
         if message.summary().is_control() {
             self.observe(Observation::ControlMessage);
         }
@@ -166,14 +186,15 @@ impl Context {
     fn send_padded(&mut self, to: NodeId, envelope: &impl Message, least: Size) {
         self.observe(Observation::Charged {
             to,
-            nominal: envelope.summary().at_least(least).as_reliable(),
+            nominal: envelope.summary().at_least(least).reliable_size(),
         });
         self.note(Destination::Node(to), false, None, envelope);
         self.emit(envelope, Outgoing::Reliable { to, payload: encode(envelope, least) });
     }
 
-    fn cast_padded(&mut self, to: Destination, envelope: &impl Message, least: Size) {
-        let (number, nominal) = (self.number(), envelope.summary().at_least(least).as_datagram());
+    fn send_padded_datagram(&mut self, to: Destination, envelope: &impl Message, least: Size) {
+        let (number, nominal) =
+            (self.next_number(), envelope.summary().at_least(least).datagram_size());
         self.note(to, false, Some(number), envelope);
         let payload = encode(envelope, least);
         self.emit(envelope, Outgoing::Datagram { to, number, nominal, payload });
@@ -194,7 +215,7 @@ impl Context {
     }
 }
 
-/// Pads with zeros, which decoding leaves unread.
+/// Encodes a value and pads it to `least` with zeros, which decoding ignores.
 fn encode(value: &impl Serialize, least: Size) -> Blob {
     if least == Size::ZERO
         && let Ok(bytes) = postcard::to_slice(value, &mut [0; 64])

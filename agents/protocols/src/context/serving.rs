@@ -6,7 +6,8 @@ use super::{Context, Outgoing};
 use crate::message::{Envelope, Message, Nothing};
 use crate::page::Page;
 
-/// What leaves a node only after some time of work. Such work does not queue.
+/// A reply that leaves the node only after a service time. Replies are prepared in parallel, and do
+/// not queue behind each other.
 pub(super) enum Serving {
     Hit {
         client: NodeId,
@@ -34,16 +35,16 @@ impl Context {
 
     /// How long a hit takes here.
     pub fn time_to_serve(&self, page: &Page) -> Span {
-        let traits = self.deployment.traits.get(&self.me);
-        traits.map_or(Span::ZERO, |traits| traits.time_to_serve(page.size()))
+        let options = self.deployment.traits.get(&self.me);
+        options.map_or(Span::ZERO, |options| options.time_to_serve(page.size()))
     }
 
-    /// When the next hit has been served, or the next page made.
+    /// When the next delayed reply is ready.
     pub fn next_served(&self) -> Option<Time> {
         self.serving.front().map(|&(done, _)| done)
     }
 
-    /// Sends what is ready.
+    /// Sends the delayed replies that are ready.
     pub fn finish_serving(&mut self) {
         while let Some((_, ready)) = self.serving.pop_front_if(|(done, _)| *done <= self.now) {
             match ready {
@@ -62,7 +63,8 @@ impl Context {
         self.serving.insert(place, (done, work));
     }
 
-    /// Hands a message to the transport, once a server has made the pages in it.
+    /// Hands a message to the transport. At a server it first waits for the time to make the pages
+    /// in it.
     pub(super) fn emit(&mut self, envelope: &impl Message, outgoing: Outgoing) {
         let pages = envelope.page().into_iter().chain(envelope.pages());
         let made = pages.map(|page| page.object).chain(envelope.changes());
@@ -82,7 +84,8 @@ impl Context {
         self.send_envelope(client, &Envelope::<Nothing>::Answer { read, page: page.clone(), hit });
     }
 
-    /// Answers the reads from `read` on in one message, so that all are answered or none.
+    /// Answers `read` and the reads with the following ids, one for each page. They go in one
+    /// message, so that either all are answered or none is.
     pub fn answer_all(&mut self, client: NodeId, read: ReadId, pages: &[Page], hit: bool) {
         let times = pages.iter().filter(|_| hit).map(|page| self.time_to_serve(page));
         match times.max().unwrap_or(Span::ZERO) {

@@ -8,49 +8,53 @@ use super::{Context, encode};
 
 /// Where a record is kept in a node's stable storage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct StableKey(Shelf, u64);
+pub struct StableKey(StableTable, u64);
 
-/// The kinds of stable record.
+/// The tables of stable storage. Each holds one type of record, under numeric keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Shelf {
+pub(crate) enum StableTable {
     /// A server's latest write to an object.
     Writes,
     /// How many writes to an object wait for acknowledgements.
     HeldWrites,
-    /// When the last lease that was granted in a server's volume ends.
-    Horizons,
-    /// The caches that were given a lease without an end, by server and cache.
+    /// For each server's volume, when the last lease that this node granted in it ends.
+    LastExpiries,
+    /// The caches that were granted a callback, keyed by server and cache.
     Callbacks,
-    /// A warm cache's pages.
+    /// The pages of a cache with `restart: warm`.
     Pages,
-    /// When each of those expires, under the TTL schemes.
+    /// When each of those pages expires, under the TTL schemes.
     Freshness,
 }
 
 impl Context {
     /// Writes to stable storage. The write takes effect with the rest of this step, or not at all.
-    pub fn remember(&mut self, shelf: Shelf, key: u64, record: &impl Serialize) {
-        let (key, record) = (StableKey(shelf, key), encode(record, Size::ZERO));
-        if shelf == Shelf::Writes && self.common.routing.is_some() {
+    pub fn save(&mut self, table: StableTable, key: u64, record: &impl Serialize) {
+        let (key, record) = (StableKey(table, key), encode(record, Size::ZERO));
+        if table == StableTable::Writes && self.common.routing.is_some() {
             self.recovered.insert(key, record.clone());
         }
         self.effects().stable.push((key, Some(record)));
     }
 
-    pub fn forget(&mut self, shelf: Shelf, key: u64) {
-        self.effects().stable.push((StableKey(shelf, key), None));
+    pub fn delete(&mut self, table: StableTable, key: u64) {
+        self.effects().stable.push((StableKey(table, key), None));
     }
 
-    /// One record as it was at the start. Under request routing, writes are kept up to date.
-    pub fn recall_one<T: DeserializeOwned>(&self, shelf: Shelf, key: u64) -> Option<T> {
-        postcard::from_bytes(self.recovered.get(&StableKey(shelf, key))?).ok()
+    /// One record as it was when this node started. Under request routing, the `Writes` table also
+    /// shows later changes.
+    pub fn load<T: DeserializeOwned>(&self, table: StableTable, key: u64) -> Option<T> {
+        postcard::from_bytes(self.recovered.get(&StableKey(table, key))?).ok()
     }
 
-    /// What was on a shelf when this node started.
-    pub fn recall<T: DeserializeOwned>(&self, shelf: Shelf) -> impl Iterator<Item = (u64, T)> {
-        let records = self.recovered.range(StableKey(shelf, 0)..=StableKey(shelf, u64::MAX));
+    /// The keys and records that a table held when this node started.
+    pub fn load_all<T: DeserializeOwned>(
+        &self,
+        table: StableTable,
+    ) -> impl Iterator<Item = (u64, T)> {
+        let records = self.recovered.range(StableKey(table, 0)..=StableKey(table, u64::MAX));
         records.map(|(key, bytes)| {
-            (key.1, postcard::from_bytes(bytes).expect("a shelf holds records of one type"))
+            (key.1, postcard::from_bytes(bytes).expect("a table holds records of one type"))
         })
     }
 }

@@ -1,7 +1,8 @@
-//! The proxies that share leases.
+//! The groups of proxies that share leases (ninan03 §2.3, §3.6), and leader selection by hashing
+//! (§3.1).
 //!
-//! A group is a region, but for one thing: each Δ that proxies ask for needs a lease and a tree of
-//! its own (§5.6.1), so proxies that ask for different ones are in different groups.
+//! A group is usually a region. But each Δ that proxies ask for needs a lease and a tree of its own
+//! (§5.6.1), so proxies of one region that ask for different ones are in different groups.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -15,16 +16,17 @@ use crate::Deployment;
 use crate::lease_length::Adaptation;
 
 thread_local! {
-    /// The groups that were last worked out for a proxy, and what from.
+    /// The groups that were last computed on this thread, with the deployment and settings that
+    /// they came from.
     static LAST: RefCell<Option<(Weak<Deployment>, Settings, Groups)>> = const { RefCell::new(None) };
 }
 
 #[derive(Clone)]
 pub(super) struct Group {
-    /// Also its multicast group.
+    /// Identifies the group, and also its multicast group.
     pub id: GroupId,
     pub proxies: Arc<Vec<NodeId>>,
-    /// d, or the longest d if there is a `policy`.
+    /// The lease duration d, or the longest d if there is a `policy`.
     pub lease: Span,
     /// How the server chooses the length of each lease, if they are not all alike.
     pub policy: Option<Adaptation>,
@@ -35,7 +37,8 @@ pub(super) struct Group {
 }
 
 impl Group {
-    /// The proxies in one process share the work, which would else grow as their square.
+    /// The group of `proxy`. The proxies in one process share one computation of the groups, whose
+    /// total cost would otherwise grow with the square of their number.
     pub fn of(proxy: NodeId, settings: &Settings, deployment: &Arc<Deployment>) -> Self {
         LAST.with_borrow_mut(|last| {
             last.take_if(|last| last.0.as_ptr() != Arc::as_ptr(deployment) || last.1 != *settings);
@@ -61,7 +64,7 @@ impl Group {
 }
 
 pub(super) struct Groups {
-    /// By id.
+    /// Every group, indexed by its id.
     pub all: Vec<Group>,
     by_proxy: FxHashMap<NodeId, GroupId>,
 }

@@ -1,4 +1,4 @@
-//! What servers, leaders and members say to each other.
+//! The messages between servers, leaders and members.
 
 use std::collections::BTreeMap;
 
@@ -11,52 +11,57 @@ use crate::fetches::FetchId;
 use crate::message::{self, Body, IMS, NOTICE, RECORD, Subjects, Summary, request_summary};
 use crate::page::Page;
 
-/// So many terms fit in one packet, so that a loss costs no more than those.
+/// The most terms in one heartbeat. That many fit in one packet, so a lost packet loses no others.
 const TERMS_PER_HEARTBEAT: usize = 20;
 
-/// Names one stay of a proxy in a tree. The proxy draws it and takes it up at most once, so no
-/// late message can undo its leaving, or end a later stay.
+/// Identifies one stay of a proxy in a lease's tree. The proxy draws the ticket and joins with it
+/// at most once, so no late message can undo its leaving or end a later stay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Ticket(pub u64);
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {
-    /// To the server, or to a leader.
+    /// Asks the server or a leader for a page.
     Request(Request),
-    /// To the server, from a proxy that was asked as the leader and cannot answer.
+    /// Passes a request to the server, from a proxy that was asked as the leader and cannot answer.
     Forward(Request),
     Response(Response),
     Notice(Notice),
+    /// Restates leases, each with the recipient's ticket in its tree.
     Heartbeat(Vec<(Option<Ticket>, Terms)>),
-    /// Nothing older than `floor` is served by the sender, or by anybody below it.
+    /// Acknowledges an invalidation: neither the sender nor any proxy below it serves a version
+    /// older than `floor`.
     Ack {
         object: ObjectId,
         lease: LeaseId,
         ticket: Option<Ticket>,
         floor: Version,
     },
-    /// From the leader to a member that has its place already: it knows of this copy.
+    /// Tells a proxy that is already a member that the leader knows of its copy of `version`.
     Confirm {
         object: ObjectId,
         lease: LeaseId,
         version: Version,
     },
+    /// Asks the server to renew the sender's lease (§3.3).
     Renew {
         object: ObjectId,
     },
+    /// The paper's "terminate lease": the sender leaves its parent's membership list (§3.3).
     Terminate {
         object: ObjectId,
-        /// A ticket is shown until it is taken up, so places in several leases may bear it.
+        /// The lease whose tree the sender leaves. A proxy repeats a ticket until it joins with it,
+        /// so the trees of several leases may list the same ticket.
         lease: LeaseId,
         ticket: Ticket,
     },
-    /// The size of the sender's subtree, after somebody left it (§3.5).
+    /// Reports the size of the sender's subtree after a proxy has left it (§3.5).
     UpdateChildrenState {
         object: ObjectId,
         ticket: Ticket,
         weight: u32,
     },
-    /// The sender has become the leader, or has ceased to be.
+    /// A directory update: the sender has become the leader, or has ceased to be (§2.4).
     Directory {
         object: ObjectId,
         lease: LeaseId,
@@ -69,18 +74,18 @@ pub(super) struct Request {
     pub id: FetchId,
     pub object: ObjectId,
     pub held: Option<Version>,
-    /// Who is to lead, unless the group has a lease already.
+    /// The proxy that is to lead, unless the group has a lease already.
     pub leader: NodeId,
     pub joiner: Joiner,
 }
 
-/// A proxy that wants a place in a tree.
+/// A proxy that asks to join a lease's tree.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Joiner {
     pub proxy: NodeId,
     pub ticket: Ticket,
-    /// The lease in whose tree it has a place already.
-    pub seated: Option<LeaseId>,
+    /// The lease whose tree the proxy is already in, if any.
+    pub member_of: Option<LeaseId>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -88,44 +93,46 @@ pub(super) struct Response {
     pub id: FetchId,
     pub object: ObjectId,
     pub body: Body,
-    /// The lease under which a leader handed it out.
+    /// The lease under which a leader sends the page. It is `None` from the server.
     pub under: Option<LeaseId>,
-    /// A lease, or a place in a tree, that is the sender's to give.
+    /// The lease that the server grants with the page, or the leader's JoinMe.
     pub notice: Option<Notice>,
 }
 
-/// Terms on their way down a tree.
+/// A message from the server to a leader, or from a parent to its child, with the lease's current
+/// terms.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Notice {
     pub terms: Terms,
-    /// The recipient's, unless it is the leader.
+    /// The recipient's ticket. It is `None` if the recipient is the leader.
     pub ticket: Option<Ticket>,
     pub wants_ack: bool,
-    pub news: News,
+    pub purpose: Purpose,
 }
 
 /// Why a [`Notice`] is sent.
 #[derive(Serialize, Deserialize)]
-pub(super) enum News {
-    /// To the leader: a proxy fetched from the server. The leader gets a copy if it needs one.
+pub(super) enum Purpose {
+    /// Tells the leader of its lease when a proxy fetches from the server. `joiner` is that proxy
+    /// if it is not the leader, and `copy` is the page if the leader needs it.
     Lease {
         joiner: Option<Joiner>,
         copy: Option<Page>,
     },
     Renewed,
     Invalidate,
-    /// `onward` says that members get it too.
+    /// Carries a new version. `onward` says that the members get it too.
     Update {
         page: Page,
         onward: bool,
     },
-    /// Find this proxy a parent (§3.5).
+    /// Asks the recipient to find this proxy a parent in its subtree (§3.5).
     AddMember(Joiner),
     /// The sender has become the recipient's parent.
     JoinMe,
 }
 
-impl News {
+impl Purpose {
     pub fn page(&self) -> Option<&Page> {
         match self {
             Self::Lease { copy, .. } => copy.as_ref(),
@@ -150,7 +157,7 @@ impl News {
     }
 }
 
-/// Heartbeats being gathered, by recipient.
+/// Collects terms by recipient, so that each recipient gets as few heartbeats as possible.
 #[derive(Default)]
 pub(super) struct Heartbeats(BTreeMap<NodeId, Vec<(Option<Ticket>, Terms)>>);
 
@@ -162,7 +169,7 @@ impl Heartbeats {
     pub fn send(self, cx: &mut Context) {
         for (to, all) in self.0 {
             for part in all.chunks(TERMS_PER_HEARTBEAT) {
-                cx.cast(Destination::Node(to), Message::Heartbeat(part.to_vec()));
+                cx.send_datagram(Destination::Node(to), Message::Heartbeat(part.to_vec()));
             }
         }
     }
@@ -174,7 +181,7 @@ impl message::Message for Message {
             Self::Request(request) => request_summary(request.held),
             Self::Forward(_) => Summary::opening("forward", IMS),
             Self::Response(response) => response.body.summary(),
-            Self::Notice(notice) => notice.news.summary(),
+            Self::Notice(notice) => notice.purpose.summary(),
             Self::Heartbeat(all) => Summary::opening("heartbeat", RECORD * all.len() as u64),
             Self::Ack { .. } => Summary::reply("ack", NOTICE),
             Self::Confirm { .. } => Summary::opening("confirm", NOTICE),
@@ -188,7 +195,7 @@ impl message::Message for Message {
     fn page(&self) -> Option<&Page> {
         match self {
             Self::Response(response) => response.body.page(),
-            Self::Notice(notice) => notice.news.page(),
+            Self::Notice(notice) => notice.purpose.page(),
             _ => None,
         }
     }

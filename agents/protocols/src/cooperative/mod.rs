@@ -1,13 +1,19 @@
 //! Cooperative leases (ninan03 §2 and §3).
 //!
-//! A server grants one lease on an object to a whole group of proxies, and talks only to the
-//! lease's *leader*. The proxies that cache the object form a tree below the leader, which is flat
-//! unless `fanout` is set.
+//! A server grants one lease on an object to a whole group of proxies, and notifies only the
+//! lease's *leader*. The other proxies that cache the object are its *members*. They form a tree
+//! below the leader, which is flat unless `fanout` is set.
 //!
-//! The paper's members hold no lease, so a cut would leave them stale for ever. Here everything
-//! that goes down a tree carries the lease's [`Terms`](terms::Terms), as the server stated them
-//! at one moment. Terms only ever grow, so messages may be lost, repeated or reordered, and a proxy
-//! that hears nothing stops serving at a time that the server chose.
+//! The paper's members hold no lease, so a cut would leave them stale for ever. Here every message
+//! that goes down a tree carries the lease's [`Terms`](terms::Terms), as the server stated them at
+//! one moment. Each field of the terms only ever grows, so messages may be lost, repeated or
+//! reordered, and a proxy that hears nothing stops serving at a time that the server chose.
+//!
+//! The paper's mechanisms are in these modules: the operations of §2.4 in `server` and
+//! `proxy::requests`; the directory (§2.3) in `proxy::directory`; leader selection (§3.1) and
+//! regions (§3.6) in `groups`; eager and lazy renewals (§3.3) in `proxy::leases`; invalidates
+//! versus updates (§3.4) in `settings`; and the membership list with the multilevel organization
+//! (§3.5) in `proxy::membership`.
 
 mod groups;
 mod message;
@@ -28,15 +34,15 @@ pub use settings::Settings;
 use stalebed_types::{Guarantee, NodeId, Span};
 
 use crate::context::Context;
-use crate::node::Running;
-use crate::{Deployment, Promises, Scheme, Unfit, require};
+use crate::node::AnyMachine;
+use crate::{BadSetting, Deployment, Promises, Scheme, require};
 
 impl Scheme for Settings {
-    fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
         self.validate(deployment)
     }
 
-    fn check_use(&self) -> Result<(), Unfit> {
+    fn check_idle_keys(&self) -> Result<(), BadSetting> {
         let usual = Self::default();
         let keys = [
             ("leader", self.leader == usual.leader),
@@ -57,8 +63,8 @@ impl Scheme for Settings {
         self.heartbeat.map(|interval| ("heartbeat", interval))
     }
 
-    /// Terms leave out only the writes of the Δ before they were stated, and are trusted for one
-    /// lease or one silence. This rests on the scheme's own ε, so a greater skew shows as
+    /// Terms reflect every write up to Δ before they were stated, and are trusted for one lease or
+    /// one `silence`. The bound uses the scheme's own ε, so a greater real skew shows as
     /// violations.
     fn promises(&self, deployment: &Arc<Deployment>, _: Span) -> Promises {
         let (groups, settings) = (Groups::new(self, deployment), self.clone());
@@ -72,11 +78,11 @@ impl Scheme for Settings {
         })
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Server::new(cx, self.clone()))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Proxy::new(cx, self.clone()))
     }
 }

@@ -1,4 +1,5 @@
-//! A server, which keeps one lease for each object and group (§2.4), and notifies its leader.
+//! The server, which keeps one lease for each object and group (ninan03 §2.4), and notifies each
+//! lease's leader of writes (§2.2).
 
 use std::collections::BTreeSet;
 
@@ -6,7 +7,7 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{GroupId, NodeId, ObjectId, Observation, Span, Time, Version, earliest};
 
 use super::groups::Groups;
-use super::message::{Heartbeats, Message, News, Notice, Request, Response};
+use super::message::{Heartbeats, Message, Notice, Purpose, Request, Response};
 use super::settings::{Notify, Settings};
 use super::terms::{LeaseId, Terms};
 use crate::context::Context;
@@ -18,16 +19,17 @@ pub(super) struct Server {
     groups: Groups,
     origin: Origin,
     leases: FxHashMap<ObjectId, Vec<Lease>>,
-    /// How many leases there are: the load of equation (1).
+    /// The number of leases, which is the load in the paper's equation (1).
     load: u32,
-    /// When it restarted, and so forgot leases that may still run.
+    /// When the server last restarted, and so forgot leases that may still be running.
     restarted: Option<Time>,
-    /// When an object may need attention.
+    /// When something may be due for each object.
     timers: BTreeSet<(Time, ObjectId)>,
     next_heartbeat: Option<Time>,
 }
 
-/// The paper's {O, G, L, d, Δ}.
+/// The paper's tuple {O, G, L, d, Δ}: object, group, leader, duration and the time between
+/// notifications.
 struct Lease {
     group: GroupId,
     terms: Terms,
@@ -36,50 +38,53 @@ struct Lease {
     /// The version that the leader was last sent.
     leader_has: Option<Version>,
     last_notified: Time,
-    duty: Duty,
+    write_state: WriteState,
 }
 
-/// What a write has left to do about a lease.
+/// What the server still has to do about a write, for one lease.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Duty {
+enum WriteState {
     None,
-    /// Notify at this time, which is at most Δ after the write.
+    /// Notify the leader at this time, which is at most Δ after the write.
     Notify(Time),
-    /// Wait for the acknowledgement, or until the terms from before the invalidation run out.
+    /// Wait for the leader's acknowledgement, or until this time, when the terms from before the
+    /// invalidation run out.
     Await(Time),
-    /// The group has let go of the old version, and may get the new one after the commit.
-    Follow,
+    /// The group has acknowledged the invalidation, and may be sent the new version after the
+    /// commit.
+    Acknowledged,
 }
 
 impl Lease {
-    /// The terms as of now. No notification may be overdue.
-    fn state(&mut self, now: Time, settings: &Settings) -> Terms {
+    /// Stamps the terms with the current time and returns them. The caller must have sent any
+    /// notification that is overdue.
+    fn restate(&mut self, now: Time, settings: &Settings) -> Terms {
         let trust = if self.terms.strong { Span::MAX } else { settings.silence() };
         self.terms.stamp = now;
         self.terms.until = self.terms.expires.min(now + trust);
         self.terms
     }
 
-    fn notice(&mut self, now: Time, settings: &Settings, news: News) -> Notice {
-        if let Some(page) = news.page() {
+    fn notice(&mut self, now: Time, settings: &Settings, purpose: Purpose) -> Notice {
+        if let Some(page) = purpose.page() {
             self.leader_has = Some(page.version);
             self.terms.cover(page.version);
         }
-        let wants_ack = self.terms.strong && matches!(news, News::Invalidate);
-        Notice { terms: self.state(now, settings), ticket: None, wants_ack, news }
+        let wants_ack = self.terms.strong && matches!(purpose, Purpose::Invalidate);
+        Notice { terms: self.restate(now, settings), ticket: None, wants_ack, purpose }
     }
 
-    fn tell(&mut self, cx: &mut Context, settings: &Settings, news: News) {
-        let notice = self.notice(cx.now, settings, news);
+    fn send_notice(&mut self, cx: &mut Context, settings: &Settings, purpose: Purpose) {
+        let notice = self.notice(cx.now, settings, purpose);
         cx.send(self.terms.leader, Message::Notice(notice));
     }
 
     /// The current version as an update, if this lease gets those (§3.4).
-    fn update(&self, cx: &Context, settings: &Settings, origin: &Origin) -> Option<News> {
+    fn update(&self, cx: &Context, settings: &Settings, origin: &Origin) -> Option<Purpose> {
         let object = self.terms.object;
         let onward = settings.updates_members(self.renewals, cx.deployment.object(object).size);
         (onward || settings.leader_updates)
-            .then(|| News::Update { page: origin.page(cx, object), onward })
+            .then(|| Purpose::Update { page: origin.page(cx, object), onward })
     }
 }
 
@@ -101,8 +106,8 @@ impl Server {
         server
     }
 
-    /// Where the lease of `leader`'s group stands among the object's. An existing lease keeps
-    /// its leader, which settles ties (§3.1).
+    /// Grants a lease to `leader`'s group unless it has one, and returns the lease's index among
+    /// the object's. An existing lease keeps its leader, which settles ties (§3.1).
     fn grant(&mut self, cx: &mut Context, object: ObjectId, leader: NodeId) -> usize {
         let (group, leases) = (self.groups.of(leader), self.leases.entry(object).or_default());
         if let Some(index) = leases.iter().position(|lease| lease.group == group.id) {
@@ -111,17 +116,17 @@ impl Server {
         let (strong, version) =
             (self.settings.is_strong(group, object), self.origin.version(object));
         // A lease granted while a write waits must not hold that write up further.
-        let is_doomed = strong && self.origin.held(object) > 0;
+        let write_waits = strong && self.origin.held(object) > 0;
         let length = group.lease_length(cx.now.since(self.origin.modified(object)), self.load);
         let expires = cx.now + length;
         leases.push(Lease {
             group: group.id,
             terms: Terms {
                 object,
-                lease: LeaseId { number: cx.number(), began: cx.now },
+                lease: LeaseId { number: cx.next_number(), began: cx.now },
                 leader,
                 strong,
-                floor: if is_doomed { version.next() } else { version },
+                floor: if write_waits { version.next() } else { version },
                 covered: Some(version),
                 stamp: cx.now,
                 until: expires,
@@ -131,7 +136,7 @@ impl Server {
             renewals: 0,
             leader_has: None,
             last_notified: Time::MIN,
-            duty: Duty::None,
+            write_state: WriteState::None,
         });
         self.timers.insert((expires, object));
         self.load += 1;
@@ -139,23 +144,24 @@ impl Server {
         leases.len() - 1
     }
 
-    /// The page goes to the proxy and the lease to the leader (§2.4).
+    /// Answers a request. The page goes to the proxy that asked, and the lease to the leader
+    /// (§2.4).
     fn serve(&mut self, cx: &mut Context, from: NodeId, request: Request) {
         let Request { id, object, held, leader, joiner } = request;
         cx.observe(Observation::ServerHit);
-        self.attend(cx, object);
+        self.run_due(cx, object);
         let index = self.grant(cx, object, leader);
         let lease = &mut self.leases.entry(object).or_default()[index];
         let body = self.origin.body(cx, object, held);
         lease.terms.cover(body.version());
         let notice = if joiner.proxy == lease.terms.leader {
             lease.leader_has = Some(body.version());
-            Some(lease.notice(cx.now, &self.settings, News::Lease { joiner: None, copy: None }))
+            Some(lease.notice(cx.now, &self.settings, Purpose::Lease { joiner: None, copy: None }))
         } else {
             let lacks = from == lease.terms.leader || lease.leader_has != Some(body.version());
             let is_of_use = lacks && body.version() >= lease.terms.floor;
             let copy = is_of_use.then(|| self.origin.page(cx, object));
-            lease.tell(cx, &self.settings, News::Lease { joiner: Some(joiner), copy });
+            lease.send_notice(cx, &self.settings, Purpose::Lease { joiner: Some(joiner), copy });
             None
         };
         cx.send(
@@ -164,10 +170,11 @@ impl Server {
         );
     }
 
-    /// A renewal that comes too late makes a new lease, unless another leader has one by then.
+    /// Renews a lease. A renewal that comes after the expiry makes a new lease, unless another
+    /// leader has one by then.
     fn renew(&mut self, cx: &mut Context, leader: NodeId, object: ObjectId) {
         cx.observe(Observation::ServerHit);
-        self.attend(cx, object);
+        self.run_due(cx, object);
         let index = self.grant(cx, object, leader);
         let (group, lease) =
             (self.groups.of(leader), &mut self.leases.entry(object).or_default()[index]);
@@ -178,24 +185,25 @@ impl Server {
             lease.delta = self.settings.delta(group, object, length, self.load);
             lease.renewals += 1;
             self.timers.insert((lease.terms.expires, object));
-            lease.tell(cx, &self.settings, News::Renewed);
+            lease.send_notice(cx, &self.settings, Purpose::Renewed);
         }
     }
 
-    /// Does whatever is due for an object. This comes before anything is said about it, because
-    /// a server that was paused gets its messages before its timers.
-    fn attend(&mut self, cx: &mut Context, object: ObjectId) {
+    /// Does whatever is due for an object: ends leases, commits writes and sends notifications. It
+    /// is called before any reply about the object, because a server that was paused gets its
+    /// messages before its timers.
+    fn run_due(&mut self, cx: &mut Context, object: ObjectId) {
         self.expire(cx, object);
         if self.origin.held(object) > 0 && self.may_commit(cx.now, object) {
             self.commit(cx, object);
         }
         for lease in self.leases.get_mut(&object).into_iter().flatten() {
-            if matches!(lease.duty, Duty::Notify(due) if due <= cx.now) {
-                (lease.duty, lease.last_notified) = (Duty::None, cx.now);
+            if matches!(lease.write_state, WriteState::Notify(due) if due <= cx.now) {
+                (lease.write_state, lease.last_notified) = (WriteState::None, cx.now);
                 lease.terms.floor = self.origin.version(object);
                 let update = lease.update(cx, &self.settings, &self.origin);
                 cx.observe(Observation::Notified);
-                lease.tell(cx, &self.settings, update.unwrap_or(News::Invalidate));
+                lease.send_notice(cx, &self.settings, update.unwrap_or(Purpose::Invalidate));
             }
         }
     }
@@ -214,7 +222,7 @@ impl Server {
 
     fn may_commit(&self, now: Time, object: ObjectId) -> bool {
         let mut leases = self.leases.get(&object).into_iter().flatten();
-        !leases.any(|lease| matches!(lease.duty, Duty::Await(until) if now < until))
+        !leases.any(|lease| matches!(lease.write_state, WriteState::Await(until) if now < until))
             && self.forgotten_until(object).is_none_or(|until| until <= now)
     }
 
@@ -228,22 +236,22 @@ impl Server {
     fn commit(&mut self, cx: &mut Context, object: ObjectId) {
         self.origin.release(cx, object, self.origin.held(object));
         for lease in self.leases.get_mut(&object).into_iter().flatten() {
-            match lease.duty {
-                Duty::Await(_) | Duty::Follow => {
-                    lease.duty = Duty::None;
+            match lease.write_state {
+                WriteState::Await(_) | WriteState::Acknowledged => {
+                    lease.write_state = WriteState::None;
                     if let Some(update) = lease.update(cx, &self.settings, &self.origin) {
-                        lease.tell(cx, &self.settings, update);
+                        lease.send_notice(cx, &self.settings, update);
                     }
                 }
-                Duty::None if !lease.terms.strong && lease.terms.is_held() => {
+                WriteState::None if !lease.terms.strong && lease.terms.is_held() => {
                     let due = match self.settings.notify {
                         Notify::Start => cx.now.max(lease.last_notified + lease.delta),
                         Notify::End => cx.now + lease.delta,
                     };
-                    lease.duty = Duty::Notify(due);
+                    lease.write_state = WriteState::Notify(due);
                     self.timers.insert((due, object));
                 }
-                Duty::None | Duty::Notify(_) => {}
+                WriteState::None | WriteState::Notify(_) => {}
             }
         }
     }
@@ -259,33 +267,34 @@ impl Machine for Server {
             Message::Ack { object, lease: id, floor, .. } => {
                 for lease in self.leases.get_mut(&object).into_iter().flatten() {
                     let is_answered = lease.terms.lease == id && floor >= lease.terms.floor;
-                    if is_answered && matches!(lease.duty, Duty::Await(_)) {
-                        lease.duty = Duty::Follow;
+                    if is_answered && matches!(lease.write_state, WriteState::Await(_)) {
+                        lease.write_state = WriteState::Acknowledged;
                     }
                 }
-                self.attend(cx, object);
+                self.run_due(cx, object);
             }
             _ => {}
         }
     }
 
     fn write(&mut self, cx: &mut Context, object: ObjectId) {
-        self.attend(cx, object);
+        self.run_due(cx, object);
         self.origin.hold(cx, object);
         let leases = self.leases.get_mut(&object).into_iter().flatten();
         for lease in leases.filter(|lease| lease.terms.strong) {
             let is_held = lease.terms.is_held();
-            // A group without a copy needs no word, but must not cache one while the write waits.
+            // A group without a copy needs no invalidation, but must not cache one while the write
+            // waits.
             lease.terms.floor = self.origin.version(object).next();
             if is_held {
-                lease.duty = Duty::Await(lease.terms.expires);
+                lease.write_state = WriteState::Await(lease.terms.expires);
                 cx.observe(Observation::Notified);
-                lease.tell(cx, &self.settings, News::Invalidate);
+                lease.send_notice(cx, &self.settings, Purpose::Invalidate);
             }
         }
         let forgotten = self.forgotten_until(object).filter(|&until| cx.now < until);
         self.timers.extend(forgotten.map(|until| (until, object)));
-        self.attend(cx, object);
+        self.run_due(cx, object);
     }
 
     fn wake(&mut self, cx: &mut Context) {
@@ -293,13 +302,13 @@ impl Machine for Server {
             && due <= cx.now
         {
             self.timers.pop_first();
-            self.attend(cx, object);
+            self.run_due(cx, object);
         }
         if self.next_heartbeat.is_some_and(|due| due <= cx.now) {
             self.next_heartbeat = self.settings.heartbeat.map(|interval| cx.now + interval);
             let mut heartbeats = Heartbeats::default();
             for lease in self.leases.values_mut().flatten().filter(|lease| !lease.terms.strong) {
-                heartbeats.add(lease.terms.leader, None, lease.state(cx.now, &self.settings));
+                heartbeats.add(lease.terms.leader, None, lease.restate(cx.now, &self.settings));
             }
             heartbeats.send(cx);
         }

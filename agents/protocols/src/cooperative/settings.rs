@@ -8,7 +8,7 @@ use stalebed_types::{ObjectId, Size, Span};
 
 use super::groups::{Group, Groups, region_names};
 use crate::lease_length::Adaptation;
-use crate::{Deployment, Unfit, require};
+use crate::{BadSetting, Deployment, require};
 
 /// Cooperative leases. The defaults are those of the paper's experiments (§5.1.1).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -19,21 +19,23 @@ pub struct Settings {
     pub(super) directory: Directory,
     /// N: the most children that a proxy has in a lease's tree.
     pub(super) fanout: Option<u32>,
-    /// d, or the longest d where a policy chooses it.
+    /// The lease duration d, or the longest d where a policy chooses it.
     pub(super) lease: Span,
-    /// d for the regions that have their own.
+    /// The lease duration of each region that has its own.
     pub(super) leases: BTreeMap<String, Span>,
     /// The policy by which the server chooses d at each grant and renewal (§3.2).
     pub(super) lease_by: Option<Adaptation>,
-    /// That policy for the regions that have their own (§3.6).
+    /// The policy for d of each region that has its own (§3.6).
     pub(super) leases_by: BTreeMap<String, Adaptation>,
     /// The shortest d that a policy may choose. A tenth of the longest if not given.
     pub(super) min_lease: Option<Span>,
     pub(super) renewal: Renewal,
     /// How long without a read ends a proxy's interest. Half a lease if not given.
     pub(super) idle: Option<Span>,
-    /// Δ, unless the object, the proxy or the load decides it.
+    /// Δ: the longest that a notification is put off after a write. `deltas`, `load` and a cache's
+    /// `tolerates` override it.
     pub(super) delta: Span,
+    /// Δ for ranges of objects.
     pub(super) deltas: Vec<ObjectsDelta>,
     pub(super) load: Option<Load>,
     pub(super) notify: Notify,
@@ -43,8 +45,9 @@ pub struct Settings {
     pub(super) leader_updates: bool,
     /// τ: the renewals in a row after which members get updates.
     pub(super) update_after: Option<u32>,
-    /// τ applies once for each such part of an object's size.
+    /// Scales τ by size: an object needs τ renewals for each part of this size.
     pub(super) update_size: Option<Size>,
+    /// How often the server restates the leases that writes do not wait for.
     pub(super) heartbeat: Option<Span>,
     /// How long a heartbeat is trusted. Three intervals if not given.
     pub(super) silence: Option<Span>,
@@ -85,15 +88,16 @@ impl Default for Settings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Regions {
-    /// Those with the same `region`, or with none.
+    /// Proxies with the same `region` cooperate, and so do those without one.
     Named,
-    /// None do: the original leases.
+    /// Each proxy has its own leases, as in the original leases scheme.
     Each,
-    /// This many blocks, in the order of declaration.
+    /// The proxies are split into this many regions, in the order of declaration.
     Split(u32),
 }
 
-/// Who is proposed as a new lease's leader (§3.1).
+/// Which proxy is proposed as a new lease's leader: the first to ask, or the one that the object's
+/// hash picks (§3.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Leader {
@@ -107,11 +111,12 @@ pub(super) enum Leader {
 pub(super) enum Directory {
     Unicast,
     Multicast,
-    /// It does not. Proxies find it by the hash.
+    /// Leaders send no directory updates. Proxies find them by the hash.
     None,
 }
 
-/// §3.3.
+/// Whether the leader renews a lease before it expires, or the next read renews it afterwards
+/// (§3.3).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Renewal {
@@ -137,13 +142,15 @@ pub(super) struct ObjectsDelta {
     pub delta: Span,
 }
 
-/// Equation (1), where the load is the number of leases that the server holds (§5.5).
+/// Makes Δ grow with the number of leases that the server holds, from 0 below `low` to the lease's
+/// duration at `high` (equation (1), §5.5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Load {
     pub low: u32,
     pub high: u32,
-    /// c. If not given, Δ reaches the lease's duration at the high watermark.
+    /// The paper's c: what each lease adds to Δ. If not given, Δ reaches the lease's duration at
+    /// `high`.
     pub per_lease: Option<Span>,
 }
 
@@ -161,7 +168,8 @@ impl Load {
 }
 
 impl Settings {
-    /// Δ, unless the load decides it. Of an object's and a proxy's, the stricter counts.
+    /// The Δ of a group's lease on an object, or `None` if the load decides it. If both the object
+    /// and the group have their own, the smaller counts.
     pub(super) fn fixed_delta(&self, group: &Group, object: ObjectId) -> Option<Span> {
         let rules = self.deltas.iter();
         let rules = rules.filter(|rule| (rule.objects.0..=rule.objects.1).contains(&object.0));
@@ -186,12 +194,13 @@ impl Settings {
         self.update_after.is_some_and(|after| u64::from(renewals) >= u64::from(after) * parts)
     }
 
-    /// How long terms are trusted without more word from the server, if the lease lasts.
+    /// How long terms are trusted without another message from the server, unless the lease expires
+    /// first.
     pub(super) fn silence(&self) -> Span {
         self.silence.or(self.heartbeat.map(|interval| interval * 3)).unwrap_or(Span::MAX)
     }
 
-    pub(super) fn validate(&self, deployment: &Deployment) -> Result<(), Unfit> {
+    pub(super) fn validate(&self, deployment: &Deployment) -> Result<(), BadSetting> {
         if let Regions::Split(count) = self.regions {
             let caches = deployment.caches().count();
             let why = format!("{caches} caches make from 1 to {caches} regions");
@@ -265,7 +274,7 @@ impl Settings {
     }
 
     /// Checks the keys that let the server choose the length of leases.
-    fn validate_policies(&self, groups: &[Group]) -> Result<(), Unfit> {
+    fn validate_policies(&self, groups: &[Group]) -> Result<(), BadSetting> {
         self.lease_by.iter().try_for_each(|policy| policy.check("lease_by"))?;
         self.leases_by.values().try_for_each(|policy| policy.check("leases_by"))?;
         let mut chosen = groups.iter().filter(|group| group.policy.is_some()).peekable();

@@ -1,9 +1,9 @@
-//! What a lease lets its holders serve.
+//! The terms of a lease: which versions its holders may serve, and until when.
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{NodeId, ObjectId, Time, Version};
 
-/// Names a lease through all its renewals. A server's later leases are greater.
+/// Identifies a lease through all its renewals. A server's later leases have greater ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct LeaseId {
     pub number: u64,
@@ -18,20 +18,20 @@ pub(super) struct Terms {
     pub leader: NodeId,
     /// Whether writes wait for acknowledgements.
     pub strong: bool,
-    /// The number of the latest notification: the oldest version that may be served.
+    /// The oldest version that may be served. Each notification raises it.
     pub floor: Version,
-    /// The newest version that was handed down. Nothing is said of a write unless this is at or
-    /// above the floor, so consecutive writes take one invalidation (§3.4).
+    /// The newest version that was given to anyone below. A write is notified only if this is at or
+    /// above `floor`, so consecutive writes take one invalidation (§3.4).
     pub covered: Option<Version>,
-    /// When they were stated.
+    /// When the server stated these terms.
     pub stamp: Time,
-    /// When trust in them ends: at the expiry, or sooner if heartbeats are due.
+    /// When the terms stop being trusted: at the expiry, or sooner if the lease has heartbeats.
     pub until: Time,
     pub expires: Time,
 }
 
 impl Terms {
-    /// Takes in another statement of the same lease, whether it is earlier or later.
+    /// Merges in another statement of the same lease, whether it is earlier or later.
     pub fn merge(&mut self, other: &Self) {
         self.floor = self.floor.max(other.floor);
         self.covered = self.covered.max(other.covered);
@@ -40,7 +40,7 @@ impl Terms {
         self.expires = self.expires.max(other.expires);
     }
 
-    /// Notes that `version` was handed down.
+    /// Records that `version` was given to someone below.
     pub fn cover(&mut self, version: Version) {
         self.covered = self.covered.max(Some(version));
     }

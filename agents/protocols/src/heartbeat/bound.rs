@@ -8,8 +8,9 @@ use crate::Deployment;
 /// mesh if it has one, and otherwise its first.
 pub(super) fn attachment(deployment: &Deployment, server: NodeId, cache: NodeId) -> NodeId {
     let primaries = deployment.primaries(server);
-    let near =
-        primaries.iter().find(|&&primary| deployment.region(primary) == deployment.region(cache));
+    let near = primaries
+        .iter()
+        .find(|&&primary| deployment.hierarchy_of(primary) == deployment.hierarchy_of(cache));
     *near.unwrap_or(&primaries[0])
 }
 
@@ -26,12 +27,12 @@ pub(super) fn hops(deployment: &Deployment, server: NodeId, cache: NodeId) -> u3
     (1 + climb(&up) + across + climb(&down)) as u32
 }
 
-/// Between two top-level caches.
+/// The most hops between two top-level caches.
 fn lateral_hops(deployment: &Deployment, from: NodeId, to: NodeId) -> usize {
-    if deployment.region(from) != deployment.region(to) {
+    if deployment.hierarchy_of(from) != deployment.hierarchy_of(to) {
         return 1;
     }
-    // After a failure a route may take any way through the mesh that has no loop.
+    // After a failure, a request may take any path through the mesh that has no loop.
     let mut reached = vec![(from, 0)];
     let (mut next, mut ends) = (0, 0);
     while let Some(&(cache, distance)) = reached.get(next) {
@@ -44,7 +45,7 @@ fn lateral_hops(deployment: &Deployment, from: NodeId, to: NodeId) -> usize {
         next += 1;
     }
     let longest = reached.len() - 1;
-    let has_one_way = ends == 2 * longest;
+    let has_one_path = ends == 2 * longest;
     let shortest = reached.iter().find(|&&(cache, _)| cache == to).map(|&(_, distance)| distance);
-    shortest.filter(|_| has_one_way).unwrap_or(longest)
+    shortest.filter(|_| has_one_path).unwrap_or(longest)
 }

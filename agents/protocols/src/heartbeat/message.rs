@@ -1,4 +1,4 @@
-//! What heartbeat caches and servers say to each other.
+//! The messages between heartbeat caches and servers.
 
 use std::collections::BTreeMap;
 
@@ -9,65 +9,72 @@ use crate::fetches::FetchId;
 use crate::message::{self, Body, IMS, NOTICE, RECORD, Subjects, Summary, request_summary};
 use crate::page::{Delta, Page};
 
-/// A place in the sequence of a sender's records and JOINs.
+/// A number in the sequence of a sender's records and JOINs.
 pub(super) type Serial = u64;
 
-/// Caches that something has passed through, in order.
+/// The caches that a request, a page or a JOIN has passed through, in order.
 pub(super) type Path = Vec<NodeId>;
 
-/// For each server, the caches on the way from it to the sender, the sender included.
-pub(super) type Table = BTreeMap<NodeId, Path>;
+/// For each server, the caches on the path from it to the sender, the sender included.
+pub(super) type Routes = BTreeMap<NodeId, Path>;
 
-/// A moment in a sender's life: its incarnation, and how far its sequence had got.
+/// A position in a sender's sequence of records and JOINs: its incarnation, and the last number
+/// that it has used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Mark {
+pub(super) struct Position {
     pub epoch: u32,
     pub serial: Serial,
 }
 
+/// An item that heartbeats repeat for one lease.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Record {
-    /// The sender no longer vouches for this version.
+    /// This version is no longer valid at the sender.
     Invalidate(ObjectId, Version),
-    /// LEAVE: it no longer sources this server, nor vouches for any of its pages.
+    /// LEAVE: the sender no longer sources this server, and none of the server's pages is valid
+    /// there.
     Leave(NodeId),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum Message {
     Heartbeat(Heartbeat),
-    /// A record that does not wait for the next heartbeat. The mark is its own.
-    Urgent(Mark, Record),
-    Join(Mark, Table),
-    /// To a server, which gets no heartbeats that could carry it.
+    /// A record that does not wait for the next heartbeat, with its own position in the sequence.
+    Urgent(Position, Record),
+    /// JOIN: all the servers that the sender sources.
+    Join(Position, Routes),
+    /// JOIN_QUERY to a server, which gets no heartbeats that could carry it.
     JoinQuery,
     Request(Request),
     Response(Response),
     Push(Update),
     /// A pushed page has been read for the first time.
-    ReadNotice(ObjectId),
+    ReadNotification(ObjectId),
     /// Asks a server for its top-level cache.
     Locate,
+    /// Answers `Locate`.
     Located(NodeId),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Heartbeat {
-    /// The lease runs from here, however late the heartbeat arrives.
+    /// When the heartbeat was sent. The lease runs from this time, however late the heartbeat
+    /// arrives.
     pub stamp: Time,
-    /// Whether it was sent to the top-level group.
+    /// Whether the heartbeat was sent to the group of top-level caches.
     pub top_level: bool,
-    pub mark: Mark,
+    pub position: Position,
     /// The newest record that is too old to be repeated. A receiver that never saw it has
     /// missed an invalidation.
     pub floor: Serial,
     pub records: Vec<(Serial, Record)>,
-    /// The sender's latest JOIN to the receiver, or 0.
+    /// The serial number of the sender's latest JOIN to the receiver, or 0 if there was none.
     pub joined: Serial,
-    /// JOIN_QUERY: those whose latest JOIN the sender lacks.
+    /// JOIN_QUERY: the neighbours whose latest JOIN the sender lacks.
     pub queries: Vec<NodeId>,
 }
 
+/// What a request asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) enum Want {
     /// The page, with an invalidation contract.
@@ -86,7 +93,7 @@ pub(super) struct Request {
     pub want: Want,
     /// Whether a client asked for invalidation service.
     pub demanded: bool,
-    /// Keeps the request from going round in a loop while routes change.
+    /// The caches that the request has passed, which keeps it from looping while routes change.
     pub path: Path,
 }
 
@@ -103,11 +110,11 @@ pub(super) struct Response {
 /// What the receiver of a response may do with it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Terms {
-    /// Keep it until a record after this mark says otherwise, or the lease ends.
-    Grant(Mark),
-    /// Keep it for the plain TTL: it has no invalidation service.
+    /// The page is valid until a record after this position invalidates it, or the lease ends.
+    Grant(Position),
+    /// The page has no invalidation service, and is valid for the plain TTL.
     Timed,
-    /// Pass it on. Nobody will invalidate it.
+    /// The page may be passed on, but nobody will invalidate it.
     Once,
 }
 
@@ -115,7 +122,7 @@ pub(super) enum Terms {
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Update {
     pub content: Content,
-    pub grant: Mark,
+    pub grant: Position,
     pub chain: Path,
 }
 
@@ -126,7 +133,7 @@ pub(super) enum Content {
 }
 
 impl Content {
-    /// A delta if there is a `base` to take it from.
+    /// A delta from `base` if there is one, and otherwise the whole page.
     pub fn new(page: Page, base: Option<&Page>) -> Self {
         match base {
             Some(base) => Self::Delta(page.delta_from(base)),
@@ -161,7 +168,7 @@ impl message::Message for Message {
                 Content::Whole(page) => Summary::opening("push", page.size()).with_content(),
                 Content::Delta(delta) => Summary::opening("delta", delta.size()).with_content(),
             },
-            Self::ReadNotice(_) => Summary::opening("read-notice", NOTICE),
+            Self::ReadNotification(_) => Summary::opening("read-notice", NOTICE),
             Self::Locate => Summary::opening("locate", NOTICE),
             Self::Located(_) => Summary::reply("located", NOTICE),
         }
@@ -197,7 +204,7 @@ impl message::Message for Message {
                 let (object, version) = update.content.subject();
                 subjects.objects.push((object, Some(version)));
             }
-            Self::ReadNotice(object) => subjects.objects.push((*object, None)),
+            Self::ReadNotification(object) => subjects.objects.push((*object, None)),
             Self::JoinQuery | Self::Locate | Self::Located(_) => {}
         }
         subjects

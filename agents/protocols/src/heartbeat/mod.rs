@@ -1,21 +1,27 @@
 //! Heartbeat multicast invalidation (yu99 §3 and §6).
 //!
-//! Each node sends heartbeats through its *outlets*: to its children's group, to its parent, to
-//! its peers in a mesh, and to the top-level group. Each keeps a *feed* per neighbour that it
-//! hears. A heartbeat is a lease on every page that came from its sender, and repeats the
-//! sender's invalidations of the last T.
+//! Each node sends heartbeats on its *channels*: to its children's multicast group, to its parent,
+//! to its peers in a mesh, and to the group of top-level caches. A heartbeat is a lease of length T
+//! on every page that came from its sender, and repeats the sender's *records* (invalidations and
+//! LEAVEs) of the last T. A cache that gets a page from a neighbour has an *invalidation contract*
+//! with it: the neighbour will invalidate the copy.
 //!
-//! The paper leaves open how responses are ordered against invalidations, which travel apart.
-//! Here a sender numbers its records, and a response carries a *grant*: the number reached when
-//! it was sent. A record ends exactly the copies granted before it, whichever arrives first.
+//! The paper leaves open how responses are ordered against invalidations, which travel separately.
+//! Here a sender numbers its records, and a response carries a *grant*: the number reached when it
+//! was sent. A record ends exactly the copies granted before it, whichever arrives first.
+//!
+//! The paper's mechanisms are in these modules: heartbeats and read pages (§3.1) in `channels` and
+//! `cache::leases`; the server routing table with JOIN and LEAVE (§3.1) in `routing`; Properties 1
+//! and 2 (§3.2) in `audit`, and Property 3 in `bound`; push (§3.3) in `cache::pushes`; and direct
+//! and pro-forma requests (§6) in `cache::requests`.
 
 #[cfg(any(test, feature = "testing"))]
 mod audit;
 mod bound;
 mod cache;
-mod feed;
+mod channels;
 mod message;
-mod outlets;
+mod neighbour;
 mod routing;
 mod server;
 mod settings;
@@ -36,21 +42,21 @@ pub use settings::{Service, Settings};
 use stalebed_types::{GroupId, Guarantee, NodeId, Span};
 
 use crate::context::Context;
-use crate::node::Running;
-use crate::{Deployment, Promises, Reading, Role, Scheme, Unfit};
+use crate::node::AnyMachine;
+use crate::{BadSetting, Deployment, Promises, Reading, Role, Scheme};
 
-/// The group that a parent owns.
+/// The multicast group of a cache's children.
 fn children_group(parent: NodeId) -> GroupId {
     GroupId(parent.0)
 }
 
-/// The group of all top-level caches, which exists when there are several hierarchies.
+/// The multicast group of all top-level caches, which is used when there are several hierarchies.
 fn top_group(deployment: &Deployment) -> GroupId {
     GroupId(deployment.agents.len() as u32)
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
         self.validate()
     }
 
@@ -63,7 +69,8 @@ impl Scheme for Settings {
         Some(("interval", self.interval))
     }
 
-    /// Property 3. It rests on the scheme's own ε, so a greater skew shows as violations.
+    /// Staleness is at most H·T (Property 3). The bound relies on the scheme's own ε, so a greater
+    /// real skew shows as violations.
     fn promises(&self, deployment: &Arc<Deployment>, _: Span) -> Promises {
         let (deployment, settings) = (deployment.clone(), self.clone());
         let mut hops = FxHashMap::default();
@@ -79,11 +86,11 @@ impl Scheme for Settings {
         })
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Server::new(cx, self.clone()))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache::new(cx, self.clone()))
     }
 }

@@ -1,22 +1,23 @@
 //! The server routing table (yu99 §3.1), extended to a mesh (§3.2) and to several hierarchies (§6).
 //!
-//! In a hierarchy a server is sourced from one child. In a mesh it may be offered by several
-//! peers, so JOINs carry the whole way to it: the shortest way that has no loop is taken.
+//! A cache *sources* the servers that are attached below it. In a hierarchy it reaches each through
+//! one child. In a mesh several peers may offer the same server, so JOINs carry the whole path to
+//! it, and the shortest path without a loop is taken.
 
 use std::collections::BTreeMap;
 
 use stalebed_types::NodeId;
 
-use super::feed::Feed;
-use super::message::Table;
-use super::outlets::Audience;
+use super::channels::Audience;
+use super::message::Routes;
+use super::neighbour::Neighbour;
 use crate::context::Context;
 
 #[derive(Default)]
-pub(super) struct Routing {
-    /// The way from each sourced server to this cache, without this cache.
-    sourced: Table,
-    /// The top-level caches that servers have named.
+pub(super) struct ServerRoutingTable {
+    /// The path from each sourced server to this cache, which is itself left out.
+    sourced: Routes,
+    /// For each server that has answered `Locate`, its top-level cache.
     located: BTreeMap<NodeId, NodeId>,
 }
 
@@ -26,30 +27,30 @@ pub(super) enum NextHop {
     Neighbour(NodeId),
     /// The server may be in another hierarchy, and must be asked which.
     Unlocated,
-    /// The server belongs here, but no route to it is known.
+    /// The server is in this hierarchy or mesh, but no route to it is known.
     Lost,
 }
 
-impl Routing {
-    /// Chooses again among the routes of the neighbours that hold a lease.
-    pub fn rebuild(&mut self, me: NodeId, feeds: &BTreeMap<NodeId, Feed>) {
+impl ServerRoutingTable {
+    /// Rebuilds the table from the JOINs of the neighbours whose leases are live.
+    pub fn rebuild(&mut self, me: NodeId, neighbours: &BTreeMap<NodeId, Neighbour>) {
         self.sourced.clear();
-        let live = feeds.values().filter(|feed| feed.expires.is_some());
-        for (&server, way) in live.flat_map(|feed| &feed.table) {
-            let is_shorter = self.sourced.get(&server).is_none_or(|best| way.len() < best.len());
-            if is_shorter && !way.contains(&me) {
-                self.sourced.insert(server, way.clone());
+        let live = neighbours.values().filter(|state| state.expires.is_some());
+        for (&server, path) in live.flat_map(|state| &state.table) {
+            let is_shorter = self.sourced.get(&server).is_none_or(|best| path.len() < best.len());
+            if is_shorter && !path.contains(&me) {
+                self.sourced.insert(server, path.clone());
             }
         }
     }
 
     /// The table to send a parent or a peer.
-    pub fn table_for(&self, me: NodeId, audience: Audience) -> Table {
+    pub fn table_for(&self, me: NodeId, audience: Audience) -> Routes {
         let usable = self
             .sourced
             .iter()
-            .filter(|(_, way)| audience.node().is_some_and(|listener| !way.contains(&listener)));
-        usable.map(|(&server, way)| (server, [way.as_slice(), &[me]].concat())).collect()
+            .filter(|(_, path)| audience.node().is_some_and(|listener| !path.contains(&listener)));
+        usable.map(|(&server, path)| (server, [path.as_slice(), &[me]].concat())).collect()
     }
 
     pub fn locate(&mut self, server: NodeId, top: NodeId) {
@@ -57,17 +58,17 @@ impl Routing {
     }
 
     pub fn next_hop(&self, cx: &Context, server: NodeId) -> NextHop {
-        if let Some(way) = self.sourced.get(&server) {
-            return NextHop::Neighbour(way.last().copied().unwrap_or(server));
+        if let Some(path) = self.sourced.get(&server) {
+            return NextHop::Neighbour(path.last().copied().unwrap_or(server));
         }
         if let Some(parent) = cx.deployment.parent(cx.me) {
             return NextHop::Neighbour(parent);
         }
         match self.located.get(&server) {
-            Some(&top) if cx.deployment.region(top) != cx.deployment.region(cx.me) => {
+            Some(&top) if cx.deployment.hierarchy_of(top) != cx.deployment.hierarchy_of(cx.me) => {
                 NextHop::Neighbour(top)
             }
-            None if cx.deployment.regions() > 1 => NextHop::Unlocated,
+            None if cx.deployment.hierarchies() > 1 => NextHop::Unlocated,
             _ => NextHop::Lost,
         }
     }

@@ -1,10 +1,11 @@
-//! A server: it attaches to its primary caches and tells them of writes to read pages.
+//! The server, which attaches to its primary caches and invalidates the pages that they have read
+//! (yu99 §3.1).
 
 use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, Time};
 
-use super::message::{Content, Message, Path, Request, Response, Table, Terms, Want};
-use super::outlets::{Audience, Outlets, Readers};
+use super::channels::{Audience, Channels, Readers};
+use super::message::{Content, Message, Path, Request, Response, Routes, Terms, Want};
 use super::{Settings, bound};
 use crate::context::Context;
 use crate::message::Body;
@@ -14,17 +15,19 @@ use crate::origin::Origin;
 pub(super) struct Server {
     settings: Settings,
     pub(super) origin: Origin,
-    pub(super) outlets: Outlets,
-    pub(super) pages: FxHashMap<ObjectId, Interest>,
-    /// The readers of all pages together.
+    pub(super) channels: Channels,
+    pub(super) pages: FxHashMap<ObjectId, PageState>,
+    /// The number of invalidation contracts: the sum of all pages' readers.
     contracts: u64,
 }
 
 /// What is known of a page's readers. None of it survives a crash.
 #[derive(Default)]
-pub(super) struct Interest {
+pub(super) struct PageState {
     pub readers: Readers,
+    /// The paper's counter A_P, which sets the push bit (§3.3).
     popularity: u32,
+    /// Whether a client has asked for invalidation service for the page.
     demanded: bool,
 }
 
@@ -32,12 +35,12 @@ impl Server {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
         let primaries = cx.deployment.primaries(cx.me).iter().copied();
         let audiences: Vec<Audience> = primaries.map(Audience::Parent).collect();
-        let mut outlets = Outlets::new(cx, &settings, audiences.clone());
+        let mut channels = Channels::new(cx, &settings, audiences.clone());
         for audience in audiences {
-            outlets.advertise(cx, audience, Table::from([(cx.me, Path::new())]));
+            channels.advertise(cx, audience, Routes::from([(cx.me, Path::new())]));
         }
         let origin = Origin::recover(cx);
-        Self { settings, origin, outlets, pages: FxHashMap::default(), contracts: 0 }
+        Self { settings, origin, channels, pages: FxHashMap::default(), contracts: 0 }
     }
 
     fn respond(&mut self, cx: &mut Context, cache: NodeId, request: Request) {
@@ -51,7 +54,7 @@ impl Server {
             self.pages.entry(object).or_default().demanded |= demanded;
             self.count_request(object);
             self.change_readers(cx, object, |readers| readers.add(Audience::Parent(cache)));
-            Terms::Grant(self.outlets.mark())
+            Terms::Grant(self.channels.position())
         };
         let body = match want {
             Want::Contract => Body::Version(self.origin.version(object)),
@@ -61,8 +64,8 @@ impl Server {
     }
 
     fn count_request(&mut self, object: ObjectId) {
-        let interest = self.pages.entry(object).or_default();
-        interest.popularity = self.settings.after_request(interest.popularity);
+        let state = self.pages.entry(object).or_default();
+        state.popularity = self.settings.after_request(state.popularity);
     }
 
     fn change_readers(
@@ -88,8 +91,8 @@ impl Machine for Server {
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
             Message::Request(request) => self.respond(cx, from, request),
-            Message::ReadNotice(object) => self.count_request(object),
-            Message::JoinQuery => self.outlets.rejoin(cx, from),
+            Message::ReadNotification(object) => self.count_request(object),
+            Message::JoinQuery => self.channels.rejoin(cx, from),
             Message::Locate => {
                 let top = cx.deployment.root(bound::attachment(&cx.deployment, cx.me, from));
                 cx.send(from, Message::Located(top));
@@ -99,26 +102,21 @@ impl Machine for Server {
     }
 
     fn write(&mut self, cx: &mut Context, object: ObjectId) {
-        let interest = self.pages.entry(object).or_default();
-        interest.popularity = self.settings.after_invalidation(interest.popularity);
-        let pushes = self.settings.pushes(interest.popularity)
-            && self.settings.serves(cx.deployment.object(object).perishable, interest.demanded);
+        let state = self.pages.entry(object).or_default();
+        state.popularity = self.settings.after_invalidation(state.popularity);
+        let pushes = self.settings.push_bit(state.popularity)
+            && self.settings.serves(cx.deployment.object(object).perishable, state.demanded);
         let base = (pushes && self.settings.delta).then(|| self.origin.page(cx, object));
 
-        self.outlets.invalidate(
-            cx,
-            &interest.readers,
-            (object, self.origin.version(object)),
-            pushes,
-        );
-        let mut told = interest.readers.audiences().len();
+        self.channels.invalidate(cx, &state.readers, (object, self.origin.version(object)), pushes);
+        let mut told = state.readers.audiences().len();
         self.origin.commit(cx, object);
 
         let mut readers = Readers::default();
         if pushes {
             let content = Content::new(self.origin.page(cx, object), base.as_ref());
-            for audience in self.outlets.audiences() {
-                self.outlets.push(cx, audience, content.clone(), Path::new());
+            for audience in self.channels.audiences() {
+                self.channels.push(cx, audience, content.clone(), Path::new());
                 readers.add(audience);
             }
             told = readers.audiences().len();
@@ -128,10 +126,10 @@ impl Machine for Server {
     }
 
     fn wake(&mut self, cx: &mut Context) {
-        self.outlets.beat(cx, &[]);
+        self.channels.send_heartbeats(cx, &[]);
     }
 
     fn deadline(&self) -> Option<Time> {
-        self.outlets.next_beat()
+        self.channels.next_beat()
     }
 }

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{Unfit, unfit};
+use crate::{BadSetting, refuse};
 
 /// Heartbeat multicast invalidation.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -104,20 +104,20 @@ impl Default for Counter {
 #[serde(rename_all = "kebab-case")]
 pub enum Service {
     All,
-    /// Those that their server marks as perishable.
+    /// Only the pages that their server marks as perishable.
     Marked,
-    /// Those that a client asks it for.
+    /// Only the pages for which a client asks for the service.
     Requested,
 }
 
 impl Settings {
-    /// T.
+    /// T: how long a heartbeat's lease runs.
     pub(super) fn lease(&self) -> Span {
         self.lease.unwrap_or(self.interval * 5)
     }
 
     /// T − ε: how long after a neighbour's timestamp its lease is trusted.
-    pub(super) fn trust(&self) -> Span {
+    pub(super) fn trusted_for(&self) -> Span {
         self.lease() - self.skew
     }
 
@@ -140,8 +140,8 @@ impl Settings {
         popularity.saturating_sub(self.counter.unwrap_or_default().invalidation)
     }
 
-    /// The paper's push bit.
-    pub(super) fn pushes(&self, popularity: u32) -> bool {
+    /// The paper's push bit: whether a page with this counter is pushed.
+    pub(super) fn push_bit(&self, popularity: u32) -> bool {
         match self.push {
             Push::Never => false,
             Push::Selective => popularity > self.counter.unwrap_or_default().threshold,
@@ -150,46 +150,46 @@ impl Settings {
     }
 
     #[cfg(any(test, feature = "testing"))]
-    pub(super) fn suffers(&self, sabotage: Sabotage) -> bool {
+    pub(super) fn omits(&self, sabotage: Sabotage) -> bool {
         self.sabotage == Some(sabotage)
     }
 
     #[cfg(not(any(test, feature = "testing")))]
-    pub(super) fn suffers(&self, _: Sabotage) -> bool {
+    pub(super) fn omits(&self, _: Sabotage) -> bool {
         false
     }
 
-    pub(super) fn validate(&self) -> Result<(), Unfit> {
+    pub(super) fn validate(&self) -> Result<(), BadSetting> {
         if self.interval < Span::from_millis(1) {
-            return unfit("interval", "the heartbeat interval must be at least 1ms");
+            return refuse("interval", "the heartbeat interval must be at least 1ms");
         }
-        if self.trust() <= self.interval {
+        if self.trusted_for() <= self.interval {
             let key = if self.lease() <= self.interval { "lease" } else { "skew" };
-            let (interval, trust) = (self.interval, self.trust());
+            let (interval, trusted_for) = (self.interval, self.trusted_for());
             let why = format!(
-                "the lease less the skew is {trust}, so it would run out between heartbeats \
+                "the lease less the skew is {trusted_for}, so it would run out between heartbeats \
                  {interval} apart; lengthen `lease`, or leave it out for five intervals"
             );
-            return unfit(key, &why);
+            return refuse(key, &why);
         }
         if self.counter.is_some() && self.push != Push::Selective {
-            return unfit("counter", "`counter` has no effect without `push: selective`");
+            return refuse("counter", "`counter` has no effect without `push: selective`");
         }
         if self.counter.is_some_and(|counter| counter.ceiling <= counter.threshold) {
-            return unfit("counter", "nothing is pushed unless `ceiling` is above `threshold`");
+            return refuse("counter", "nothing is pushed unless `ceiling` is above `threshold`");
         }
         if self.counter.is_some_and(|counter| counter.request == 0) {
-            return unfit("counter", "nothing is pushed if a `request` adds 0");
+            return refuse("counter", "nothing is pushed if a `request` adds 0");
         }
         if self.delta && self.push == Push::Never {
-            return unfit("delta", "`delta` has no effect without `push`");
+            return refuse("delta", "`delta` has no effect without `push`");
         }
         match (self.service, self.ttl) {
             (Service::All, Some(_)) => {
-                unfit("ttl", "`ttl` has no effect unless `service` is `marked` or `requested`")
+                refuse("ttl", "`ttl` has no effect unless `service` is `marked` or `requested`")
             }
             (Service::Marked | Service::Requested, None) => {
-                unfit("service", "the pages left without service need a lifetime; add `ttl: 60s`")
+                refuse("service", "the pages left without service need a lifetime; add `ttl: 60s`")
             }
             _ => Ok(()),
         }

@@ -1,117 +1,129 @@
-//! When to join and when to split, for one volume at one node (yin99 §3.4).
+//! Dynamic hierarchy configuration: when to join and when to split, for one volume at one node
+//! (yin99 §3.4).
 //!
-//! A node that answers a share F of its requests alone costs its children C1 + (1 − F)·C2, and
-//! skipping it costs them C2. A node judges itself by the requests that it gets, and each node
-//! skipped below it by the requests that this would have got. Children hear of a decision with
-//! their next grant, so idle ones cost nothing.
+//! Let C1 be the round trip from a node's children to it, and C2 its own to its parent. A node that
+//! answers a share F of its requests alone costs its children C1 + (1 − F)·C2, and skipping it
+//! costs them C2. A node measures its own F, and simulates the F of each skipped node below it.
+//! Children learn of a decision with their next grant, so idle ones cost nothing.
 
 use std::cmp::Reverse;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use stalebed_types::{NodeId, ObjectId, Span, Time, Version};
 
-use super::message::{Advice, Guidance, Request};
+use super::message::{Guidance, Instruction, Request};
 use super::settings::Thresholds;
 use crate::context::Context;
 
 pub(super) struct Policy {
     thresholds: Thresholds,
-    /// Decided when this node has told its children to join its parent.
-    own: Case,
-    shadows: FxHashMap<NodeId, Shadow>,
-    /// When the present interval began, and its requests so far.
+    /// Whether this node has told its children to join its parent.
+    own: Decision,
+    /// The simulated state of each skipped node below this one.
+    simulated: FxHashMap<NodeId, SkippedNode>,
+    /// When the current interval began, and the number of requests in it so far.
     interval: (Time, u32),
-    /// Requests a second in the interval before.
+    /// The requests a second in the previous interval.
     load: f64,
-    /// The children that have children, among whom the room for joins is shared.
+    /// The children that have children of their own. They share this node's spare load.
     inner: FxHashSet<NodeId>,
 }
 
 /// What a consistency server knows of its own parent.
 #[derive(Clone, Copy)]
-pub(super) struct Above {
+pub(super) struct ParentInfo {
     pub parent: NodeId,
     pub trip: Option<Span>,
-    pub room: Option<f64>,
+    pub spare_load: Option<f64>,
 }
 
-enum Case {
-    Open(Tally),
+/// Whether a join or a split has been decided, and when; or the statistics gathered so far.
+enum Decision {
+    Counting(HitStats),
     Decided(Time),
 }
 
-/// A skipped node, as it would have fared.
-struct Shadow {
-    /// Decided when its children have been told to split off to it.
-    case: Case,
+/// The simulated leases of a skipped node, as they would be if its children still asked it.
+struct SkippedNode {
+    /// Whether the node's children have been told to split off to it.
+    decision: Decision,
     volume_until: Time,
     copies: FxHashMap<ObjectId, Version>,
-    /// In the present interval: the load that a split would take away.
+    /// The simulated hits in the current interval, which are the load that a split would take away.
     hits: u32,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct HitStats {
     since: Time,
     requests: u32,
     hits: u32,
-    /// The sums of C1 and C2, over the requests for which both were known.
-    near: f64,
-    far: f64,
+    /// The sum of C1, over the requests for which both C1 and C2 were known. `c2` is the sum of C2.
+    c1: f64,
+    c2: f64,
 }
 
-impl Tally {
-    /// The latency through the node, over the latency past it.
-    fn detour(&self) -> f64 {
-        self.near / self.far + 1.0 - f64::from(self.hits) / f64::from(self.requests)
+impl HitStats {
+    /// The expected latency through the node, divided by the latency when it is skipped.
+    fn latency_ratio(&self) -> f64 {
+        self.c1 / self.c2 + 1.0 - f64::from(self.hits) / f64::from(self.requests)
     }
 }
 
-impl Case {
-    fn open(now: Time) -> Self {
-        Self::Open(Tally { since: now, ..Tally::default() })
+impl Decision {
+    fn counting(now: Time) -> Self {
+        Self::Counting(HitStats { since: now, ..HitStats::default() })
     }
 
-    /// Gives way to a later decision about `node`, made at the other end.
-    fn reconsider(&mut self, now: Time, node: NodeId, followed: Option<Advice>) {
-        if let (Self::Decided(decided), Some(advice)) = (&*self, followed)
-            && advice.about == node
-            && advice.decided >= *decided
+    /// Starts counting again if a child reports a later decision about `node`, made by the other of
+    /// the two nodes that decide about it.
+    fn reconsider(&mut self, now: Time, node: NodeId, followed: Option<Instruction>) {
+        if let (Self::Decided(decided), Some(instruction)) = (&*self, followed)
+            && instruction.about == node
+            && instruction.decided >= *decided
         {
-            *self = Self::open(now);
+            *self = Self::counting(now);
         }
     }
 
-    /// Counts a request. Once there is enough to go by, returns the tally and begins another.
+    /// Counts a request. Once there are enough for a decision, returns the statistics and resets
+    /// them.
     fn count(
         &mut self,
         now: Time,
         thresholds: &Thresholds,
         hit: bool,
         trips: Option<(Span, Span)>,
-    ) -> Option<Tally> {
-        let Self::Open(tally) = self else { return None };
-        tally.requests += 1;
-        tally.hits += u32::from(hit);
-        if let Some((near, far)) = trips {
-            tally.near += near.secs();
-            tally.far += far.secs();
+    ) -> Option<HitStats> {
+        let Self::Counting(stats) = self else { return None };
+        stats.requests += 1;
+        stats.hits += u32::from(hit);
+        if let Some((c1, c2)) = trips {
+            stats.c1 += c1.secs();
+            stats.c2 += c2.secs();
         }
-        let is_enough = tally.requests >= thresholds.samples
-            && now.since(tally.since) >= thresholds.interval
-            && tally.far > 0.0;
-        is_enough.then(|| std::mem::replace(tally, Tally { since: now, ..Tally::default() }))
+        let is_enough = stats.requests >= thresholds.samples
+            && now.since(stats.since) >= thresholds.interval
+            && stats.c2 > 0.0;
+        is_enough.then(|| std::mem::replace(stats, HitStats { since: now, ..HitStats::default() }))
     }
 }
 
 impl Policy {
     pub fn new(now: Time, thresholds: Thresholds) -> Self {
-        let (shadows, inner) = Default::default();
-        Self { thresholds, own: Case::open(now), shadows, interval: (now, 0), load: 0.0, inner }
+        let (simulated, inner) = Default::default();
+        Self {
+            thresholds,
+            own: Decision::counting(now),
+            simulated,
+            interval: (now, 0),
+            load: 0.0,
+            inner,
+        }
     }
 
-    /// Takes note of a request as it is answered with `version` and a volume lease. `hit` says
-    /// that this node needed nobody's help.
+    /// Counts a request as it is answered with `version` and a volume lease, and returns what to
+    /// tell the child. `hit` says that this node answered without asking its parent.
     pub fn guide(
         &mut self,
         cx: &Context,
@@ -119,65 +131,72 @@ impl Policy {
         request: &Request,
         (version, volume_until): (Version, Time),
         hit: bool,
-        above: Option<Above>,
+        above: Option<ParentInfo>,
     ) -> Guidance {
         let (now, thresholds) = (cx.now, self.thresholds);
-        let room = self.bear_load(cx, child);
+        let spare_load = self.count_load(cx, child);
         // A child that is here only because its parent has failed makes no report.
-        let Some(report) = &request.report else { return Guidance { advice: None, room } };
+        let Some(report) = &request.report else {
+            return Guidance { instruction: None, spare_load };
+        };
         let trip = report.trips.last().copied().flatten();
 
-        let mut advice = None;
+        let mut instruction = None;
         let skipped = cx.deployment.lineage(child).skip(1).take_while(|&node| node != cx.me);
-        for (node, near) in skipped.zip(&report.trips) {
-            let shadow = self.shadows.entry(node).or_insert_with(|| Shadow {
-                case: Case::open(now),
+        for (node, c1) in skipped.zip(&report.trips) {
+            let simulation = self.simulated.entry(node).or_insert_with(|| SkippedNode {
+                decision: Decision::counting(now),
                 volume_until: Time::MIN,
                 copies: FxHashMap::default(),
                 hits: 0,
             });
-            let has_copy = shadow.copies.insert(request.object, version) == Some(version);
-            let would_hit = has_copy && now < shadow.volume_until;
+            let has_copy = simulation.copies.insert(request.object, version) == Some(version);
+            let would_hit = has_copy && now < simulation.volume_until;
             if !would_hit {
-                shadow.volume_until = volume_until;
+                simulation.volume_until = volume_until;
             }
-            shadow.hits += u32::from(would_hit);
-            shadow.case.reconsider(now, node, report.followed);
-            let tally = shadow.case.count(now, &thresholds, would_hit, near.zip(trip));
-            if tally.is_some_and(|tally| tally.detour() < 1.0 - thresholds.margin) {
-                shadow.case = Case::Decided(now);
+            simulation.hits += u32::from(would_hit);
+            simulation.decision.reconsider(now, node, report.followed);
+            let stats = simulation.decision.count(now, &thresholds, would_hit, c1.zip(trip));
+            if stats.is_some_and(|stats| stats.latency_ratio() < 1.0 - thresholds.margin) {
+                simulation.decision = Decision::Decided(now);
             }
-            // The highest wins. It will judge those below it by its own distance.
-            if let Case::Decided(decided) = shadow.case {
-                advice = Some(Advice { parent: node, about: node, decided });
+            // Of several splits, the one to the highest node is sent. That node then decides about
+            // those below it, from its own round trips.
+            if let Decision::Decided(decided) = simulation.decision {
+                instruction = Some(Instruction { parent: node, about: node, decided });
             }
         }
 
         if let Some(above) = above {
             self.own.reconsider(now, cx.me, report.followed);
-            if let Some(tally) = self.own.count(now, &thresholds, hit, trip.zip(above.trip)) {
-                let absorbed = f64::from(tally.hits) / now.since(tally.since).secs();
-                let fits = above.room.is_none_or(|room| absorbed <= room);
-                if fits && tally.detour() > 1.0 + thresholds.margin {
-                    self.own = Case::Decided(now);
+            if let Some(stats) = self.own.count(now, &thresholds, hit, trip.zip(above.trip)) {
+                let absorbed = f64::from(stats.hits) / now.since(stats.since).secs();
+                let fits = above.spare_load.is_none_or(|spare_load| absorbed <= spare_load);
+                if fits && stats.latency_ratio() > 1.0 + thresholds.margin {
+                    self.own = Decision::Decided(now);
                 }
             }
-            if let Case::Decided(decided) = self.own {
-                advice = advice.or(Some(Advice { parent: above.parent, about: cx.me, decided }));
+            if let Decision::Decided(decided) = self.own {
+                instruction = instruction.or(Some(Instruction {
+                    parent: above.parent,
+                    about: cx.me,
+                    decided,
+                }));
             }
         }
-        Guidance { advice, room }
+        Guidance { instruction, spare_load }
     }
 
-    /// Counts a request against the load threshold, and returns each child's share of what is
-    /// left. Siblings decide at the same time, so each may not count on the whole.
-    fn bear_load(&mut self, cx: &Context, child: NodeId) -> Option<f64> {
+    /// Counts a request against the load threshold, and returns each child's share of the spare
+    /// load. Siblings may decide to join at the same time, so none may count on all of it.
+    fn count_load(&mut self, cx: &Context, child: NodeId) -> Option<f64> {
         let limit = self.thresholds.load?;
         let (began, requests) = self.interval;
         let length = cx.now.since(began);
         if length >= self.thresholds.interval {
             self.load = f64::from(requests) / length.secs();
-            self.shed(cx, (self.load - limit) * length.secs());
+            self.split_for_load(cx, (self.load - limit) * length.secs());
             self.interval = (cx.now, 0);
         }
         self.interval.1 += 1;
@@ -188,20 +207,20 @@ impl Policy {
     }
 
     /// Splits off the static children that would absorb most, until `excess` requests are gone.
-    fn shed(&mut self, cx: &Context, mut excess: f64) {
+    fn split_for_load(&mut self, cx: &Context, mut excess: f64) {
         let is_static_child =
             |node| cx.deployment.parent(node).is_none_or(|parent| parent == cx.me);
         let mut groups = Vec::new();
-        for (&node, shadow) in &mut self.shadows {
-            let hits = std::mem::take(&mut shadow.hits);
+        for (&node, simulation) in &mut self.simulated {
+            let hits = std::mem::take(&mut simulation.hits);
             if excess > 0.0 && hits > 0 && is_static_child(node) {
-                groups.push((hits, node, &mut shadow.case));
+                groups.push((hits, node, &mut simulation.decision));
             }
         }
         groups.sort_unstable_by_key(|&(hits, node, _)| (Reverse(hits), node));
-        for (hits, _, case) in groups {
-            if excess > 0.0 && matches!(case, Case::Open(_)) {
-                *case = Case::Decided(cx.now);
+        for (hits, _, decision) in groups {
+            if excess > 0.0 && matches!(decision, Decision::Counting(_)) {
+                *decision = Decision::Decided(cx.now);
             }
             excess -= f64::from(hits);
         }

@@ -1,19 +1,22 @@
-//! The granting side of one volume, the same at the server and at a consistency server: who
-//! holds which leases, who has yet to acknowledge, and who is unreachable (yin99 §2, §3.1).
+//! The granting of one volume's leases, which is the same at the server and at a consistency
+//! server: who holds which leases, who has yet to acknowledge, and who is on the unreachable list
+//! (yin99 §2, §3.1).
 
 use std::collections::hash_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use stalebed_types::{NodeId, NodeMap, ObjectId, Observation, Queue, SmallMap, Time, Version};
 
-use super::Terms;
-use super::message::{Grant, Guidance, Message, Notice, Request, Standing};
-use crate::context::{Context, Shelf};
+use super::Config;
+use super::message::{Connection, Grant, Guidance, Message, Notice, Request};
+use crate::context::{Context, StableTable};
 use crate::message::Body;
 
 pub(super) struct Lessor {
     /// The volume's server.
     server: NodeId,
+    /// Whether a child whose volume lease has ended gets its invalidations only with its next
+    /// grant.
     delayed: bool,
     children: NodeMap<Child>,
     holders: SmallMap<ObjectId, NodeMap<Holding>>,
@@ -21,41 +24,46 @@ pub(super) struct Lessor {
     /// For each object being invalidated, how many acknowledgements are awaited.
     awaited: FxHashMap<ObjectId, usize>,
     agenda: Queue<(Time, Due)>,
-    /// When the last lease that was ever granted stops a copy being served. Kept stable.
-    horizon: Time,
-    /// The horizon as a crash left it. Until then, copies that nobody remembers may be served.
-    amnesia: Time,
-    /// Callbacks from before a crash cannot be waited out, so whoever had any is taken to have
-    /// one on every object, until that object has been `recalled`.
+    /// The latest time until which any lease granted here lets a copy be served. It is saved to
+    /// stable storage.
+    last_expiry: Time,
+    /// What `last_expiry` was at the last crash. Until then, children may serve copies under leases
+    /// that this node has forgotten.
+    recovery_until: Time,
+    /// The children that had any callback before a crash. Callbacks cannot be waited out, so each
+    /// of these is presumed to have one on every object that is not yet in `recalled`.
     presumed: Vec<NodeId>,
     recalled: FxHashSet<ObjectId>,
 }
 
 struct Child {
-    /// `None` while it is on the unreachable list.
+    /// The child's epoch number, or `None` while it is on the unreachable list.
     epoch: Option<u64>,
     volume_until: Time,
-    /// When its last lease ends, and it can be forgotten.
+    /// When the child's last lease ends, after which the child can be forgotten.
     last: Time,
-    /// Unacknowledged invalidations, each with the end of the wait for it, if that is running.
+    /// The invalidations that the child has not acknowledged, each with the end of the wait for it
+    /// if a write is waiting.
     owed: Vec<(Notice, Option<Time>)>,
 }
 
+/// One child's lease on one object.
 struct Holding {
     until: Time,
-    /// The time of its entry in the agenda, which a renewal leaves where it is.
+    /// The time of this lease's entry in the agenda. A renewal does not move the entry.
     filed: Time,
 }
 
+/// What to look at when a timer in the agenda fires.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Due {
     Acknowledgement(NodeId, Notice),
     Holding(NodeId, ObjectId),
     Child(NodeId),
-    Amnesia,
+    Recovery,
 }
 
-/// What the granter can give in answer to one request.
+/// What a node can grant in answer to one request.
 pub(super) struct Offer {
     pub body: Body,
     pub volume_until: Time,
@@ -64,25 +72,25 @@ pub(super) struct Offer {
 }
 
 impl Lessor {
-    pub fn new(cx: &Context, server: NodeId, terms: &Terms) -> Self {
-        let horizon = cx.recall_one(Shelf::Horizons, server.0.into()).unwrap_or(Time::MIN);
-        let callers = cx.recall::<()>(Shelf::Callbacks).map(|(key, ())| key);
+    pub fn new(cx: &Context, server: NodeId, config: &Config) -> Self {
+        let last_expiry = cx.load(StableTable::LastExpiries, server.0.into()).unwrap_or(Time::MIN);
+        let callers = cx.load_all::<()>(StableTable::Callbacks).map(|(key, ())| key);
         let callers = callers.filter(|key| key >> 32 == u64::from(server.0));
         let mut lessor = Self {
             server,
-            delayed: terms.delayed,
+            delayed: config.delayed,
             children: NodeMap::default(),
             holders: SmallMap::default(),
             object_leases: 0,
             awaited: FxHashMap::default(),
             agenda: Queue::default(),
-            horizon,
-            amnesia: horizon,
+            last_expiry,
+            recovery_until: last_expiry,
             presumed: callers.map(|key| NodeId(key as u32)).collect(),
             recalled: FxHashSet::default(),
         };
-        if horizon > cx.now {
-            lessor.file(horizon, Due::Amnesia);
+        if last_expiry > cx.now {
+            lessor.schedule(last_expiry, Due::Recovery);
         }
         lessor
     }
@@ -95,7 +103,9 @@ impl Lessor {
         self.children.count()
     }
 
-    /// Answers a request. `renew` gives the lease that a listed copy can have, if it is current.
+    /// Answers a request with a grant, or with a demand to reconnect. For each copy that a
+    /// reconnection lists, `renew` gives the end of its new lease, or `None` if the copy is not
+    /// current.
     pub fn grant(
         &mut self,
         cx: &mut Context,
@@ -105,9 +115,9 @@ impl Lessor {
         renew: impl Fn(ObjectId, Version) -> Option<Time>,
     ) {
         let (id, object) = (request.id, request.object);
-        let listed = match &request.standing {
-            Standing::Reconnecting(copies) => copies.as_slice(),
-            Standing::Connected(epoch) => {
+        let listed = match &request.connection {
+            Connection::Reconnecting(copies) => copies.as_slice(),
+            Connection::Connected(epoch) => {
                 if self.children.get(to).is_none_or(|child| child.epoch != Some(*epoch)) {
                     return cx.send(to, Message::Reconnect { id, object });
                 }
@@ -116,8 +126,9 @@ impl Lessor {
         };
         let Offer { body, volume_until, object_until, guidance } = offer;
         let child = self.admit(cx, to);
-        // After this node has changed parents, the child may have a volume lease that outlasts
-        // the new parent's. That must not keep alive a copy for which only the new parent vouches.
+        // After this node has changed parents, the child may have a volume lease that outlasts the
+        // new parent's. That lease must not keep alive a copy that only the new parent has leased
+        // out.
         let cap = if child.volume_until > volume_until { volume_until } else { Time::NEVER };
         let object_until = object_until.min(cap);
         let kept: Vec<_> = (listed.iter())
@@ -129,14 +140,14 @@ impl Lessor {
         let is_first_callback = serves_until == Time::NEVER && child.last < Time::NEVER;
         child.volume_until = child.volume_until.max(volume_until);
         child.last = child.last.max(longest).max(serves_until);
-        let epoch = *child.epoch.get_or_insert_with(|| cx.number());
+        let epoch = *child.epoch.get_or_insert_with(|| cx.next_number());
         let notices = child.owed.iter().map(|&(notice, _)| notice).collect();
 
         if is_first_callback {
-            cx.remember(Shelf::Callbacks, u64::from(self.server.0) << 32 | u64::from(to.0), &());
-        } else if serves_until < Time::NEVER && serves_until > self.horizon {
-            self.horizon = serves_until;
-            cx.remember(Shelf::Horizons, self.server.0.into(), &serves_until);
+            cx.save(StableTable::Callbacks, u64::from(self.server.0) << 32 | u64::from(to.0), &());
+        } else if serves_until < Time::NEVER && serves_until > self.last_expiry {
+            self.last_expiry = serves_until;
+            cx.save(StableTable::LastExpiries, self.server.0.into(), &serves_until);
         }
         self.hold(cx, to, object, object_until);
         kept.iter().for_each(|&(copy, _, until)| self.hold(cx, to, copy, until));
@@ -151,13 +162,13 @@ impl Lessor {
             for node in self.presumed.clone() {
                 let child = self.admit(cx, node);
                 (child.volume_until, child.last) = (Time::NEVER, Time::NEVER);
-                child.epoch.get_or_insert_with(|| cx.number());
+                child.epoch.get_or_insert_with(|| cx.next_number());
                 self.hold(cx, node, object, Time::NEVER);
             }
         }
         let Some(holders) = self.holders.remove(object) else { return };
         self.object_leases -= holders.count();
-        let notice = Notice { object, number: cx.number() };
+        let notice = Notice { object, number: cx.next_number() };
         for (node, holding) in holders.into_sorted() {
             let Some(child) = self.children.get_mut(node) else { continue };
             if child.epoch.is_none() || holding.until <= cx.now {
@@ -168,8 +179,8 @@ impl Lessor {
             child.owed.push((notice, wait));
             if let Some(end) = wait {
                 *self.awaited.entry(object).or_default() += 1;
-                self.file(
-                    end.min(cx.now + cx.deployment.patience()),
+                self.schedule(
+                    end.min(cx.now + cx.deployment.retry_limit()),
                     Due::Acknowledgement(node, notice),
                 );
             }
@@ -184,7 +195,7 @@ impl Lessor {
 
     /// Whether no cache below can serve a copy that has been recalled.
     pub fn is_clear(&self, now: Time, object: ObjectId) -> bool {
-        now >= self.amnesia && !self.awaited.contains_key(&object)
+        now >= self.recovery_until && !self.awaited.contains_key(&object)
     }
 
     pub fn acknowledge(&mut self, from: NodeId, notices: &[Notice]) {
@@ -203,13 +214,13 @@ impl Lessor {
     pub fn wake(&mut self, cx: &mut Context) {
         while let Some((at, due)) = self.agenda.pop_if(|(at, _)| *at <= cx.now) {
             match due {
-                Due::Acknowledgement(node, notice) => self.chase(cx, node, notice),
+                Due::Acknowledgement(node, notice) => self.retry_invalidation(cx, node, notice),
                 Due::Holding(node, object) => self.review(cx.now, at, node, object),
                 Due::Child(node) => match self.children.get(node).map(|child| child.last) {
-                    Some(last) if last > cx.now => self.file(last, Due::Child(node)),
+                    Some(last) if last > cx.now => self.schedule(last, Due::Child(node)),
                     _ => self.forget(node),
                 },
-                Due::Amnesia => {}
+                Due::Recovery => {}
             }
         }
     }
@@ -238,12 +249,12 @@ impl Lessor {
             None => {
                 holders.get_or_insert_with(node, || Holding { until, filed: until });
                 self.object_leases += 1;
-                self.file(until, Due::Holding(node, object));
+                self.schedule(until, Due::Holding(node, object));
             }
         }
     }
 
-    /// Drops an object lease that has run out, or files a renewed one again.
+    /// Drops an object lease that has run out, or schedules another check of one that was renewed.
     fn review(&mut self, now: Time, filed: Time, node: NodeId, object: ObjectId) {
         let Some(holders) = self.holders.get_mut(object) else { return };
         let Some(holding) = holders.get_mut(node).filter(|holding| holding.filed == filed) else {
@@ -252,7 +263,7 @@ impl Lessor {
         let until = holding.until;
         if until > now {
             holding.filed = until;
-            return self.file(until, Due::Holding(node, object));
+            return self.schedule(until, Due::Holding(node, object));
         }
         holders.remove(node);
         self.object_leases -= 1;
@@ -261,14 +272,15 @@ impl Lessor {
         }
     }
 
-    /// Repeats an invalidation that the transport has given up on, or ends the wait for it.
-    fn chase(&mut self, cx: &mut Context, node: NodeId, notice: Notice) {
+    /// Repeats an invalidation that the transport has given up on. If the wait for it is over, ends
+    /// the wait, and puts a child whose volume lease has expired on the unreachable list.
+    fn retry_invalidation(&mut self, cx: &mut Context, node: NodeId, notice: Notice) {
         let Some(child) = self.children.get_mut(node) else { return };
         let Some((_, wait)) = child.owed.iter_mut().find(|owed| owed.0 == notice) else { return };
         if let Some(end) = wait.filter(|&end| end > cx.now) {
             cx.send(node, Message::Invalidate(notice));
-            return self.file(
-                end.min(cx.now + cx.deployment.patience()),
+            return self.schedule(
+                end.min(cx.now + cx.deployment.retry_limit()),
                 Due::Acknowledgement(node, notice),
             );
         }
@@ -281,7 +293,7 @@ impl Lessor {
         }
     }
 
-    fn file(&mut self, at: Time, due: Due) {
+    fn schedule(&mut self, at: Time, due: Due) {
         if at < Time::NEVER {
             self.agenda.push((at, due));
         }

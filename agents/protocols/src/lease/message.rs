@@ -1,4 +1,4 @@
-//! What the holders and the granters of leases say to each other.
+//! The messages between the nodes that hold leases and those that grant them.
 
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
@@ -11,7 +11,8 @@ use crate::page::Page;
 pub(super) enum Message {
     Request(Request),
     Grant(Grant),
-    /// The request's epoch is not the parent's: it must come again with a list of copies.
+    /// The reconnect request of yin99 §2: the request's epoch is not the parent's, so the child
+    /// must send it again with a list of its copies.
     Reconnect {
         id: u64,
         object: ObjectId,
@@ -19,7 +20,7 @@ pub(super) enum Message {
     Invalidate(Notice),
     /// Neither the sender nor any cache below it still serves these copies.
     Acknowledge(Vec<Notice>),
-    /// Asks an ancestor for a sign of life, which also measures the round trip.
+    /// Asks an ancestor whether it is alive, which also measures the round trip.
     Probe {
         sent: Time,
     },
@@ -29,8 +30,8 @@ pub(super) enum Message {
     },
 }
 
-/// Names a parent's record of one child (yin99 §2, §3.2). The number begins with the parent's
-/// count of restarts, which is stable, so it grows across crashes.
+/// Identifies a parent's record of one child (yin99 §2, §3.2). The high bits of the number count
+/// the parent's restarts, so it grows across crashes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Epoch {
     pub parent: NodeId,
@@ -43,15 +44,16 @@ pub(super) struct Request {
     pub id: u64,
     pub object: ObjectId,
     pub held: Option<Version>,
-    pub standing: Standing,
-    /// Only in a dynamic hierarchy.
+    pub connection: Connection,
+    /// Measurements for the parent's policy. Only a dynamic hierarchy has them.
     pub report: Option<Report>,
 }
 
+/// Whether a request continues an epoch or asks for a new one.
 #[derive(Serialize, Deserialize)]
-pub(super) enum Standing {
-    /// The epoch's number. Quoting it shows that the reconnection which began it was carried
-    /// out, and so does the work of the paper's connect message.
+pub(super) enum Connection {
+    /// The number of the child's epoch. Quoting it shows that the child completed the reconnection
+    /// that began it, which replaces the paper's connect message.
     Connected(u64),
     /// The copies in this volume on which the child has object leases.
     Reconnecting(Vec<(ObjectId, Version)>),
@@ -63,12 +65,12 @@ pub(super) struct Grant {
     pub object: ObjectId,
     pub body: Body,
     pub epoch: u64,
-    /// When each lease ends. [`Time::MIN`] is no lease.
+    /// When the volume lease ends. Here and in `object_until`, [`Time::MIN`] means no lease.
     pub volume_until: Time,
     pub object_until: Time,
     /// The listed copies that are still current, with their new leases.
     pub kept: Vec<(ObjectId, Version, Time)>,
-    /// Every invalidation that the child has not acknowledged. They come before the leases.
+    /// Every invalidation that the child has not acknowledged. It applies them before the leases.
     pub notices: Vec<Notice>,
     pub guidance: Guidance,
 }
@@ -80,32 +82,32 @@ pub(super) struct Notice {
     pub number: u64,
 }
 
-pub(super) type Trips = SmallVec<[Option<Span>; 2]>;
+pub(super) type RoundTrips = SmallVec<[Option<Span>; 2]>;
 
 /// What a child adds to a request, for its parent's policy.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Report {
-    /// The round trip to each of its static ancestors in turn, up to the one that it asks.
-    pub trips: Trips,
-    /// The advice that sent it here.
-    pub followed: Option<Advice>,
+    /// The child's round trip to each of its static ancestors in turn, up to the one that it asks.
+    pub trips: RoundTrips,
+    /// The instruction that made the child choose this parent.
+    pub followed: Option<Instruction>,
 }
 
 /// What a parent's policy adds to a grant.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Guidance {
-    pub advice: Option<Advice>,
+    pub instruction: Option<Instruction>,
     /// The requests a second that this child may add by a join. `None` is any number.
-    pub room: Option<f64>,
+    pub spare_load: Option<f64>,
 }
 
 /// Tells a child to join or to split.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Advice {
+pub(super) struct Instruction {
     pub parent: NodeId,
-    /// The node that is taken out or put back.
+    /// The node that a join removes from the hierarchy, or that a split puts back.
     pub about: NodeId,
-    /// Of two decisions about one node, the later stands.
+    /// When the decision was made. Of two decisions about one node, the later stands.
     pub decided: Time,
 }
 
@@ -116,7 +118,7 @@ fn records(count: usize) -> Size {
 impl message::Message for Message {
     fn summary(&self) -> Summary {
         match self {
-            Self::Request(Request { standing: Standing::Reconnecting(copies), .. })
+            Self::Request(Request { connection: Connection::Reconnecting(copies), .. })
                 if !copies.is_empty() =>
             {
                 Summary::opening("reconnection", IMS + records(copies.len()))

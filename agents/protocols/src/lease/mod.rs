@@ -2,12 +2,17 @@
 //! the callbacks and object leases that they grew from (iyengar03 §1.3.2).
 //!
 //! A copy is served while both its object lease and its volume lease last, and a volume is all the
-//! objects of one server. The four kinds differ only in their [`Terms`]: without volumes the volume
-//! lease never ends, and a callback is an object lease that never ends.
+//! objects of one server. The four kinds differ only in their [`Config`]: without volumes the
+//! volume lease never ends, and a callback is an object lease that never ends.
 //!
-//! A lease is the moment of its end by the server's clock, and is handed down unchanged, so a
-//! child's never outlives its parent's. Whoever grants it waits until that moment, and whoever
-//! holds it stops ε sooner.
+//! A lease is represented by the time of its end on the server's clock, and is passed down
+//! unchanged, so a child's never outlives its parent's. The node that grants a lease waits until
+//! that time, and the node that holds it stops serving ε sooner.
+//!
+//! The mechanisms of yin99 are in these modules: the unreachable list and epoch numbers (§2) in
+//! `lessor`; the reconnection protocol (§2) in `cache::copies`; consistency servers (§3.1) in
+//! `cache`; join, split and fault tolerance (§3.2, §3.3) in `cache::uplink`; and the dynamic
+//! configuration (§3.4) in `dynamic`.
 
 mod cache;
 mod dynamic;
@@ -23,17 +28,17 @@ use std::sync::Arc;
 use cache::Cache;
 use server::Server;
 pub use settings::{AdaptiveLease, Callback, ObjectLease, VolumeLease};
-use settings::{Kind, Terms};
+use settings::{Config, Kind};
 use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
-use crate::node::Running;
-use crate::{Deployment, Promises, Scheme, Unfit};
+use crate::node::AnyMachine;
+use crate::{BadSetting, Deployment, Promises, Scheme};
 
 impl<K: Kind> Scheme for K {
-    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
         self.check_keys()?;
-        self.terms().check()
+        self.config().check()
     }
 
     fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
@@ -44,11 +49,11 @@ impl<K: Kind> Scheme for K {
         true
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
-        Box::new(Server::new(cx, self.terms()))
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
+        Box::new(Server::new(cx, self.config()))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
-        Box::new(Cache::new(cx, &self.terms()))
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
+        Box::new(Cache::new(cx, &self.config()))
     }
 }

@@ -1,8 +1,9 @@
-//! A server whose writes commit only when no cache can serve the version before.
+//! The origin server, whose writes commit only when no cache can serve the previous version (yin99
+//! §2).
 
 use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time};
 
-use super::Terms;
+use super::Config;
 use super::dynamic::Policy;
 use super::lessor::{Lessor, Offer};
 use super::message::{Guidance, Message, Request};
@@ -11,21 +12,21 @@ use crate::node::Machine;
 use crate::origin::Origin;
 
 pub(super) struct Server {
-    terms: Terms,
+    config: Config,
     origin: Origin,
     lessor: Lessor,
     policy: Option<Policy>,
-    /// The size of the state, as last reported.
+    /// The number of leases held, as last reported in an observation.
     entries: usize,
 }
 
 impl Server {
-    pub fn new(cx: &mut Context, terms: Terms) -> Self {
+    pub fn new(cx: &mut Context, config: Config) -> Self {
         let mut server = Self {
             origin: Origin::recover(cx),
-            lessor: Lessor::new(cx, cx.me, &terms),
-            policy: terms.thresholds.map(|thresholds| Policy::new(cx.now, thresholds)),
-            terms,
+            lessor: Lessor::new(cx, cx.me, &config),
+            policy: config.thresholds.map(|thresholds| Policy::new(cx.now, thresholds)),
+            config,
             entries: 0,
         };
         server.origin.holding().into_iter().for_each(|object| server.lessor.recall(cx, object));
@@ -38,19 +39,20 @@ impl Server {
         cx.observe(Observation::ServerHit);
         let (now, object) = (cx.now, request.object);
         let body = self.origin.body(cx, object, request.held);
-        let volume_until = self.terms.volume.map_or(Time::NEVER, |lease| now + lease);
+        let volume_until = self.config.volume.map_or(Time::NEVER, |lease| now + lease);
         let guidance = self.policy.as_mut().map_or_else(Guidance::default, |policy| {
             policy.guide(cx, from, request, (body.version(), volume_until), true, None)
         });
-        let Self { terms, origin, lessor, .. } = self;
+        let Self { config, origin, lessor, .. } = self;
         let granted = std::cell::Cell::new(lessor.object_leases());
         // A write that waits would starve if its object were leased again.
         let lease = |object| {
             let age = now.since(origin.modified(object));
-            let length = || object_lease(terms, age, granted.replace(granted.get() + 1));
+            let length = || object_lease(config, age, granted.replace(granted.get() + 1));
             (origin.held(object) == 0).then(|| length().map_or(Time::NEVER, |span| now + span))
         };
-        // A lease that ends at once is none: a slow clock must not find time left on it.
+        // A lease of no length is not granted, because a cache with a slow clock would find time
+        // left on it.
         let lease = |object| lease(object).filter(|&until| until > now);
         let object_until = lease(object).unwrap_or(Time::MIN);
         let offer = Offer { body, volume_until, object_until, guidance };
@@ -68,7 +70,7 @@ impl Server {
     }
 
     fn report_state(&mut self, cx: &mut Context) {
-        let volume_leases = self.terms.volume.map_or(0, |_| self.lessor.children());
+        let volume_leases = self.config.volume.map_or(0, |_| self.lessor.children());
         let entries = self.lessor.object_leases() + volume_leases;
         if entries != std::mem::replace(&mut self.entries, entries) {
             cx.observe(Observation::ServerState { entries: entries as u64 });
@@ -76,10 +78,11 @@ impl Server {
     }
 }
 
-/// The lease on an object that changed `age` ago, while `held` others are out. `None` never ends.
-fn object_lease(terms: &Terms, age: Span, held: usize) -> Option<Span> {
-    let longest = terms.object?;
-    Some(terms.adaptation.map_or(longest, |policy| policy.length(longest, age, held)))
+/// The length of a lease on an object that changed `age` ago, while the server holds `held` others.
+/// `None` is a lease that never ends.
+fn object_lease(config: &Config, age: Span, held: usize) -> Option<Span> {
+    let longest = config.object?;
+    Some(config.adaptation.map_or(longest, |policy| policy.length(longest, age, held)))
 }
 
 impl Machine for Server {
@@ -93,7 +96,7 @@ impl Machine for Server {
                 self.commit_what_is_clear(cx);
             }
             Message::Probe { sent } => {
-                cx.cast(Destination::Node(from), Message::Alive { probed: Some(sent) });
+                cx.send_datagram(Destination::Node(from), Message::Alive { probed: Some(sent) });
             }
             _ => {}
         }

@@ -1,11 +1,11 @@
-//! The scenario keys of the four kinds, and the terms that they come down to.
+//! The scenario keys of the four kinds of lease, and the one configuration that each reduces to.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{Ratio, Span};
 
 use crate::lease_length::Adaptation;
-use crate::{Unfit, require};
+use crate::{BadSetting, require};
 
 /// Invalidation with acknowledged writes, and no expiry.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -20,6 +20,7 @@ pub struct Callback {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ObjectLease {
+    /// The length of each lease.
     pub(super) lease: Span,
     #[serde(default)]
     pub(super) skew: Span,
@@ -33,6 +34,7 @@ pub struct ObjectLease {
 #[serde(deny_unknown_fields)]
 pub struct AdaptiveLease {
     pub(super) by: Adaptation,
+    /// The longest lease.
     pub(super) max: Span,
     #[serde(default)]
     pub(super) skew: Span,
@@ -45,7 +47,9 @@ pub struct AdaptiveLease {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct VolumeLease {
+    /// The length of a volume lease. 10s if not given.
     pub(super) volume: Option<Span>,
+    /// The length of an object lease. One day if not given.
     pub(super) object: Option<Span>,
     #[serde(default)]
     pub(super) skew: Span,
@@ -70,6 +74,7 @@ pub(crate) enum Hierarchy {
     Dynamic,
 }
 
+/// The thresholds at which a dynamic hierarchy joins and splits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PolicyKeys {
@@ -91,11 +96,12 @@ pub(crate) struct Thresholds {
     pub load: Option<f64>,
 }
 
+/// The settings of any of the four kinds, in the form that servers and caches use.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Terms {
-    /// `None` never ends.
+pub(crate) struct Config {
+    /// The length of a volume lease. `None` is a lease that never ends.
     pub volume: Option<Span>,
-    /// The longest object lease. `None` never ends.
+    /// The longest object lease. `None` is a lease that never ends.
     pub object: Option<Span>,
     pub adaptation: Option<Adaptation>,
     /// ε: how far any two clocks may differ.
@@ -103,21 +109,21 @@ pub(crate) struct Terms {
     pub hierarchy: Hierarchy,
     pub fallback: Option<Span>,
     pub delayed: bool,
-    /// Only for a dynamic hierarchy.
+    /// When to join and split. Only a dynamic hierarchy has thresholds.
     pub thresholds: Option<Thresholds>,
 }
 
 /// The settings of one of the four kinds.
 pub(crate) trait Kind {
-    fn terms(&self) -> Terms;
+    fn config(&self) -> Config;
 
-    /// Checks what its terms do not show.
-    fn check_keys(&self) -> Result<(), Unfit> {
+    /// Checks the keys that only this kind has.
+    fn check_keys(&self) -> Result<(), BadSetting> {
         Ok(())
     }
 }
 
-impl Terms {
+impl Config {
     fn new(object: Option<Span>, skew: Span, hierarchy: Hierarchy, fallback: Option<Span>) -> Self {
         let (volume, adaptation, thresholds) = (None, None, None);
         Self { volume, object, adaptation, skew, hierarchy, fallback, delayed: false, thresholds }
@@ -128,7 +134,7 @@ impl Terms {
         self.volume.into_iter().chain(self.object).min()
     }
 
-    pub fn check(&self) -> Result<(), Unfit> {
+    pub fn check(&self) -> Result<(), BadSetting> {
         require(
             self.skew == Span::ZERO || self.longest().is_none_or(|lease| self.skew < lease),
             "skew",
@@ -153,30 +159,30 @@ impl Terms {
 }
 
 impl Kind for Callback {
-    fn terms(&self) -> Terms {
-        Terms::new(None, Span::ZERO, self.hierarchy, self.fallback)
+    fn config(&self) -> Config {
+        Config::new(None, Span::ZERO, self.hierarchy, self.fallback)
     }
 }
 
 impl Kind for ObjectLease {
-    fn terms(&self) -> Terms {
-        Terms::new(Some(self.lease), self.skew, self.hierarchy, self.fallback)
+    fn config(&self) -> Config {
+        Config::new(Some(self.lease), self.skew, self.hierarchy, self.fallback)
     }
 }
 
 impl Kind for AdaptiveLease {
-    fn terms(&self) -> Terms {
-        let fixed = Terms::new(Some(self.max), self.skew, self.hierarchy, self.fallback);
-        Terms { adaptation: Some(self.by), ..fixed }
+    fn config(&self) -> Config {
+        let fixed = Config::new(Some(self.max), self.skew, self.hierarchy, self.fallback);
+        Config { adaptation: Some(self.by), ..fixed }
     }
 
-    fn check_keys(&self) -> Result<(), Unfit> {
+    fn check_keys(&self) -> Result<(), BadSetting> {
         self.by.check("by")
     }
 }
 
 impl Kind for VolumeLease {
-    fn terms(&self) -> Terms {
+    fn config(&self) -> Config {
         let volume = self.volume.unwrap_or(Span::from_secs(10));
         let object = self.object.unwrap_or(Span::from_secs(86_400));
         let keys = self.policy.unwrap_or_default();
@@ -186,15 +192,15 @@ impl Kind for VolumeLease {
             margin: keys.margin.unwrap_or(Ratio::from_percent(5)).fraction(),
             load: keys.load,
         };
-        Terms {
+        Config {
             volume: Some(volume),
             delayed: self.delayed,
             thresholds: (self.hierarchy == Hierarchy::Dynamic).then_some(thresholds),
-            ..Terms::new(Some(object), self.skew, self.hierarchy, self.fallback)
+            ..Config::new(Some(object), self.skew, self.hierarchy, self.fallback)
         }
     }
 
-    fn check_keys(&self) -> Result<(), Unfit> {
+    fn check_keys(&self) -> Result<(), BadSetting> {
         let polling = "a lease of 0s is polling; for that write `{kind: object-lease, lease: 0s}`";
         require(self.volume != Some(Span::ZERO), "volume", polling)?;
         require(self.object != Some(Span::ZERO), "object", polling)?;

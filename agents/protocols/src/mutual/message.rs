@@ -1,4 +1,4 @@
-//! Requests for whole groups.
+//! The messages that fetch and validate a page together with its embedded objects.
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Version};
@@ -14,7 +14,8 @@ pub(super) enum Message {
         page: ObjectId,
         held: Vec<(ObjectId, Version)>,
     },
-    /// The members that are not listed are as the request named them.
+    /// Carries the objects that changed. Those that are left out still have the versions that the
+    /// request named.
     Response {
         id: FetchId,
         changed: Vec<Page>,

@@ -1,7 +1,7 @@
-//! Mutual consistency (iyengar03 §1.3.1): a page and its embedded objects are fetched, validated
-//! and served as one, so a reader sees them as they all were at some one moment.
+//! Mutual consistency (iyengar03 §1.3.1): a page and its embedded objects form a *group*, which is
+//! fetched, validated and served as one. A reader so sees them as they all were at some one moment.
 //!
-//! The group is otherwise cached for a plain TTL, along the same way as under the TTL schemes.
+//! A group is cached for a plain TTL, and requests climb the hierarchy as under the TTL schemes.
 
 mod message;
 
@@ -15,23 +15,25 @@ use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Span, Tim
 use crate::context::Context;
 use crate::fetches::{FetchId, Fetches};
 use crate::message::Get;
-use crate::node::{Machine, Running};
+use crate::node::{AnyMachine, Machine};
 use crate::origin::Origin;
 use crate::page::Page;
 use crate::store::Store;
-use crate::{Deployment, Promises, Scheme, Unfit, require};
+use crate::{BadSetting, Deployment, Promises, Scheme, require};
 
-/// In bytes. Both transports can carry a message of this size.
+/// The largest group in bytes. Both transports can carry a message of this size.
 const MAX_GROUP: u64 = 64 << 20;
 
+/// A TTL on a page and its embedded objects together.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
+    /// How long a group is served without asking.
     pub ttl: Span,
 }
 
 impl Scheme for Settings {
-    fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
         let why = "there are no groups to keep consistent; set `workload.embedded`";
         require(deployment.per_page > 1, "kind", why)?;
         let groups = deployment.objects.chunks(deployment.per_page as usize);
@@ -52,17 +54,17 @@ impl Scheme for Settings {
         true
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Server(Origin::recover(cx)))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
-        cx.connect_upward();
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
+        cx.connect_upstream();
         Box::new(Cache { ttl: self.ttl, store: Store::new(cx), fetches: Fetches::new() })
     }
 }
 
-/// Those of `pages` that an asker with the versions `held` lacks.
+/// A response with those of `pages` that an asker with the versions `held` lacks.
 fn response(
     id: FetchId,
     pages: impl Iterator<Item = Page>,
@@ -109,8 +111,9 @@ enum Asker {
         id: FetchId,
         held: Vec<(ObjectId, Version)>,
     },
-    /// The copies that the request named, kept so that eviction cannot strand the response.
-    Named(Vec<Page>),
+    /// Not a reader, but the copies that the request asked to validate. They wait with it so that
+    /// the response can be used even if the store has evicted them meanwhile.
+    Validated(Vec<Page>),
 }
 
 struct Cache {
@@ -134,16 +137,16 @@ impl Cache {
         }
         if let Err(asker) = self.fetches.join(cx, page, Span::MAX, asker) {
             let held = pages.iter().map(|page| (page.object, page.version)).collect();
-            let id = self.fetches.open(cx, page, None, vec![Asker::Named(pages), asker]);
-            cx.send(cx.upward(page), Message::Request { id, page, held });
+            let id = self.fetches.open(cx, page, None, vec![Asker::Validated(pages), asker]);
+            cx.send(cx.upstream(page), Message::Request { id, page, held });
         }
     }
 
-    fn accept(&mut self, cx: &mut Context, id: FetchId, mut pages: Vec<Page>) {
+    fn on_response(&mut self, cx: &mut Context, id: FetchId, mut pages: Vec<Page>) {
         let Some(mut fetch) = self.fetches.close(id) else { return };
         let waiters = fetch.take_waiters();
-        if let Some(Asker::Named(named)) = waiters.first() {
-            pages.extend(named.iter().cloned());
+        if let Some(Asker::Validated(copies)) = waiters.first() {
+            pages.extend(copies.iter().cloned());
         }
         // The sort is stable, so of two versions of an object the response's is kept.
         pages.sort_by_key(|page| page.object);
@@ -168,14 +171,14 @@ fn reply(cx: &mut Context, asker: Asker, pages: &[Page], hit: bool) {
         Asker::Cache { cache, id, held } => {
             cx.send(cache, response(id, pages.iter().cloned(), &held))
         }
-        Asker::Named(_) => {}
+        Asker::Validated(_) => {}
     }
 }
 
 impl Machine for Cache {
     type Message = Message;
 
-    /// The read of a page stands for those of its embedded objects.
+    /// Answers the reads of a page's embedded objects together with the read of the page.
     fn get(&mut self, cx: &mut Context, client: NodeId, get: Get) {
         if cx.deployment.page_of(get.object) == get.object {
             self.ask(cx, get.object, Asker::Client { client, read: get.read });
@@ -187,7 +190,7 @@ impl Machine for Cache {
             Message::Request { id, page, held } => {
                 self.ask(cx, page, Asker::Cache { cache: from, id, held })
             }
-            Message::Response { id, changed } => self.accept(cx, id, changed),
+            Message::Response { id, changed } => self.on_response(cx, id, changed),
         }
     }
 }
@@ -196,26 +199,26 @@ impl Machine for Cache {
 mod tests {
     use super::*;
     use crate::Protocol;
-    use crate::stage::{Stage, chain};
+    use crate::harness::{Harness, chain};
 
     #[test]
     fn a_group_changes_all_at_once_and_only_what_changed_is_sent() {
         let mut deployment = chain(2);
         deployment.per_page = 3;
-        let mut stage =
-            Stage::new(Protocol::Mutual(Settings { ttl: Span::from_secs(10) }), deployment);
-        let read_group = |stage: &mut Stage| {
+        let mut harness =
+            Harness::new(Protocol::Mutual(Settings { ttl: Span::from_secs(10) }), deployment);
+        let read_group = |harness: &mut Harness| {
             [0, 1, 2]
-                .map(|object| stage.begin_read(3, object))
-                .map(|read| stage.answer(read).unwrap().0)
+                .map(|object| harness.begin_read(3, object))
+                .map(|read| harness.answer(read).unwrap().0)
         };
-        assert_eq!(read_group(&mut stage), [0, 0, 0]);
-        stage.write(1);
-        stage.write(2);
-        assert_eq!(read_group(&mut stage), [0, 0, 0]);
-        stage.wait(10);
-        assert_eq!(read_group(&mut stage), [0, 1, 1]);
-        assert_eq!(stage.times_seen(2, |seen| matches!(seen, Observation::Installed { .. })), 5);
-        assert_eq!((stage.count(3, 2, "get"), stage.server_hits()), (3, 2));
+        assert_eq!(read_group(&mut harness), [0, 0, 0]);
+        harness.write(1);
+        harness.write(2);
+        assert_eq!(read_group(&mut harness), [0, 0, 0]);
+        harness.wait(10);
+        assert_eq!(read_group(&mut harness), [0, 1, 1]);
+        assert_eq!(harness.times_seen(2, |seen| matches!(seen, Observation::Installed { .. })), 5);
+        assert_eq!((harness.count(3, 2, "get"), harness.server_hits()), (3, 2));
     }
 }

@@ -1,4 +1,4 @@
-//! A replica: a node in each server's tree.
+//! A replica, which is a node in each server's tree (liu14 §III).
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -7,7 +7,7 @@ use stalebed_types::{
     Destination, NodeId, ObjectId, Observation, ReadId, Span, Time, Version, earliest,
 };
 
-use super::family::{Family, PATIENCE, sum_of};
+use super::children::{Children, MISSED_CHECKS, sum_of};
 use super::message::{Message, Ping};
 use super::{Settings, Tree, Update, tree};
 use crate::context::Context;
@@ -17,18 +17,20 @@ use crate::node::Machine;
 use crate::page::Page;
 use crate::store::Store;
 
-/// How long a page may be on its way before a poll asks for it again.
+/// How long a page may be in transit before a poll asks for it again.
 const SLOW_PAGE: Span = Span::from_millis(7500);
 
-/// This cache's place in one server's tree.
-struct Branch {
-    /// From its own parent up to the server.
+/// This cache's position in one server's tree.
+struct TreePosition {
+    /// The cache's ancestors, from its own parent up to the server.
     ancestors: Vec<NodeId>,
-    /// The one that stands in as its parent for now.
+    /// The index of the ancestor that acts as the parent. It is above 0 while nearer ones have
+    /// failed.
     current: usize,
+    /// When that ancestor last answered a check.
     heard: Time,
-    family: Family,
-    /// The newest version that it has heard of, for each object that has been written.
+    children: Children,
+    /// The newest version that the cache has heard of, for each object that has been written.
     known: BTreeMap<ObjectId, Version>,
 }
 
@@ -45,7 +47,7 @@ pub(super) struct Cache {
     /// for which [`Machine::sure_hit`] holds.
     expiries: VecDeque<Time>,
     fetches: Fetches<ObjectId, Asker>,
-    branches: BTreeMap<NodeId, Branch>,
+    positions: BTreeMap<NodeId, TreePosition>,
     next_poll: Option<Time>,
     next_check: Option<Time>,
 }
@@ -53,21 +55,27 @@ pub(super) struct Cache {
 impl Cache {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
         let deployment = cx.deployment.clone();
-        let branch = |server| {
+        let position = |server| {
             let parents = match settings.tree {
                 // It has no children, and a list of all the others would grow as their square.
                 Tree::Unicast => [(cx.me, server)].into(),
                 Tree::Binary => tree::parents(&deployment, server, Tree::Binary),
             };
-            let (ancestors, family) =
-                (tree::ancestors(&parents, cx.me), Family::new(cx.me, &parents));
+            let (ancestors, children) =
+                (tree::ancestors(&parents, cx.me), Children::new(cx.me, &parents));
             cx.connect(ancestors[0]);
             (
                 server,
-                Branch { ancestors, current: 0, heard: cx.now, family, known: BTreeMap::new() },
+                TreePosition {
+                    ancestors,
+                    current: 0,
+                    heard: cx.now,
+                    children,
+                    known: BTreeMap::new(),
+                },
             )
         };
-        let branches = deployment.servers().map(branch).collect();
+        let positions = deployment.servers().map(position).collect();
         let mut first = |period: Span| cx.now + period.scaled(cx.random.random());
         let (next_poll, next_check) =
             (settings.polling_period().map(&mut first), settings.repair.map(&mut first));
@@ -76,21 +84,21 @@ impl Cache {
             store: Store::new(cx),
             expiries: VecDeque::new(),
             fetches: Fetches::new(),
-            branches,
+            positions,
             next_poll,
             next_check,
         }
     }
 
-    fn branch(&mut self, cx: &Context, object: ObjectId) -> &mut Branch {
-        self.branches
+    fn position(&mut self, cx: &Context, object: ObjectId) -> &mut TreePosition {
+        self.positions
             .get_mut(&cx.deployment.object(object).server)
-            .expect("there is a branch for each server")
+            .expect("a cache is in every server's tree")
     }
 
     fn known(&self, cx: &Context, object: ObjectId) -> Version {
-        let branch = &self.branches[&cx.deployment.object(object).server];
-        branch.known.get(&object).copied().unwrap_or_default()
+        let position = &self.positions[&cx.deployment.object(object).server];
+        position.known.get(&object).copied().unwrap_or_default()
     }
 
     fn ask(&mut self, cx: &mut Context, object: ObjectId, asker: Asker) {
@@ -105,18 +113,19 @@ impl Cache {
 
     fn fetch(&mut self, cx: &mut Context, object: ObjectId, askers: Vec<Asker>) {
         let (id, held) = self.fetches.revalidate(cx, &self.store, object, askers);
-        let branch = self.branch(cx, object);
-        cx.send(branch.ancestors[branch.current], Message::Request { id, object, held });
+        let position = self.position(cx, object);
+        cx.send(position.ancestors[position.current], Message::Request { id, object, held });
     }
 
-    /// Fetches for no reader. A page that is slow to arrive is not asked for again meanwhile.
+    /// Fetches an object that no reader is waiting for, unless a recent request for it is still
+    /// open.
     fn refresh(&mut self, cx: &mut Context, object: ObjectId) {
-        if self.fetches.young(cx, object, SLOW_PAGE).is_none() {
+        if self.fetches.recent(cx, object, SLOW_PAGE).is_none() {
             self.fetch(cx, object, Vec::new());
         }
     }
 
-    fn accept(&mut self, cx: &mut Context, id: FetchId, body: Body) {
+    fn on_response(&mut self, cx: &mut Context, id: FetchId, body: Body) {
         let Some(mut fetch) = self.fetches.close(id) else { return };
         let waiters = fetch.take_waiters();
         let Some(page) = body.resolve(fetch.held) else { return };
@@ -155,12 +164,13 @@ impl Cache {
         self.learn(cx, object, version, &Message::Invalidate(object, version));
     }
 
-    /// Passes `news` of a version down the tree, the first time that it is heard of.
+    /// Records a version and passes `news` of it to the children, unless the version is already
+    /// known.
     fn learn(&mut self, cx: &mut Context, object: ObjectId, version: Version, news: &Message) {
         if version > self.known(cx, object) {
-            let branch = self.branch(cx, object);
-            branch.known.insert(object, version);
-            branch.family.tell(cx, news);
+            let position = self.position(cx, object);
+            position.known.insert(object, version);
+            position.children.send_to_all(cx, news);
         }
     }
 
@@ -171,11 +181,11 @@ impl Cache {
         server: NodeId,
         versions: Vec<(ObjectId, Version)>,
     ) {
-        if let Some(branch) = self.branches.get_mut(&server)
+        if let Some(position) = self.positions.get_mut(&server)
             && let Some(level) =
-                branch.ancestors[..=branch.current].iter().position(|&node| node == from)
+                position.ancestors[..=position.current].iter().position(|&node| node == from)
         {
-            (branch.current, branch.heard) = (level, cx.now);
+            (position.current, position.heard) = (level, cx.now);
         }
         for (object, version) in versions {
             let is_news = version > self.known(cx, object);
@@ -187,26 +197,30 @@ impl Cache {
         }
     }
 
-    /// Climbs past a parent that has fallen silent, and looks whether those passed over are back.
+    /// Pings the parent, and the ancestors that were passed over in case they are back. Turns to
+    /// the next ancestor if the parent has stopped answering.
     fn check(&mut self, cx: &mut Context, repair: Span) {
-        for (&server, branch) in &mut self.branches {
-            if cx.now.since(branch.heard) > repair * PATIENCE
-                && branch.current + 1 < branch.ancestors.len()
+        for (&server, position) in &mut self.positions {
+            if cx.now.since(position.heard) > repair * MISSED_CHECKS
+                && position.current + 1 < position.ancestors.len()
             {
-                cx.observe(Observation::LeaseLost { from: branch.ancestors[branch.current] });
-                (branch.current, branch.heard) = (branch.current + 1, cx.now);
+                cx.observe(Observation::LeaseLost { from: position.ancestors[position.current] });
+                (position.current, position.heard) = (position.current + 1, cx.now);
             }
-            for (level, &ancestor) in branch.ancestors[..=branch.current].iter().enumerate() {
-                let depends = level == branch.current;
+            for (level, &ancestor) in position.ancestors[..=position.current].iter().enumerate() {
+                let depends = level == position.current;
                 let sum = (depends && self.settings.update.notifies())
-                    .then(|| sum_of(&branch.versions()));
-                cx.cast(Destination::Node(ancestor), Message::Ping(Ping { server, depends, sum }));
+                    .then(|| sum_of(&position.versions()));
+                cx.send_datagram(
+                    Destination::Node(ancestor),
+                    Message::Ping(Ping { server, depends, sum }),
+                );
             }
         }
     }
 }
 
-impl Branch {
+impl TreePosition {
     fn versions(&self) -> Vec<(ObjectId, Version)> {
         self.known.iter().map(|(&object, &version)| (object, version)).collect()
     }
@@ -236,15 +250,15 @@ impl Machine for Cache {
             Message::Request { id, object, held } => {
                 self.ask(cx, object, Asker::Cache { cache: from, id, held })
             }
-            Message::Response { id, body, .. } => self.accept(cx, id, body),
+            Message::Response { id, body, .. } => self.on_response(cx, id, body),
             Message::Push(page) => drop(self.keep(cx, page)),
             Message::Invalidate(object, version) => self.invalidate(cx, object, version),
             Message::Ping(ping) => {
-                if let (Some(branch), Some(repair)) =
-                    (self.branches.get_mut(&ping.server), self.settings.repair)
+                if let (Some(position), Some(repair)) =
+                    (self.positions.get_mut(&ping.server), self.settings.repair)
                 {
-                    let versions = branch.versions();
-                    branch.family.answer(cx, from, ping, repair, versions);
+                    let versions = position.versions();
+                    position.children.answer(cx, from, ping, repair, versions);
                 }
             }
             Message::Pong { server, versions } => self.on_pong(cx, from, server, versions),

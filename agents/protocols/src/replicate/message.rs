@@ -1,4 +1,4 @@
-//! What replicas and their servers say to each other.
+//! The messages between replicas and their servers.
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{NodeId, ObjectId, Version};
@@ -20,9 +20,10 @@ pub(super) enum Message {
         body: Body,
     },
     Push(Page),
-    /// This version now exists.
+    /// Announces that this version exists.
     Invalidate(ObjectId, Version),
     Ping(Ping),
+    /// Answers a ping, with every known version if the sender of the ping has missed a write.
     Pong {
         server: NodeId,
         versions: Vec<(ObjectId, Version)>,

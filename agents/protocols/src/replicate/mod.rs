@@ -1,11 +1,11 @@
-//! Replicas of live content, kept up by push, invalidation, a TTL or polling (liu14 §III).
+//! Replicas of live content, kept up to date by push, invalidation, a TTL or polling (liu14 §III).
 //!
-//! Each server reaches every cache either directly or through a binary tree of nearby caches.
-//! `parent` plays no part. Polling by unicast is the periodic polling of iyengar03 §1.3.2. Nothing
-//! is acknowledged and nothing is promised.
+//! Each server reaches every cache either by unicast or through a proximity-aware binary multicast
+//! tree. The caches' `parent` plays no part. Polling by unicast is the periodic polling of
+//! iyengar03 §1.3.2. Nothing is acknowledged, and there is no guarantee.
 
 mod cache;
-mod family;
+mod children;
 mod message;
 mod server;
 #[cfg(test)]
@@ -20,9 +20,10 @@ use stalebed_types::{Guarantee, Span};
 pub use tree::depths;
 
 use crate::context::Context;
-use crate::node::Running;
-use crate::{Deployment, Promises, Scheme, Unfit, unfit};
+use crate::node::AnyMachine;
+use crate::{BadSetting, Deployment, Promises, Scheme, refuse};
 
+/// Replicas of live content, updated by unicast or over a tree.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
@@ -35,6 +36,7 @@ pub struct Settings {
     repair: Option<Span>,
 }
 
+/// The update method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Update {
@@ -55,6 +57,8 @@ impl Update {
     }
 }
 
+/// The update infrastructure: from the server to each cache, or over a binary tree of nearby
+/// caches.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Tree {
@@ -71,22 +75,22 @@ impl Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
         let least = Some(Span::from_millis(1));
         match (self.update, self.period) {
             (Update::Expire | Update::Poll, period) if period < least => {
-                unfit("period", "`expire` and `poll` need a `period` of at least 1ms")
+                refuse("period", "`expire` and `poll` need a `period` of at least 1ms")
             }
             (Update::Push | Update::Invalidate, Some(_)) => {
-                unfit("period", "`period` has no effect without `update: expire` or `poll`")
+                refuse("period", "`period` has no effect without `update: expire` or `poll`")
             }
             _ if self.repair.is_some() && self.repair < least => {
-                unfit("repair", "`repair` must be at least 1ms")
+                refuse("repair", "`repair` must be at least 1ms")
             }
             (Update::Expire | Update::Poll, _)
                 if self.repair.is_some() && self.tree == Tree::Unicast =>
             {
-                unfit("repair", "a cache that asks its server directly has nothing to repair")
+                refuse("repair", "a cache that asks its server directly has nothing to repair")
             }
             _ => Ok(()),
         }
@@ -105,11 +109,11 @@ impl Scheme for Settings {
         self.tree == Tree::Binary
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(server::Server::new(cx, *self))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(cache::Cache::new(cx, *self))
     }
 }

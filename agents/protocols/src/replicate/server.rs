@@ -1,8 +1,8 @@
-//! The provider: the root of the tree.
+//! The paper's content provider, which is the root of the tree (liu14 §III).
 
 use stalebed_types::{NodeId, ObjectId, Observation};
 
-use super::family::Family;
+use super::children::Children;
 use super::message::Message;
 use super::{Settings, Update, tree};
 use crate::context::Context;
@@ -12,13 +12,13 @@ use crate::origin::Origin;
 pub(super) struct Server {
     settings: Settings,
     origin: Origin,
-    family: Family,
+    children: Children,
 }
 
 impl Server {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
-        let family = Family::new(cx.me, &tree::parents(&cx.deployment, cx.me, settings.tree));
-        Self { settings, origin: Origin::recover(cx), family }
+        let children = Children::new(cx.me, &tree::parents(&cx.deployment, cx.me, settings.tree));
+        Self { settings, origin: Origin::recover(cx), children }
     }
 }
 
@@ -33,7 +33,7 @@ impl Machine for Server {
                 cx.send(from, Message::Response { id, object, body });
             }
             (Message::Ping(ping), Some(repair)) => {
-                self.family.answer(cx, from, ping, repair, self.origin.written().collect())
+                self.children.answer(cx, from, ping, repair, self.origin.written().collect())
             }
             _ => {}
         }
@@ -46,6 +46,6 @@ impl Machine for Server {
             Update::Invalidate => Message::Invalidate(object, self.origin.version(object)),
             Update::Expire | Update::Poll => return,
         };
-        (0..self.family.tell(cx, &news)).for_each(|_| cx.observe(Observation::Notified));
+        (0..self.children.send_to_all(cx, &news)).for_each(|_| cx.observe(Observation::Notified));
     }
 }

@@ -2,7 +2,7 @@ use stalebed_types::NodeId;
 
 use super::*;
 use crate::Protocol;
-use crate::stage::{ANY, SERVER, Stage, cache, deployment, on_a_line, server};
+use crate::harness::{ANY, Harness, SERVER, cache, deployment, on_a_line, server};
 
 /// Caches 1 to 6 lie on a line in two clusters, and read for themselves.
 fn replicas() -> Deployment {
@@ -10,13 +10,13 @@ fn replicas() -> Deployment {
     on_a_line(deployment(agents.collect()), &[0, 10, 11, 12, 50, 51, 52])
 }
 
-fn stage(update: Update, repair: Option<u64>) -> Stage {
+fn harness(update: Update, repair: Option<u64>) -> Harness {
     let period = (!update.notifies()).then_some(Span::from_secs(10));
     let settings =
         Settings { update, period, tree: Tree::Binary, repair: repair.map(Span::from_secs) };
-    let mut stage = Stage::new(Protocol::Replicate(settings), replicas());
-    (1..=6).for_each(|cache| _ = stage.read(cache, 0));
-    stage
+    let mut harness = Harness::new(Protocol::Replicate(settings), replicas());
+    (1..=6).for_each(|cache| _ = harness.read(cache, 0));
+    harness
 }
 
 #[test]
@@ -34,11 +34,11 @@ fn a_write_reaches_a_leaf_at_once_at_its_next_read_after_the_ttl_or_within_two_p
         (Update::Expire, 11, (1, false)),
         (Update::Poll, 20, (1, true)),
     ] {
-        let mut stage = stage(update, None);
-        stage.write(0);
-        stage.wait(wait);
-        assert_eq!(stage.read(6, 0), Some(answer), "{update:?}");
-        assert_eq!(stage.count(SERVER, 6, ANY), 0);
+        let mut harness = harness(update, None);
+        harness.write(0);
+        harness.wait(wait);
+        assert_eq!(harness.read(6, 0), Some(answer), "{update:?}");
+        assert_eq!(harness.count(SERVER, 6, ANY), 0);
     }
 }
 
@@ -46,45 +46,45 @@ fn a_write_reaches_a_leaf_at_once_at_its_next_read_after_the_ttl_or_within_two_p
 fn the_children_of_a_failed_node_climb_past_it_catch_up_and_return() {
     for update in [Update::Push, Update::Invalidate, Update::Poll] {
         for (repair, version) in [(None, 0), (Some(2), 1)] {
-            let mut stage = stage(update, repair);
-            stage.hold(4, 6, ANY);
-            stage.write(0);
-            stage.wait(30);
-            assert_eq!(stage.read(6, 0).unwrap().0, version, "{update:?}");
+            let mut harness = harness(update, repair);
+            harness.hold(4, 6, ANY);
+            harness.write(0);
+            harness.wait(30);
+            assert_eq!(harness.read(6, 0).unwrap().0, version, "{update:?}");
 
-            stage.lose(4, 6, ANY);
-            stage.wait(20);
-            let from_server = stage.count(SERVER, 6, ANY);
-            stage.write(0);
-            stage.wait(20);
-            assert_eq!(stage.read(6, 0).unwrap().0, 2, "{update:?}");
-            assert_eq!(stage.count(SERVER, 6, ANY), from_server, "{update:?}");
+            harness.lose(4, 6, ANY);
+            harness.wait(20);
+            let from_server = harness.count(SERVER, 6, ANY);
+            harness.write(0);
+            harness.wait(20);
+            assert_eq!(harness.read(6, 0).unwrap().0, 2, "{update:?}");
+            assert_eq!(harness.count(SERVER, 6, ANY), from_server, "{update:?}");
         }
     }
 }
 
 #[test]
-fn a_page_that_is_on_its_way_is_not_polled_for_until_it_may_be_lost() {
+fn a_page_in_transit_is_not_polled_for_until_it_may_be_lost() {
     let (update, period) = (Update::Poll, Some(Span::from_secs(1)));
     let settings = Settings { update, period, tree: Tree::Unicast, repair: None };
-    let mut stage = Stage::new(Protocol::Replicate(settings), replicas());
-    stage.read(1, 0);
-    stage.hold(SERVER, 1, ANY);
+    let mut harness = Harness::new(Protocol::Replicate(settings), replicas());
+    harness.read(1, 0);
+    harness.hold(SERVER, 1, ANY);
     for (wait, polls) in [(7, 1), (3, 2)] {
-        stage.wait(wait);
-        assert_eq!(stage.count(1, SERVER, "if-modified-since"), polls);
+        harness.wait(wait);
+        assert_eq!(harness.count(1, SERVER, "if-modified-since"), polls);
     }
 }
 
 #[test]
 fn a_ttl_sends_nothing_until_an_expired_copy_is_asked_for() {
-    let mut stage = stage(Update::Expire, None);
-    stage.wait(100);
-    let validations = |stage: &Stage| {
-        [(6, 4), (4, SERVER), (5, 4)].map(|(from, to)| stage.count(from, to, "if-modified-since"))
+    let mut harness = harness(Update::Expire, None);
+    harness.wait(100);
+    let validations = |harness: &Harness| {
+        [(6, 4), (4, SERVER), (5, 4)].map(|(from, to)| harness.count(from, to, "if-modified-since"))
     };
-    assert_eq!(validations(&stage), [0, 0, 0]);
-    assert_eq!([stage.read(6, 0), stage.read(6, 0)], [Some((0, false)), Some((0, true))]);
-    assert_eq!(stage.read(4, 0), Some((0, true)));
-    assert_eq!(validations(&stage), [1, 1, 0]);
+    assert_eq!(validations(&harness), [0, 0, 0]);
+    assert_eq!([harness.read(6, 0), harness.read(6, 0)], [Some((0, false)), Some((0, true))]);
+    assert_eq!(harness.read(4, 0), Some((0, true)));
+    assert_eq!(validations(&harness), [1, 1, 0]);
 }

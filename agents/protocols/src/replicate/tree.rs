@@ -1,7 +1,8 @@
-//! The proximity-aware binary tree. Every node works out the same one from the network's delays.
+//! The proximity-aware binary multicast tree (liu14 §III). Every node computes the same one from
+//! the network's delays.
 //!
 //! The paper says only that nearby nodes are joined. Here the caches below a node are split into
-//! two halves by nearness, and from each half the one nearest to the node becomes its child. That
+//! two halves by proximity, and from each half the one nearest to the node becomes its child. That
 //! keeps the links short and the tree balanced.
 
 use std::collections::BTreeMap;
@@ -20,7 +21,7 @@ pub(super) fn parents(
     if tree == Tree::Unicast {
         return deployment.caches().map(|cache| (cache, server)).collect();
     }
-    let delay = |a: NodeId, b: NodeId| deployment.way(a, b).delay.nanos() as i64;
+    let delay = |a: NodeId, b: NodeId| deployment.route(a, b).delay.nanos() as i64;
     let mut parents = BTreeMap::new();
     let mut pending = vec![(server, deployment.caches().collect::<Vec<_>>())];
     while let Some((parent, mut below)) = pending.pop() {

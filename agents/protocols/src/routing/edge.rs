@@ -17,19 +17,22 @@ pub(crate) struct Edge {
 }
 
 impl Edge {
-    /// Returns a request that was handed off to this cache, with its client.
+    /// Handles a routing message at a cache. Returns the client and its request if the message is a
+    /// handoff.
     pub fn receive(cx: &mut Context, from: NodeId, message: Route) -> Option<(NodeId, Get)> {
         match message {
             Route::Handoff { client, get } => return Some((client, get)),
-            Route::Race { vantage, ticket } => cx.cast_route(vantage, Route::Go(ticket, cx.me)),
-            Route::Probe { vantage } => cx.cast_route(vantage, Route::Ping(cx.now)),
+            Route::Race { vantage, query } => {
+                cx.send_route_datagram(vantage, Route::Reply(query, cx.me))
+            }
+            Route::Probe { vantage } => cx.send_route_datagram(vantage, Route::Ping(cx.now)),
             Route::Pong(sent) => {
                 let measured = Route::Measured { vantage: from, round_trip: cx.now.since(sent) };
-                cx.cast_route(cx.deployment.director()?, measured);
+                cx.send_route_datagram(cx.deployment.director()?, measured);
             }
             Route::Check(stamp) => {
                 let Self { requests, round_trips } = mem::take(cx.edge.as_deref_mut()?);
-                cx.cast_route(
+                cx.send_route_datagram(
                     from,
                     Route::Healthy {
                         stamp,

@@ -1,25 +1,27 @@
-//! What clients, resolvers, the director and the edges say about routing.
+//! The messages of request routing, between clients, resolvers, the director and the edges.
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{NodeId, Span, Time};
 
 use crate::message::{GET, Get, NOTICE, Summary};
 
-/// What a choice of cache is for.
+/// The request for which a cache is to be chosen.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum Ticket {
-    /// Carrying the read along spares everyone on the way from remembering it.
+pub(crate) enum Query {
+    /// A client's read. It travels with the query, so that no node has to remember it.
     Read(Get),
     /// A resolver's lookup, by number.
     Lookup(u64),
 }
 
+/// A message of request routing.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Route {
-    /// To a resolver or the director.
-    Query(Ticket),
-    /// The answer: a DNS reply or an HTTP redirect.
-    Go(Ticket, NodeId),
+    /// Asks a resolver or the director which cache to use.
+    Query(Query),
+    /// Names the cache to use, as a DNS reply or an HTTP redirect does.
+    Reply(Query, NodeId),
+    /// Passes a client's request to the chosen edge, which answers the client directly.
     Handoff {
         client: NodeId,
         get: Get,
@@ -27,7 +29,7 @@ pub(crate) enum Route {
     /// Tells an edge to name itself to the vantage.
     Race {
         vantage: NodeId,
-        ticket: Ticket,
+        query: Query,
     },
     /// Tells an edge to measure its round trip to the vantage.
     Probe {
@@ -35,12 +37,15 @@ pub(crate) enum Route {
     },
     Ping(Time),
     Pong(Time),
+    /// Reports the result of a probe to the director.
     Measured {
         vantage: NodeId,
         round_trip: Span,
     },
+    /// The director's health check, with the time at which it was sent.
     Check(Time),
-    /// With the requests and the clients' round trips that the edge has seen since its last.
+    /// Answers a health check, with the number of requests and the clients' round trips that the
+    /// edge has seen since the previous one.
     Healthy {
         stamp: Time,
         requests: u64,
@@ -52,7 +57,7 @@ impl Route {
     pub fn summary(&self) -> Summary {
         match self {
             Self::Query(_) => Summary::opening("route-query", GET),
-            Self::Go(..) => Summary::reply("route", GET),
+            Self::Reply(..) => Summary::reply("route", GET),
             Self::Handoff { .. } => Summary::opening("handoff", GET),
             Self::Race { .. } => Summary::opening("race", GET),
             Self::Probe { .. } => Summary::opening("probe", NOTICE),

@@ -13,14 +13,15 @@ mod tests;
 
 pub(crate) use director::Director;
 pub(crate) use edge::Edge;
-pub(crate) use message::{Route, Ticket};
+pub(crate) use message::{Query, Route};
 pub(crate) use resolver::Resolver;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{Deployment, Role, Unfit, unfit};
+use crate::{BadSetting, Deployment, Role, refuse};
 
+/// Request routing: a director chooses the cache for each read.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Routing {
@@ -28,7 +29,7 @@ pub struct Routing {
     pub(crate) choose: Choice,
     /// How long a resolver keeps an answer.
     pub(crate) ttl: Option<Span>,
-    /// How many of the nearest edges share the load.
+    /// Under `choose: load`, how many of the nearest edges share the load.
     pub(crate) among: Option<u32>,
     /// The time between health checks.
     pub(crate) health: Option<Span>,
@@ -36,6 +37,7 @@ pub struct Routing {
     pub(crate) delivery: Delivery,
 }
 
+/// How a read reaches the chosen cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Mechanism {
@@ -47,18 +49,19 @@ pub(crate) enum Mechanism {
     Handoff,
 }
 
+/// How the director chooses a cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Choice {
-    /// The least round trip, which the edges measure when asked.
+    /// The edge with the least round trip, which the edges measure when asked.
     Probed,
     /// Every edge answers at the same moment, and the first to be heard wins.
     Raced,
-    /// The least round trip that the edges have seen on their clients' connections.
+    /// The edge with the least round trip seen on its clients' connections.
     Observed,
     Hops,
     Distance,
-    /// The least loaded of the nearest few.
+    /// The least loaded of the nearest few edges.
     Load,
 }
 
@@ -80,11 +83,11 @@ impl Routing {
         self.health.unwrap_or(Span::from_secs(5))
     }
 
-    pub(crate) fn check(&self, deployment: &Deployment) -> Result<(), Unfit> {
+    pub(crate) fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
         let lacks_resolver = |role: &Role| matches!(role, Role::Client { resolver: None, .. });
         let has_distances = deployment
             .edges()
-            .any(|edge| deployment.nodes().any(|node| deployment.way(node, edge).km > 0));
+            .any(|edge| deployment.nodes().any(|node| deployment.route(node, edge).km > 0));
         let why = if deployment.director().is_none() {
             "routing needs an agent with `role: director`"
         } else if !deployment.agents.iter().any(|role| matches!(role, Role::Client { .. })) {
@@ -108,6 +111,6 @@ impl Routing {
         } else {
             return Ok(());
         };
-        unfit("routing", why)
+        refuse("routing", why)
     }
 }

@@ -2,7 +2,7 @@
 
 use stalebed_types::{NodeId, Span, Time};
 
-use super::{Mechanism, Route, Ticket};
+use super::{Mechanism, Query, Route};
 use crate::context::Context;
 use crate::message::Nothing;
 use crate::node::Machine;
@@ -14,9 +14,9 @@ const ASK_AGAIN: Span = Span::from_secs(2);
 pub(crate) struct Resolver {
     /// The cached answer, and when it expires.
     answer: Option<(NodeId, Time)>,
-    /// The first lookup that is still unanswered, and when the last was sent.
+    /// The number of the first lookup that is still unanswered, and when the latest was sent.
     lookup: Option<(u64, Time)>,
-    waiting: Vec<(Time, NodeId, Ticket)>,
+    waiting: Vec<(Time, NodeId, Query)>,
 }
 
 impl Resolver {
@@ -28,19 +28,19 @@ impl Resolver {
         Self::default()
     }
 
-    fn query(&mut self, cx: &mut Context, client: NodeId, ticket: Ticket) {
+    fn on_query(&mut self, cx: &mut Context, client: NodeId, query: Query) {
         if let Some((cache, _)) = self.answer.filter(|&(_, expires)| cx.now < expires) {
-            return cx.send_route(client, Route::Go(ticket, cache));
+            return cx.send_route(client, Route::Reply(query, cache));
         }
         if self.lookup.is_none_or(|(_, sent)| cx.now.since(sent) >= ASK_AGAIN)
             && let Some(director) = cx.deployment.director()
         {
             self.waiting.retain(|&(since, ..)| cx.now.since(since) < cx.deployment.timeout);
-            let number = cx.number();
+            let number = cx.next_number();
             self.lookup = Some((self.lookup.map_or(number, |(first, _)| first), cx.now));
-            cx.send_route(director, Route::Query(Ticket::Lookup(number)));
+            cx.send_route(director, Route::Query(Query::Lookup(number)));
         }
-        self.waiting.push((cx.now, client, ticket));
+        self.waiting.push((cx.now, client, query));
     }
 }
 
@@ -53,18 +53,19 @@ impl Machine for Resolver {
 
     fn route(&mut self, cx: &mut Context, from: NodeId, message: Route) {
         match message {
-            Route::Query(ticket) => self.query(cx, from, ticket),
-            // The losers of a race find no lookup open.
-            Route::Go(Ticket::Lookup(number), cache)
+            Route::Query(query) => self.on_query(cx, from, query),
+            // In a race only the first reply finds the lookup still open, so the others are
+            // ignored.
+            Route::Reply(Query::Lookup(number), cache)
                 if self.lookup.is_some_and(|(first, _)| number >= first) =>
             {
                 self.lookup = None;
                 self.answer = cx.common.routing.map(|routing| (cache, cx.now + routing.ttl()));
-                for (_, client, ticket) in self.waiting.drain(..) {
-                    cx.send_route(client, Route::Go(ticket, cache));
+                for (_, client, query) in self.waiting.drain(..) {
+                    cx.send_route(client, Route::Reply(query, cache));
                 }
             }
-            Route::Ping(stamp) => cx.cast_route(from, Route::Pong(stamp)),
+            Route::Ping(stamp) => cx.send_route_datagram(from, Route::Pong(stamp)),
             _ => {}
         }
     }

@@ -1,47 +1,49 @@
-//! A cache's memory: content and metadata, each with its own limit (yu99 §6, "Finite Cache").
+//! A cache's storage: content and metadata, each with its own limit (yu99 §6, "Finite Cache").
 
-mod order;
+mod greedy_dual;
 
-use order::Order;
+use greedy_dual::GreedyDual;
 use stalebed_types::{ObjectId, Observation, Size, SmallMap};
 
-use crate::context::{Context, Shelf};
+use crate::context::{Context, StableTable};
 use crate::page::Page;
 use crate::{Limits, Replacement, Restart, Role};
 
-/// Pages, and a scheme's entry `E` about each.
+/// A cache's pages, and the scheme's metadata about each, which is an entry of type `E`.
 ///
-/// An entry can outlive its page, but a page never outlives its entry. The exception is a page
-/// from before a warm restart, which only [`Store::base`] shows.
+/// An entry can outlive its page, but a page never outlives its entry. The exception is a page from
+/// before a warm restart, which has no entry and which only [`Store::base`] returns.
 pub(crate) struct Store<E> {
     entries: SmallMap<ObjectId, E>,
     pages: SmallMap<ObjectId, Held>,
-    /// An unlimited cache keeps no order.
-    room: Option<Box<Room>>,
+    /// The state of the replacement policy. A cache without limits has none.
+    eviction: Option<Box<Eviction>>,
 }
 
 struct Held {
     page: Page,
+    /// Whether the page was reloaded after a warm restart, and has not been validated since.
     is_restored: bool,
 }
 
-struct Room {
+struct Eviction {
     limits: Limits,
     used: Size,
-    /// Entries go least recently used first, and pages by the replacement policy.
-    entries: Order,
-    pages: Order,
-    /// Pages that have gone but may still be on disk.
+    /// The order in which entries are evicted, which is always LRU. `pages` follows the replacement
+    /// policy.
+    entries: GreedyDual,
+    pages: GreedyDual,
+    /// The pages that were dropped, and are yet to be deleted from stable storage.
     dropped: Vec<ObjectId>,
 }
 
 impl<E> Store<E> {
-    /// A store with this cache's limits and, after a warm restart, its pages.
+    /// Makes a store with this cache's limits and, after a warm restart, its pages.
     pub fn new(cx: &Context) -> Self {
-        let room = match *cx.deployment.role(cx.me) {
+        let eviction = match *cx.deployment.role(cx.me) {
             Role::Cache { limits, .. } if limits != Limits::default() => {
                 let (entries, pages) = Default::default();
-                Some(Box::new(Room {
+                Some(Box::new(Eviction {
                     limits,
                     used: Size::ZERO,
                     entries,
@@ -51,9 +53,9 @@ impl<E> Store<E> {
             }
             _ => None,
         };
-        let mut store = Self { entries: SmallMap::default(), pages: SmallMap::default(), room };
-        for (_, page) in cx.recall(Shelf::Pages) {
-            store.hold(cx, Held { page, is_restored: true });
+        let mut store = Self { entries: SmallMap::default(), pages: SmallMap::default(), eviction };
+        for (_, page) in cx.load_all(StableTable::Pages) {
+            store.insert_page(cx, Held { page, is_restored: true });
         }
         store
     }
@@ -88,70 +90,76 @@ impl<E> Store<E> {
         }
     }
 
-    /// Counts a use of the object. Renewing its entry or its page is none.
+    /// Tells the replacement policy that the object was used. Replacing its entry does not count as
+    /// a use.
     pub fn touch(&mut self, object: ObjectId) {
-        if let Some(room) = &mut self.room {
-            room.entries.touch(object);
-            room.pages.touch(object);
+        if let Some(eviction) = &mut self.eviction {
+            eviction.entries.touch(object);
+            eviction.pages.touch(object);
         }
     }
 
-    /// Sets an object's entry, and returns the one that had to make room for it.
+    /// Sets an object's entry. Returns the entry that was evicted to make room, if any.
     pub fn put_entry(&mut self, object: ObjectId, entry: E) -> Option<(ObjectId, E)> {
         let is_new = self.entries.get(object).is_none();
         self.entries.insert(object, entry);
-        let room = self.room.as_mut().filter(|_| is_new)?;
-        let limit = room.limits.metadata? as usize;
-        room.entries.insert(object, 0.0);
-        let evicted = (self.entries.count() > limit).then(|| room.entries.evict())??;
+        let eviction = self.eviction.as_mut().filter(|_| is_new)?;
+        let limit = eviction.limits.metadata? as usize;
+        eviction.entries.insert(object, 0.0);
+        let evicted = (self.entries.count() > limit).then(|| eviction.entries.evict())??;
         self.drop_page(evicted);
         Some((evicted, self.entries.remove(evicted)?))
     }
 
-    /// Keeps the content of an object that has an entry, unless it exceeds the whole capacity.
+    /// Stores the content of an object that has an entry, unless it is larger than the whole
+    /// capacity.
     pub fn put_page(&mut self, cx: &mut Context, page: &Page) {
         let Page { object, version, .. } = *page;
         if let Some(held) = self.pages.get_mut(object).filter(|held| held.page.version == version) {
             held.is_restored = false;
             return;
         }
-        let is_kept = self.hold(cx, Held { page: page.clone(), is_restored: false });
+        let is_kept = self.insert_page(cx, Held { page: page.clone(), is_restored: false });
         let is_warm = cx.common.restart == Restart::Warm;
-        for dropped in
-            self.room.iter_mut().flat_map(|room| room.dropped.drain(..)).filter(|_| is_warm)
+        for dropped in self
+            .eviction
+            .iter_mut()
+            .flat_map(|eviction| eviction.dropped.drain(..))
+            .filter(|_| is_warm)
         {
-            cx.forget(Shelf::Pages, dropped.0.into());
+            cx.delete(StableTable::Pages, dropped.0.into());
         }
         if is_kept {
             cx.observe(Observation::Installed { object, version });
             if is_warm {
-                cx.remember(Shelf::Pages, object.0.into(), page);
+                cx.save(StableTable::Pages, object.0.into(), page);
             }
         }
     }
 
     pub fn drop_page(&mut self, object: ObjectId) {
-        if let (Some(held), Some(room)) = (self.pages.remove(object), &mut self.room) {
-            room.used = room.used - held.page.size();
-            room.pages.remove(object);
-            room.dropped.push(object);
+        if let (Some(held), Some(eviction)) = (self.pages.remove(object), &mut self.eviction) {
+            eviction.used = eviction.used - held.page.size();
+            eviction.pages.remove(object);
+            eviction.dropped.push(object);
         }
     }
 
-    /// Makes room for a page, and says whether it fits.
-    fn hold(&mut self, cx: &Context, held: Held) -> bool {
+    /// Stores a page, evicting others as needed. Returns false if it is larger than the whole
+    /// capacity.
+    fn insert_page(&mut self, cx: &Context, held: Held) -> bool {
         let (object, size) = (held.page.object, held.page.size());
         self.drop_page(object);
-        while let Some(room) = &mut self.room {
-            match room.limits.capacity {
+        while let Some(eviction) = &mut self.eviction {
+            match eviction.limits.capacity {
                 Some(capacity) if size > capacity => return false,
-                Some(capacity) if room.used + size > capacity => {
-                    let evicted = room.pages.evict().expect("what is used is in the order");
+                Some(capacity) if eviction.used + size > capacity => {
+                    let evicted = eviction.pages.evict().expect("what is used is in the order");
                     self.drop_page(evicted);
                 }
                 _ => {
-                    room.used = room.used + size;
-                    room.pages.insert(object, cost(cx, object) / size.bytes().max(1) as f64);
+                    eviction.used = eviction.used + size;
+                    eviction.pages.insert(object, cost(cx, object) / size.bytes().max(1) as f64);
                     break;
                 }
             }
@@ -161,7 +169,7 @@ impl<E> Store<E> {
     }
 }
 
-/// GreedyDual-Size's C.
+/// The cost C that GreedyDual-Size gives an object under the cache's replacement policy.
 fn cost(cx: &Context, object: ObjectId) -> f64 {
     let making = cx.deployment.cost(object).secs();
     match cx.common.replacement {
@@ -170,7 +178,7 @@ fn cost(cx: &Context, object: ObjectId) -> f64 {
         Replacement::GdsCpu => making,
         Replacement::GdsLatency => {
             making
-                + 2.0 * cx.deployment.way(cx.me, cx.deployment.object(object).server).delay.secs()
+                + 2.0 * cx.deployment.route(cx.me, cx.deployment.object(object).server).delay.secs()
         }
     }
 }

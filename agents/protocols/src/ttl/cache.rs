@@ -1,4 +1,4 @@
-//! A cache that trusts each copy for a lifetime.
+//! A cache that serves each copy for a lifetime, and then validates it.
 
 use std::collections::VecDeque;
 
@@ -9,13 +9,14 @@ use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Span, Time, Version}
 use super::message::{Message, Request, Response};
 use super::{Fixed, Lifetime};
 use crate::Restart;
-use crate::context::{Context, Shelf};
+use crate::context::{Context, StableTable};
 use crate::fetches::{FetchId, Fetches};
 use crate::message::{Body, Get};
 use crate::node::Machine;
 use crate::page::Page;
 use crate::store::Store;
 
+/// The default of `error_after`.
 const ERROR_AFTER: Span = Span::from_secs(5);
 
 pub(super) struct Cache {
@@ -25,18 +26,18 @@ pub(super) struct Cache {
     fetches: Fetches<ObjectId, Asker>,
     /// The oldest version of each purged object that may be cached.
     purged: FxHashMap<ObjectId, Version>,
-    /// When each fetch counts as having failed.
+    /// When each fetch counts as having failed, for `stale_if_error`.
     failures: VecDeque<(Time, FetchId)>,
-    /// Objects whose last fetch did.
+    /// The objects whose last fetch failed.
     unreachable: FxHashSet<ObjectId>,
-    /// Copies to piggyback, by upstream node, in the order that they expire.
+    /// For each upstream node, the copies whose validations can be piggybacked, in order of expiry.
     expiring: FxHashMap<NodeId, VecDeque<(Time, ObjectId)>>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Freshness {
     /// When the copy's age was zero.
-    born: Time,
+    generated: Time,
     expires: Time,
 }
 
@@ -49,17 +50,18 @@ enum Asker {
         cache: NodeId,
         request: Request,
     },
-    /// A validation in the background.
-    Nobody,
+    /// No reader waits: the validation is for a copy that was served stale.
+    Background,
 }
 
 impl Cache {
-    /// Of `options`, all but the `ttl` apply.
+    /// Makes a cache. `options.ttl` does not set the lifetime, but its other keys apply.
     pub fn new(cx: &mut Context, lifetime: Lifetime, options: Fixed) -> Self {
-        cx.connect_upward();
+        cx.connect_upstream();
         let mut store = Store::new(cx);
         let mut expiring = FxHashMap::<_, VecDeque<_>>::default();
-        let mut stored = Vec::from_iter(cx.recall::<(Version, Freshness)>(Shelf::Freshness));
+        let mut stored =
+            Vec::from_iter(cx.load_all::<(Version, Freshness)>(StableTable::Freshness));
         if options.piggybacks() {
             stored.sort_by_key(|(_, (_, freshness))| freshness.expires);
         }
@@ -68,7 +70,7 @@ impl Cache {
             if store.base(object).is_some_and(|page| page.version == version) {
                 store.restore(object, freshness);
                 if options.piggybacks() {
-                    let queue = expiring.entry(cx.upward(object)).or_default();
+                    let queue = expiring.entry(cx.upstream(object)).or_default();
                     queue.push_back((freshness.expires, object));
                 }
             }
@@ -86,7 +88,7 @@ impl Cache {
         }
     }
 
-    /// The copy, if it expired less than `grace` ago.
+    /// The object's copy, if it is fresh or expired less than `grace` ago.
     fn copy(&self, cx: &Context, object: ObjectId, grace: Span) -> Option<(&Page, Freshness)> {
         let freshness = *self.store.entry(object).filter(|entry| cx.now < entry.expires + grace)?;
         Some((self.store.page(object)?, freshness))
@@ -100,13 +102,13 @@ impl Cache {
         let if_error = self.options.stale_if_error.filter(|_| self.unreachable.contains(&object));
         let grace = self.options.stale_while_revalidate.max(if_error);
         if let Some((page, freshness)) = grace.and_then(|grace| self.copy(cx, object, grace)) {
-            self.reply(cx, std::mem::replace(&mut asker, Asker::Nobody), page, freshness, true);
+            self.reply(cx, std::mem::replace(&mut asker, Asker::Background), page, freshness, true);
         }
         // Poll-always promises a validation after each read begins, so it shares none.
         let always_asks =
             self.lifetime == Lifetime::Fixed(Span::ZERO) && self.options.always_asks();
         let asks_alone = self.options.separate_validations
-            && !matches!(asker, Asker::Nobody)
+            && !matches!(asker, Asker::Background)
             && self.store.page(object).is_some();
         let within = if always_asks || asks_alone { Span::ZERO } else { Span::MAX };
         if let Err(asker) = self.fetches.join(cx, object, within, asker) {
@@ -119,7 +121,7 @@ impl Cache {
         if self.options.stale_if_error.is_some() {
             self.failures.push_back((cx.now + self.options.error_after.unwrap_or(ERROR_AFTER), id));
         }
-        let (upstream, mut also) = (cx.upward(object), Vec::new());
+        let (upstream, mut also) = (cx.upstream(object), Vec::new());
         while also.len() < self.options.piggyback.unwrap_or(0) as usize
             && let Some(expiring) = self.expiring.get_mut(&upstream)
             && let Some((expired, other)) = expiring.pop_front_if(|(expires, _)| *expires <= cx.now)
@@ -133,7 +135,7 @@ impl Cache {
         cx.send(upstream, Message::Request(Request { id, object, held, also }));
     }
 
-    fn accept(&mut self, cx: &mut Context, response: Response) {
+    fn on_response(&mut self, cx: &mut Context, response: Response) {
         let Some(fetch) = self.fetches.close(response.id) else { return };
         let Some(page) = response.body.resolve(fetch.held) else { return };
         self.unreachable.remove(&page.object);
@@ -163,25 +165,26 @@ impl Cache {
         }
     }
 
-    /// `vouched` is the request's time less the response's age: RFC 9111 §4.2.3 counts the whole
-    /// round trip as age.
+    /// Works out when a page expires. `validated` is the time of the request less the response's
+    /// age, since RFC 9111 §4.2.3 counts the whole round trip as age.
     fn freshness(
         &self,
         cx: &Context,
         page: &Page,
-        vouched: Time,
+        validated: Time,
         superseded: Option<Time>,
     ) -> Freshness {
-        let born = if self.options.age { vouched } else { cx.now };
+        let generated = if self.options.age { validated } else { cx.now };
         let expires = match self.lifetime {
-            Lifetime::Fixed(ttl) => born + ttl,
+            Lifetime::Fixed(ttl) => generated + ttl,
             Lifetime::Adaptive { threshold, max } => {
-                born + born.since(page.modified).scaled(threshold).min(max)
+                generated + generated.since(page.modified).scaled(threshold).min(max)
             }
             Lifetime::Foreseen => superseded.unwrap_or(Time::MIN),
         };
-        let expires = self.options.whole_seconds.map_or(expires, |way| way.apply(expires));
-        Freshness { born, expires }
+        let expires =
+            self.options.whole_seconds.map_or(expires, |rounding| rounding.apply(expires));
+        Freshness { generated, expires }
     }
 
     /// Stores a page unless a newer one or its purge got here first, and returns the newest known.
@@ -202,11 +205,11 @@ impl Cache {
     fn set_freshness(&mut self, cx: &mut Context, page: &Page, freshness: Freshness) {
         self.store.put_entry(page.object, freshness);
         if self.options.piggybacks() {
-            let expiring = self.expiring.entry(cx.upward(page.object)).or_default();
+            let expiring = self.expiring.entry(cx.upstream(page.object)).or_default();
             expiring.push_back((freshness.expires, page.object));
         }
         if cx.common.restart == Restart::Warm {
-            cx.remember(Shelf::Freshness, page.object.0.into(), &(page.version, freshness));
+            cx.save(StableTable::Freshness, page.object.0.into(), &(page.version, freshness));
         }
     }
 
@@ -216,7 +219,7 @@ impl Cache {
             self.store.base(object).map(|page| page.version).filter(|&held| held < oldest)
         {
             self.store.drop_page(object);
-            cx.forget(Shelf::Freshness, object.0.into());
+            cx.delete(StableTable::Freshness, object.0.into());
             cx.observe(Observation::Invalidated { object, version });
         }
         for &child in cx.deployment.clone().children(cx.me) {
@@ -228,23 +231,23 @@ impl Cache {
         match asker {
             Asker::Client { client, read } => cx.answer(client, read, page, hit),
             Asker::Cache { cache, request } => {
-                let vouch = |(object, version)| {
+                let confirm = |(object, version)| {
                     let (_, freshness) = self
                         .copy(cx, object, Span::ZERO)
                         .filter(|(page, _)| page.version == version)?;
-                    Some((object, version, cx.now.since(freshness.born)))
+                    Some((object, version, cx.now.since(freshness.generated)))
                 };
                 let response = Response {
                     id: request.id,
                     object: page.object,
                     body: Body::unless_held(page, request.held),
-                    age: cx.now.since(freshness.born),
+                    age: cx.now.since(freshness.generated),
                     superseded: (self.lifetime == Lifetime::Foreseen).then_some(freshness.expires),
-                    also: request.also.into_iter().filter_map(vouch).collect(),
+                    also: request.also.into_iter().filter_map(confirm).collect(),
                 };
                 cx.send(cache, Message::Response(response));
             }
-            Asker::Nobody => {}
+            Asker::Background => {}
         }
     }
 }
@@ -261,12 +264,13 @@ impl Machine for Cache {
             Message::Request(request) => {
                 self.ask(cx, request.object, Asker::Cache { cache: from, request })
             }
-            Message::Response(response) => self.accept(cx, response),
+            Message::Response(response) => self.on_response(cx, response),
             Message::Purge(object, oldest) => self.purge(cx, object, oldest),
         }
     }
 
-    /// Answers from a stale copy those whose fetch has failed (RFC 5861 §4). The fetch stays open.
+    /// Answers the readers of each failed fetch from the expired copy (RFC 5861 §4). The fetch
+    /// stays open.
     fn wake(&mut self, cx: &mut Context) {
         while let Some((_, id)) = self.failures.pop_front_if(|(due, _)| *due <= cx.now) {
             let Some(object) = self.fetches.key(id) else { continue };

@@ -1,4 +1,4 @@
-//! What TTL caches and servers say to each other.
+//! The messages between TTL caches and servers.
 
 use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Span, Time, Version};
@@ -11,7 +11,7 @@ use crate::page::Page;
 pub(super) enum Message {
     Request(Request),
     Response(Response),
-    /// Every version before this one is to be dropped.
+    /// Tells a cache to drop every version before this one.
     Purge(ObjectId, Version),
 }
 
@@ -20,7 +20,7 @@ pub(super) struct Request {
     pub id: FetchId,
     pub object: ObjectId,
     pub held: Option<Version>,
-    /// Other copies to validate on the way.
+    /// Other copies whose validation is piggybacked on this request.
     pub also: Vec<(ObjectId, Version)>,
 }
 
@@ -29,11 +29,11 @@ pub(super) struct Response {
     pub id: FetchId,
     pub object: ObjectId,
     pub body: Body,
-    /// How long ago the server vouched for the page.
+    /// How long ago the server last confirmed the page, as in HTTP's `Age`.
     pub age: Span,
     /// When it will be superseded, if that is foreseen.
     pub superseded: Option<Time>,
-    /// Those of the request's other copies that are still good, each with its age.
+    /// The piggybacked copies that are still current, each with its age.
     pub also: Vec<(ObjectId, Version, Span)>,
 }
 

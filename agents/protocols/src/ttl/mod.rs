@@ -20,8 +20,8 @@ pub use settings::{Adaptive, Fixed, Omniscient};
 use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
-use crate::node::Running;
-use crate::{Deployment, Promises, Scheme, Unfit, require, unfit};
+use crate::node::AnyMachine;
+use crate::{BadSetting, Deployment, Promises, Scheme, refuse, require};
 
 /// How long a copy is served without asking.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,7 +36,7 @@ enum Lifetime {
 }
 
 impl Scheme for Fixed {
-    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
         let unused = [
             ("age", self.age),
             ("purge", self.purge.is_some()),
@@ -46,15 +46,15 @@ impl Scheme for Fixed {
         ];
         if let Some((key, _)) = unused.into_iter().find(|&(_, is_set)| is_set && self.always_asks())
         {
-            return unfit(key, &format!("`{key}` has no effect with `ttl: 0s`"));
+            return refuse(key, &format!("`{key}` has no effect with `ttl: 0s`"));
         }
         if self.error_after.is_some() && self.stale_if_error.is_none() {
-            return unfit("error_after", "`error_after` has no effect without `stale_if_error`");
+            return refuse("error_after", "`error_after` has no effect without `stale_if_error`");
         }
         Ok(())
     }
 
-    fn check_use(&self) -> Result<(), Unfit> {
+    fn check_idle_keys(&self) -> Result<(), BadSetting> {
         require(self.piggyback != Some(0), "piggyback", "`piggyback: 0` has no effect")
     }
 
@@ -67,17 +67,17 @@ impl Scheme for Fixed {
         true
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Server::new(cx, self.purge))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache::new(cx, Lifetime::Fixed(self.ttl), self.clone()))
     }
 }
 
 impl Scheme for Adaptive {
-    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
         let why = "the threshold is a share of a page's age, like 0.1, and cannot be negative";
         require(self.threshold.is_finite() && self.threshold >= 0.0, "threshold", why)
     }
@@ -90,11 +90,11 @@ impl Scheme for Adaptive {
         true
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Server::new(cx, None))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         let (threshold, max) = (self.threshold, self.max.unwrap_or(Span::MAX));
         Box::new(Cache::new(
             cx,
@@ -120,11 +120,11 @@ impl Scheme for Omniscient {
         true
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Server::new(cx, None))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache::new(cx, Lifetime::Foreseen, Fixed::default()))
     }
 }

@@ -12,10 +12,11 @@ use crate::origin::Origin;
 
 pub(super) struct Server {
     origin: Origin,
-    /// Empty unless the scheme is omniscient.
+    /// When each object is next written. It is empty unless the scheme is omniscient.
     next_writes: FxHashMap<ObjectId, Time>,
     purge_delay: Option<Span>,
-    /// Purges that are not due yet. A crash loses them, and leaves the TTL to do their work.
+    /// The purges that are not due yet. A crash loses them, and the copies then last until they
+    /// expire.
     purges: VecDeque<(Time, ObjectId, Version)>,
 }
 
@@ -58,7 +59,8 @@ impl Machine for Server {
         self.next_writes.insert(object, next);
     }
 
-    /// A purge goes down the hierarchy, so that no cache refetches from one that still has to get it.
+    /// Sends the purges that are due to the top-level caches. They pass them down, so that no cache
+    /// refetches from a parent that has yet to be purged.
     fn wake(&mut self, cx: &mut Context) {
         let deployment = cx.deployment.clone();
         while let Some((_, object, version)) = self.purges.pop_front_if(|purge| purge.0 <= cx.now) {

@@ -8,6 +8,7 @@ use stalebed_types::{Span, Time};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Fixed {
+    /// How long a copy is served without asking.
     pub ttl: Span,
     /// Count the time a copy spent in caches above, as HTTP's `Age` does. Without this the
     /// lifetime restarts at each level.
@@ -32,13 +33,13 @@ pub struct Fixed {
     pub separate_validations: bool,
 }
 
-/// How a cache that counts in whole seconds errs.
+/// How a cache that counts in whole seconds rounds an expiry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Rounding {
     /// A copy expires at the start of its last second, as in Squid.
     Down,
-    /// It lasts to the end of that second, as in nginx.
+    /// A copy lasts to the end of its last second, as in nginx.
     Up,
 }
 
@@ -67,10 +68,11 @@ impl Fixed {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Adaptive {
+    /// The lifetime as a share of the time since the page last changed.
     pub threshold: f64,
     /// The longest lifetime.
     pub max: Option<Span>,
-    /// As for [`Fixed`].
+    /// Count the time a copy spent in caches above, as HTTP's `Age` does.
     #[serde(default)]
     pub age: bool,
 }

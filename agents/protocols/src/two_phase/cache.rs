@@ -1,4 +1,5 @@
-//! A participant. Between the two phases it cannot tell which version is current, so it asks.
+//! A cache, which is a participant in the two-phase commit. Between the phases it cannot tell which
+//! version is current, so it asks the server.
 
 use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Span, Time, Version};
@@ -12,20 +13,22 @@ use crate::page::Page;
 use crate::store::Store;
 
 pub(super) struct Cache {
-    trust: Span,
+    /// How long after a request its lease is relied on: the lease less the skew.
+    trusted_for: Span,
     /// Each entry is a version and the end of its lease. It may outlive the page.
     store: Store<(Version, Time)>,
     fetches: Fetches<ObjectId, (NodeId, ReadId)>,
-    /// The newest version that was acknowledged, which rules out all before it, and its page until
-    /// the commit. It is apart from the store, since it must also stop a response still on its way.
+    /// For each object, the newest version that this cache has acknowledged, and its page until the
+    /// commit. No earlier version may be served. This is kept outside the store because it must
+    /// also reject a response that is still in transit.
     prepared: FxHashMap<ObjectId, (Version, Option<Page>)>,
 }
 
 impl Cache {
-    pub fn new(cx: &mut Context, trust: Span) -> Self {
+    pub fn new(cx: &mut Context, trusted_for: Span) -> Self {
         cx.connect_servers();
         Self {
-            trust,
+            trusted_for,
             store: Store::new(cx),
             fetches: Fetches::new(),
             prepared: FxHashMap::default(),
@@ -67,7 +70,7 @@ impl Machine for Cache {
                 let Some(fetch) = self.fetches.close(id) else { return };
                 let Some(page) = body.resolve(fetch.held) else { return };
                 if is_leased {
-                    self.install(cx, &page, fetch.sent + self.trust);
+                    self.install(cx, &page, fetch.sent + self.trusted_for);
                 }
                 fetch
                     .waiters
@@ -89,9 +92,9 @@ impl Machine for Cache {
                 cx.send(from, Message::Prepared(object, version));
             }
             Message::Commit(object, version) => {
-                let staged = self.prepared.get_mut(&object).filter(|staged| staged.0 == version);
+                let prepared = self.prepared.get_mut(&object).filter(|entry| entry.0 == version);
                 if let (Some(page), Some(&(_, until))) =
-                    (staged.and_then(|staged| staged.1.take()), self.store.entry(object))
+                    (prepared.and_then(|entry| entry.1.take()), self.store.entry(object))
                 {
                     self.install(cx, &page, until);
                 }

@@ -17,9 +17,10 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::{Guarantee, Span};
 
 use crate::context::Context;
-use crate::node::Running;
-use crate::{Deployment, Promises, Scheme, Unfit, require};
+use crate::node::AnyMachine;
+use crate::{BadSetting, Deployment, Promises, Scheme, require};
 
+/// Updates with two-phase commit.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
@@ -31,7 +32,7 @@ pub struct Settings {
 }
 
 impl Scheme for Settings {
-    fn check(&self, _: &Deployment) -> Result<(), Unfit> {
+    fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
         let why = "the lease must be longer than the skew; for polling use `{kind: ttl, ttl: 0s}`";
         require(self.lease > self.skew, "lease", why)
     }
@@ -44,12 +45,12 @@ impl Scheme for Settings {
         true
     }
 
-    fn server(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         // Both clocks may shift, so each side allows for the skew.
         Box::new(server::Server::new(cx, self.lease + self.skew))
     }
 
-    fn cache(&self, cx: &mut Context) -> Box<dyn Running> {
+    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(cache::Cache::new(cx, self.lease - self.skew))
     }
 }

@@ -1,4 +1,4 @@
-//! The coordinator.
+//! The server, which is the coordinator of the two-phase commit.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -15,28 +15,38 @@ use crate::page::Page;
 struct Round {
     /// The version that is being prepared.
     version: Version,
-    /// Those who have not acknowledged it, with when their leases end.
+    /// The caches that have not acknowledged the version, each with the end of its lease.
     awaited: BTreeMap<NodeId, Time>,
 }
 
 pub(super) struct Server {
     lease: Span,
     origin: Origin,
+    /// For each object, the caches that hold a lease on it, and when each lease ends.
     holders: FxHashMap<ObjectId, BTreeMap<NodeId, Time>>,
+    /// The number of leases in `holders`.
     entries: u64,
     /// Every grant, in order of its end.
     grants: VecDeque<(Time, ObjectId, NodeId)>,
     rounds: BTreeMap<ObjectId, Round>,
-    /// After a restart, nothing commits until every forgotten lease has run out.
-    clear: Time,
+    /// After a restart, the time by which every forgotten lease has run out. Nothing commits before
+    /// then.
+    recovery_until: Time,
 }
 
 impl Server {
     pub fn new(cx: &mut Context, lease: Span) -> Self {
-        let clear = if cx.incarnation == 0 { Time::MIN } else { cx.now + lease };
+        let recovery_until = if cx.incarnation == 0 { Time::MIN } else { cx.now + lease };
         let (holders, grants, rounds) = Default::default();
-        let mut server =
-            Self { lease, origin: Origin::recover(cx), holders, entries: 0, grants, rounds, clear };
+        let mut server = Self {
+            lease,
+            origin: Origin::recover(cx),
+            holders,
+            entries: 0,
+            grants,
+            rounds,
+            recovery_until,
+        };
         server.origin.holding().into_iter().for_each(|object| server.begin(cx, object));
         server
     }
@@ -72,8 +82,9 @@ impl Server {
         }
     }
 
+    /// When a round can commit even without the missing acknowledgements.
     fn due(&self, round: &Round) -> Time {
-        round.awaited.values().copied().fold(self.clear, Time::max)
+        round.awaited.values().copied().fold(self.recovery_until, Time::max)
     }
 
     fn finish_if_due(&mut self, cx: &mut Context, object: ObjectId) {

@@ -1,7 +1,7 @@
-//! Who leads each object in this proxy's group (§2.3).
+//! The directory: which proxy of this group leads each object's lease (ninan03 §2.3).
 //!
-//! An entry is a hint. A request to the wrong proxy is forwarded to the server, and one without an
-//! entry goes there anyway, so updates travel as datagrams.
+//! An entry is only a hint. A request to the wrong proxy is forwarded to the server, where a
+//! request without an entry goes anyway. So directory updates travel as datagrams.
 
 use rustc_hash::FxHashMap;
 use stalebed_types::{Destination, NodeId, ObjectId};
@@ -20,7 +20,7 @@ impl Leaders {
         self.0.get(&object).map(|&(_, leader)| leader)
     }
 
-    /// Word of an earlier lease than the listed one is passed over.
+    /// Applies a directory update, unless it is about an earlier lease than the listed one.
     pub fn update(&mut self, object: ObjectId, lease: LeaseId, leader: NodeId, leads: bool) {
         if self.0.get(&object).is_some_and(|&(listed, _)| listed > lease) {
             return;
@@ -44,11 +44,11 @@ impl Proxy {
         match self.settings.directory {
             Directory::Unicast => {
                 for &proxy in self.group.proxies.iter().filter(|&&proxy| proxy != me) {
-                    cx.cast(Destination::Node(proxy), update());
+                    cx.send_datagram(Destination::Node(proxy), update());
                 }
             }
             Directory::Multicast if self.group.proxies.len() > 1 => {
-                cx.cast(Destination::Group(self.group.id), update());
+                cx.send_datagram(Destination::Group(self.group.id), update());
             }
             Directory::Multicast | Directory::None => {}
         }

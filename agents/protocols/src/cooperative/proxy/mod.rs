@@ -2,14 +2,14 @@
 
 mod directory;
 mod leases;
+mod membership;
 mod requests;
-mod seat;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use directory::Leaders;
+use membership::Membership;
 use rustc_hash::FxHashMap;
-use seat::Seat;
 use stalebed_types::{NodeId, ObjectId, ReadId, Time, earliest};
 
 use super::groups::Group;
@@ -24,24 +24,25 @@ use crate::store::Store;
 pub(super) struct Proxy {
     settings: Settings,
     group: Group,
-    /// With when each object was last read here.
+    /// Each entry is the time at which the object was last read here.
     store: Store<Time>,
     fetches: Fetches<ObjectId, (NodeId, ReadId)>,
-    /// When to give up on each request to a leader.
-    patience: BTreeMap<FetchId, Time>,
+    /// For each request to a leader, when to give up and ask the server.
+    leader_timeouts: BTreeMap<FetchId, Time>,
     leaders: Leaders,
-    seats: FxHashMap<ObjectId, Seat>,
-    /// The tickets that were shown and are yet to be taken up.
+    memberships: FxHashMap<ObjectId, Membership>,
+    /// The tickets that this proxy has sent in requests, and has not yet joined a tree with.
     tickets: FxHashMap<ObjectId, Ticket>,
-    /// When a seat may need attention.
+    /// When something may be due for each membership.
     timers: BTreeSet<(Time, ObjectId)>,
     restart: Option<Restart>,
 }
 
-/// A restarted proxy has forgotten its children, which may go on serving for a whole lease.
+/// What a proxy knows of its last crash. It has forgotten its children, which may go on serving for
+/// a whole lease.
 #[derive(Clone, Copy)]
 struct Restart {
-    /// No clock read later than this at the crash.
+    /// The latest time that any node's clock can have shown at the crash.
     at: Time,
     /// Lower tickets are from before the crash.
     first_ticket: Ticket,
@@ -50,15 +51,17 @@ struct Restart {
 impl Proxy {
     pub fn new(cx: &mut Context, settings: Settings) -> Self {
         cx.connect_servers();
-        let restart = (cx.incarnation > 0)
-            .then(|| Restart { at: cx.now + settings.skew, first_ticket: Ticket(cx.number()) });
+        let restart = (cx.incarnation > 0).then(|| Restart {
+            at: cx.now + settings.skew,
+            first_ticket: Ticket(cx.next_number()),
+        });
         Self {
             group: Group::of(cx.me, &settings, &cx.deployment),
             store: Store::new(cx),
             fetches: Fetches::new(),
-            patience: BTreeMap::new(),
+            leader_timeouts: BTreeMap::new(),
             leaders: Leaders::default(),
-            seats: FxHashMap::default(),
+            memberships: FxHashMap::default(),
             tickets: FxHashMap::default(),
             timers: BTreeSet::new(),
             restart,
@@ -77,23 +80,29 @@ impl Machine for Proxy {
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
             Message::Request(request) => self.serve_member(cx, request),
-            Message::Response(response) => self.accept(cx, from, response),
-            Message::Notice(notice) => self.take_notice(cx, from, notice),
-            Message::Heartbeat(all) => self.take_heartbeat(cx, from, &all),
-            // Word about a place in an earlier lease says nothing of this one.
+            Message::Response(response) => self.on_response(cx, from, response),
+            Message::Notice(notice) => self.on_notice(cx, from, notice),
+            Message::Heartbeat(all) => self.on_heartbeat(cx, from, &all),
+            // An acknowledgement or a terminate for another lease says nothing about the current
+            // one.
             Message::Ack { object, lease, .. } | Message::Terminate { object, lease, .. }
-                if self.seats.get(&object).is_none_or(|seat| seat.terms.lease != lease) => {}
+                if self
+                    .memberships
+                    .get(&object)
+                    .is_none_or(|membership| membership.terms.lease != lease) => {}
             Message::Ack { object, ticket: Some(ticket), floor, .. } => {
-                if let Some(seat) = self.seats.get_mut(&object) {
-                    seat.take_ack(from, ticket, floor);
-                    seat.relay(cx, None);
-                    self.attend(cx, object);
+                if let Some(membership) = self.memberships.get_mut(&object) {
+                    membership.on_ack(from, ticket, floor);
+                    membership.forward(cx, None);
+                    self.run_due(cx, object);
                 }
             }
             Message::Confirm { object, lease, version } => self.confirm(object, lease, version),
-            Message::Terminate { object, ticket, .. } => self.reweigh(cx, object, from, ticket, 0),
+            Message::Terminate { object, ticket, .. } => {
+                self.on_child_weight(cx, object, from, ticket, 0)
+            }
             Message::UpdateChildrenState { object, ticket, weight } => {
-                self.reweigh(cx, object, from, ticket, weight);
+                self.on_child_weight(cx, object, from, ticket, weight);
             }
             Message::Directory { object, lease, leads } => {
                 self.leaders.update(object, lease, from, leads);
@@ -107,17 +116,20 @@ impl Machine for Proxy {
             && due <= cx.now
         {
             self.timers.pop_first();
-            self.attend(cx, object);
+            self.run_due(cx, object);
         }
-        while let Some((&id, &due)) = self.patience.first_key_value()
+        while let Some((&id, &due)) = self.leader_timeouts.first_key_value()
             && due <= cx.now
         {
-            self.patience.pop_first();
+            self.leader_timeouts.pop_first();
             self.bypass_leader(cx, id);
         }
     }
 
     fn deadline(&self) -> Option<Time> {
-        earliest(self.timers.first().map(|&(due, _)| due), self.patience.values().next().copied())
+        earliest(
+            self.timers.first().map(|&(due, _)| due),
+            self.leader_timeouts.values().next().copied(),
+        )
     }
 }

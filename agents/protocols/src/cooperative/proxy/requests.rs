@@ -1,4 +1,4 @@
-//! Reads, and the fetches that they cause (§2.4).
+//! Reads at a proxy, and the fetches that they cause (ninan03 §2.4).
 
 use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time, Version};
 
@@ -29,24 +29,24 @@ impl Proxy {
         let Request { id, object, held, joiner, .. } = request;
         self.store.touch(object);
         let page = self.valid_page(cx, object).cloned();
-        let (Some(page), Some(seat)) =
-            (page, self.seats.get_mut(&object).filter(|seat| seat.leads()))
+        let (Some(page), Some(membership)) =
+            (page, self.memberships.get_mut(&object).filter(|membership| membership.leads()))
         else {
             return cx.send(cx.deployment.object(object).server, Message::Forward(request));
         };
-        seat.hand_out(page.version);
-        seat.prune(cx.now);
-        let notice = seat.admit(cx, joiner, self.settings.fanout);
-        let (body, under) = (Body::unless_held(&page, held), Some(seat.terms.lease));
+        membership.hand_out(page.version);
+        membership.prune(cx.now);
+        let notice = membership.admit(cx, joiner, self.settings.fanout);
+        let (body, under) = (Body::unless_held(&page, held), Some(membership.terms.lease));
         cx.send(joiner.proxy, Message::Response(Response { id, object, body, under, notice }));
-        self.attend(cx, object);
+        self.run_due(cx, object);
     }
 
-    pub(super) fn accept(&mut self, cx: &mut Context, from: NodeId, response: Response) {
+    pub(super) fn on_response(&mut self, cx: &mut Context, from: NodeId, response: Response) {
         let Response { id, object, body, under, notice } = response;
-        self.patience.remove(&id);
+        self.leader_timeouts.remove(&id);
         if let Some(notice) = notice {
-            self.take_notice(cx, from, notice);
+            self.on_notice(cx, from, notice);
         }
         let Some(fetch) = self.fetches.close(id) else { return };
         let Some(page) = body.resolve(fetch.held) else { return };
@@ -57,7 +57,8 @@ impl Proxy {
         for (client, read) in fetch.waiters {
             cx.answer(client, read, &page, false);
         }
-        // The page may have been superseded before these asked, so they need a valid copy.
+        // The page may have been superseded before the latecomers asked, so only a valid copy may
+        // answer them.
         let latecomers = fetch.latecomers.into_iter().map(|(_, reader)| reader);
         match self.valid_page(cx, object) {
             Some(page) => {
@@ -68,14 +69,17 @@ impl Proxy {
         }
     }
 
-    /// Takes the leader's word that it will tell this member when `version` is superseded.
+    /// Records the leader's confirmation that it will notify this member when `version` is
+    /// superseded.
     pub(super) fn confirm(&mut self, object: ObjectId, lease: LeaseId, version: Version) {
-        if let Some(seat) = self.seats.get_mut(&object).filter(|seat| seat.terms.lease == lease) {
-            seat.terms.cover(version);
+        if let Some(membership) =
+            self.memberships.get_mut(&object).filter(|membership| membership.terms.lease == lease)
+        {
+            membership.terms.cover(version);
         }
     }
 
-    /// Asks the server what a leader has left unanswered, and offers to lead in its place.
+    /// Sends a request that a leader has left unanswered to the server, and offers to lead instead.
     pub(super) fn bypass_leader(&mut self, cx: &mut Context, id: FetchId) {
         let Some(mut fetch) = self.fetches.close(id) else { return };
         let readers = fetch.take_waiters();
@@ -85,7 +89,7 @@ impl Proxy {
 
     /// Stores a page, unless it is known to be superseded.
     pub(super) fn keep(&mut self, cx: &mut Context, page: &Page) {
-        let floor = self.seats.get(&page.object).map(|seat| seat.terms.floor);
+        let floor = self.memberships.get(&page.object).map(|membership| membership.terms.floor);
         let held = self.store.page(page.object).map(|held| held.version);
         if Some(page.version) >= floor.max(held) {
             if self.store.entry(page.object).is_none() {
@@ -96,12 +100,14 @@ impl Proxy {
     }
 
     fn valid_page(&self, cx: &Context, object: ObjectId) -> Option<&Page> {
-        let seat = self.seats.get(&object)?;
-        self.store.page(object).filter(|page| seat.allows(page.version, cx.now, self.settings.skew))
+        let membership = self.memberships.get(&object)?;
+        self.store
+            .page(object)
+            .filter(|page| membership.allows(page.version, cx.now, self.settings.skew))
     }
 
     fn fetch(&mut self, cx: &mut Context, object: ObjectId, readers: Vec<Reader>) {
-        self.attend(cx, object);
+        self.run_due(cx, object);
         let (listed, is_lazy) = (self.leaders.of(object), self.settings.renewal == Renewal::Lazy);
         let leader = match self.settings.leader {
             Leader::Hash => self.group.hashed(object),
@@ -111,12 +117,13 @@ impl Proxy {
         let known = listed.or((self.settings.directory == Directory::None).then_some(leader));
         // A lazy lease is renewed by validating the copy with the server (§3.3).
         let renews =
-            is_lazy && self.store.page(object).is_some() && !self.seats.contains_key(&object);
+            is_lazy && self.store.page(object).is_some() && !self.memberships.contains_key(&object);
         let via = known.filter(|&known| known != cx.me && !renews);
         self.request(cx, object, readers, via, leader);
     }
 
-    /// Asks the leader `via`, or else the server.
+    /// Sends a request to the leader `via`, or to the server if there is none. `leader` is the
+    /// proxy proposed for a new lease.
     fn request(
         &mut self,
         cx: &mut Context,
@@ -127,11 +134,11 @@ impl Proxy {
     ) {
         let (id, held) = self.fetches.revalidate(cx, &self.store, object, readers);
         if via.is_some() {
-            self.patience.insert(id, cx.now + cx.deployment.timeout.scaled(0.25));
+            self.leader_timeouts.insert(id, cx.now + cx.deployment.timeout.scaled(0.25));
         }
-        let ticket = *self.tickets.entry(object).or_insert_with(|| Ticket(cx.number()));
-        let seated = self.seats.get(&object).map(|seat| seat.terms.lease);
-        let joiner = Joiner { proxy: cx.me, ticket, seated };
+        let ticket = *self.tickets.entry(object).or_insert_with(|| Ticket(cx.next_number()));
+        let member_of = self.memberships.get(&object).map(|membership| membership.terms.lease);
+        let joiner = Joiner { proxy: cx.me, ticket, member_of };
         let to = via.unwrap_or(cx.deployment.object(object).server);
         cx.send(to, Message::Request(Request { id, object, held, leader, joiner }));
     }

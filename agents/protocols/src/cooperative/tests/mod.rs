@@ -5,7 +5,7 @@ mod races;
 use stalebed_types::{Observation, Span};
 
 use super::Settings;
-use crate::stage::{SERVER, Stage, cache, client, deployment, server};
+use crate::harness::{Harness, SERVER, cache, client, deployment, server};
 use crate::{Deployment, Protocol};
 
 /// Proxies 1 to 7 are read by clients 8 to 14.
@@ -27,39 +27,39 @@ fn settings(change: impl FnOnce(&mut Settings)) -> Protocol {
     Protocol::CooperativeLease(settings)
 }
 
-fn stage(change: impl FnOnce(&mut Settings)) -> Stage {
-    stage_in(region(), change)
+fn harness(change: impl FnOnce(&mut Settings)) -> Harness {
+    harness_in(region(), change)
 }
 
-fn stage_in(deployment: Deployment, change: impl FnOnce(&mut Settings)) -> Stage {
+fn harness_in(deployment: Deployment, change: impl FnOnce(&mut Settings)) -> Harness {
     let protocol = settings(change);
     protocol.check(&deployment).unwrap();
-    Stage::new(protocol, deployment)
+    Harness::new(protocol, deployment)
 }
 
 /// Reads object 0 at a proxy.
-fn read(stage: &mut Stage, proxy: u32) -> Option<(u32, bool)> {
-    stage.read(proxy + PROXIES, 0)
+fn read(harness: &mut Harness, proxy: u32) -> Option<(u32, bool)> {
+    harness.read(proxy + PROXIES, 0)
 }
 
-fn read_at(stage: &mut Stage, proxies: impl IntoIterator<Item = u32>) {
-    proxies.into_iter().for_each(|proxy| _ = read(stage, proxy).unwrap());
+fn read_at(harness: &mut Harness, proxies: impl IntoIterator<Item = u32>) {
+    proxies.into_iter().for_each(|proxy| _ = read(harness, proxy).unwrap());
 }
 
-/// How many such messages a node has sent to proxies.
-fn sent(stage: &Stage, from: u32, kind: &str) -> usize {
-    (1..=PROXIES).map(|to| stage.count(from, to, kind)).sum()
+/// How many messages of this kind a node has sent to proxies.
+fn sent(harness: &Harness, from: u32, kind: &str) -> usize {
+    (1..=PROXIES).map(|to| harness.count(from, to, kind)).sum()
 }
 
-fn commits(stage: &Stage) -> usize {
-    stage.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
+fn commits(harness: &Harness) -> usize {
+    harness.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
 }
 
-fn notifications(stage: &Stage) -> usize {
-    stage.times_seen(SERVER, |seen| *seen == Observation::Notified)
+fn notifications(harness: &Harness) -> usize {
+    harness.times_seen(SERVER, |seen| *seen == Observation::Notified)
 }
 
-/// Whether the server has ever held so many leases.
-fn has_held(stage: &Stage, entries: u64) -> bool {
-    stage.times_seen(SERVER, |seen| *seen == Observation::ServerState { entries }) > 0
+/// Whether the server has ever held exactly this many leases.
+fn has_held(harness: &Harness, entries: u64) -> bool {
+    harness.times_seen(SERVER, |seen| *seen == Observation::ServerState { entries }) > 0
 }

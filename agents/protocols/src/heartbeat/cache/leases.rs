@@ -4,18 +4,20 @@ use std::collections::BTreeMap;
 
 use stalebed_types::{Destination, NodeId, ObjectId, Observation};
 
-use super::{Cache, Standing};
+use super::{Cache, Validity};
 use crate::context::Context;
-use crate::heartbeat::feed::Feed;
-use crate::heartbeat::message::{Heartbeat, Mark, Message, Record, Serial, Table};
-use crate::heartbeat::outlets::{Audience, Readers};
+use crate::heartbeat::channels::{Audience, Readers};
+use crate::heartbeat::message::{Heartbeat, Message, Position, Record, Routes, Serial};
+use crate::heartbeat::neighbour::Neighbour;
 use crate::heartbeat::settings::Sabotage;
 
 impl Cache {
     pub(super) fn expire_leases(&mut self, cx: &mut Context) {
         if self.next_expiry.is_some_and(|expiry| expiry <= cx.now) {
-            let ended =
-                self.feeds.iter().filter(|(_, feed)| feed.expires.is_some_and(|at| at <= cx.now));
+            let ended = self
+                .neighbours
+                .iter()
+                .filter(|(_, state)| state.expires.is_some_and(|at| at <= cx.now));
             for neighbour in ended.map(|(&neighbour, _)| neighbour).collect::<Vec<_>>() {
                 self.break_lease(cx, neighbour);
             }
@@ -23,79 +25,96 @@ impl Cache {
     }
 
     pub(super) fn on_heartbeat(&mut self, cx: &mut Context, from: NodeId, beat: Heartbeat) {
-        // Within a mesh, peers hear each other on outlets of their own.
-        let is_echo = beat.top_level && cx.deployment.region(from) == cx.deployment.region(cx.me);
-        if is_echo || !self.enter_epoch(cx, from, beat.mark) {
+        // Within a mesh, peers have channels of their own, so their heartbeats to the top-level
+        // group are ignored.
+        let is_echo =
+            beat.top_level && cx.deployment.hierarchy_of(from) == cx.deployment.hierarchy_of(cx.me);
+        if is_echo || !self.enter_epoch(cx, from, beat.position) {
             return;
         }
-        if beat.floor > self.feed(from).seen {
+        if beat.floor > self.state(from).seen {
             // Only a sender's clock that jumps ahead can leave a gap under a live lease.
             self.break_lease(cx, from);
-            self.feed(from).skip_to(beat.floor);
+            self.state(from).skip_to(beat.floor);
         }
         for (serial, record) in beat.records {
             self.apply(cx, from, serial, record);
         }
 
-        let (expires, keep) = (beat.stamp + self.settings.trust(), self.settings.lease() * 2);
-        let feed = self.feed(from);
-        feed.seen = feed.seen.max(beat.mark.serial);
-        feed.announce(beat.joined);
-        feed.forget(cx.now, keep);
-        let begins = feed.expires.is_none() && expires > cx.now;
+        let (expires, keep) = (beat.stamp + self.settings.trusted_for(), self.settings.lease() * 2);
+        let state = self.state(from);
+        state.seen = state.seen.max(beat.position.serial);
+        state.announce(beat.joined);
+        state.forget(cx.now, keep);
+        let begins = state.expires.is_none() && expires > cx.now;
         if expires > cx.now {
-            feed.expires = feed.expires.max(Some(expires));
+            state.expires = state.expires.max(Some(expires));
         }
         // A parent that was out of touch may have dropped this cache's servers (§6).
-        let recovers = begins && feed.broken.is_some();
-        if feed.lacks_table() && cx.deployment.is_server(from) {
-            cx.cast(Destination::Node(from), Message::JoinQuery);
+        let recovers = begins && state.broken.is_some();
+        if state.lacks_table() && cx.deployment.is_server(from) {
+            cx.send_datagram(Destination::Node(from), Message::JoinQuery);
         }
         self.find_next_expiry();
         if begins {
             self.reroute(cx);
         }
         if recovers || beat.queries.contains(&cx.me) {
-            self.outlets.rejoin(cx, from);
+            self.channels.rejoin(cx, from);
         }
     }
 
-    pub(super) fn on_urgent(&mut self, cx: &mut Context, from: NodeId, mark: Mark, record: Record) {
-        if self.enter_epoch(cx, from, mark) {
-            self.apply(cx, from, mark.serial, record);
+    pub(super) fn on_urgent(
+        &mut self,
+        cx: &mut Context,
+        from: NodeId,
+        position: Position,
+        record: Record,
+    ) {
+        if self.enter_epoch(cx, from, position) {
+            self.apply(cx, from, position.serial, record);
         }
     }
 
-    pub(super) fn on_join(&mut self, cx: &mut Context, from: NodeId, mark: Mark, table: Table) {
-        if self.enter_epoch(cx, from, mark) {
-            self.feed(from).join(mark.serial, table);
+    pub(super) fn on_join(
+        &mut self,
+        cx: &mut Context,
+        from: NodeId,
+        position: Position,
+        table: Routes,
+    ) {
+        if self.enter_epoch(cx, from, position) {
+            self.state(from).join(position.serial, table);
             self.reroute(cx);
         }
     }
 
-    /// Notices a neighbour's restart. Says whether `mark` is from its latest incarnation.
-    fn enter_epoch(&mut self, cx: &mut Context, from: NodeId, mark: Mark) -> bool {
-        let known = self.feeds.entry(from).or_insert_with(|| Feed::new(mark.epoch)).epoch();
-        if mark.epoch > known {
+    /// Breaks the lease if the neighbour has restarted. Returns whether `position` is from its
+    /// latest incarnation.
+    fn enter_epoch(&mut self, cx: &mut Context, from: NodeId, position: Position) -> bool {
+        let known =
+            self.neighbours.entry(from).or_insert_with(|| Neighbour::new(position.epoch)).epoch();
+        if position.epoch > known {
             self.break_lease(cx, from);
-            let feed = self.feed(from);
-            *feed = Feed::new(mark.epoch);
-            feed.sever(cx.now);
+            let state = self.state(from);
+            *state = Neighbour::new(position.epoch);
+            state.end_lease(cx.now);
         }
-        mark.epoch >= known
+        position.epoch >= known
     }
 
+    /// Acts on an invalidation or a LEAVE, unless it has been seen before.
     fn apply(&mut self, cx: &mut Context, from: NodeId, serial: Serial, record: Record) {
-        if !self.feed(from).log(cx.now, serial, record) {
+        if !self.state(from).log(cx.now, serial, record) {
             return;
         }
         match record {
             Record::Invalidate(object, version) => match self.store.entry(object) {
-                Some(entry) if entry.standing.is_granted(from, serial) => {
-                    self.withdraw(cx, object, false)
+                Some(entry) if entry.validity.is_granted(from, serial) => {
+                    self.invalidate(cx, object, false)
                 }
                 // Property 2: with no valid copy here, nobody downstream needs to hear of it.
-                Some(entry) if entry.standing != Standing::Invalid => {}
+                Some(entry) if entry.validity != Validity::Invalid => {}
                 _ => cx.observe(Observation::Discarded { object, version }),
             },
             Record::Leave(server) => {
@@ -107,12 +126,13 @@ impl Cache {
         }
     }
 
+    /// Ends the lease from a neighbour, and with it every contract that the neighbour granted.
     fn break_lease(&mut self, cx: &mut Context, neighbour: NodeId) {
-        let feed = self.feed(neighbour);
-        if feed.expires.is_some() {
+        let state = self.state(neighbour);
+        if state.expires.is_some() {
             cx.observe(Observation::LeaseLost { from: neighbour });
         }
-        feed.sever(cx.now);
+        state.end_lease(cx.now);
         self.find_next_expiry();
         self.end_contracts(cx, neighbour, Serial::MAX, |_| true);
     }
@@ -126,7 +146,7 @@ impl Cache {
         chosen: impl Fn(ObjectId) -> bool,
     ) {
         let granted =
-            self.store.entries().filter(|(_, entry)| entry.standing.is_granted(source, serial));
+            self.store.entries().filter(|(_, entry)| entry.validity.is_granted(source, serial));
         let objects: Vec<ObjectId> =
             granted.map(|(object, _)| object).filter(|&o| chosen(o)).collect();
         let mut to_tell: BTreeMap<NodeId, Readers> = BTreeMap::new();
@@ -138,7 +158,7 @@ impl Cache {
         }
         for (server, readers) in to_tell {
             for &audience in readers.audiences() {
-                self.outlets.leave(cx, audience, server);
+                self.channels.leave(cx, audience, server);
             }
         }
         self.reroute(cx);
@@ -146,27 +166,27 @@ impl Cache {
 
     /// Rebuilds the routing table, and tells the parent and the peers what changed.
     fn reroute(&mut self, cx: &mut Context) {
-        self.routing.rebuild(cx.me, &self.feeds);
-        let single = self.outlets.audiences().filter(|audience| audience.node().is_some());
+        self.routing.rebuild(cx.me, &self.neighbours);
+        let single = self.channels.audiences().filter(|audience| audience.node().is_some());
         for audience in single.collect::<Vec<Audience>>() {
-            self.outlets.advertise(cx, audience, self.routing.table_for(cx.me, audience));
+            self.channels.advertise(cx, audience, self.routing.table_for(cx.me, audience));
         }
         self.unpark(cx);
     }
 
     fn find_next_expiry(&mut self) {
-        if !self.settings.suffers(Sabotage::NoLeaseExpiry) {
-            self.next_expiry = self.feeds.values().filter_map(|feed| feed.expires).min();
+        if !self.settings.omits(Sabotage::NoLeaseExpiry) {
+            self.next_expiry = self.neighbours.values().filter_map(|state| state.expires).min();
         }
     }
 
-    fn feed(&mut self, neighbour: NodeId) -> &mut Feed {
-        self.feeds.get_mut(&neighbour).expect("a feed is made when its neighbour is first heard")
+    fn state(&mut self, neighbour: NodeId) -> &mut Neighbour {
+        self.neighbours.get_mut(&neighbour).expect("a neighbour is recorded when it is first heard")
     }
 }
 
-impl Standing {
-    /// Whether it is a contract that `neighbour` granted before its record `serial`.
+impl Validity {
+    /// Whether this is a contract that `neighbour` granted before its record number `serial`.
     fn is_granted(&self, neighbour: NodeId, serial: Serial) -> bool {
         matches!(*self, Self::Contract { source, granted, .. } if source == neighbour && granted < serial)
     }

@@ -1,4 +1,4 @@
-//! A cache: its state, and which part of it each message goes to.
+//! A cache's state, and the dispatch of its messages.
 
 mod copies;
 mod leases;
@@ -8,32 +8,33 @@ mod requests;
 use std::collections::BTreeMap;
 
 use copies::Entry;
-pub(super) use copies::Standing;
-use requests::{Asker, Errand, Parked};
+pub(super) use copies::Validity;
+use requests::{Asker, Parked, RequestKey};
 use stalebed_types::{NodeId, Time, earliest};
 
 use super::Settings;
-use super::feed::Feed;
+use super::channels::{Audience, Channels};
 use super::message::Message;
-use super::outlets::{Audience, Outlets};
-use super::routing::Routing;
+use super::neighbour::Neighbour;
+use super::routing::ServerRoutingTable;
 use crate::context::Context;
 use crate::fetches::Fetches;
 use crate::message::Get;
 use crate::node::Machine;
 use crate::store::Store;
 
-/// A cache starts, and restarts, knowing nothing: the paper's naive state.
+/// A cache. It starts and restarts in the paper's *naive* state, without contracts or routes (§6).
 pub(super) struct Cache {
     settings: Settings,
     pub(super) store: Store<Entry>,
-    pub(super) feeds: BTreeMap<NodeId, Feed>,
-    pub(super) outlets: Outlets,
-    routing: Routing,
-    fetches: Fetches<Errand, Asker>,
+    pub(super) neighbours: BTreeMap<NodeId, Neighbour>,
+    pub(super) channels: Channels,
+    routing: ServerRoutingTable,
+    fetches: Fetches<RequestKey, Asker>,
     /// Requests that wait for a route, by server.
     parked: BTreeMap<NodeId, Parked>,
-    /// Until then a missing route is likelier to be on its way than lost.
+    /// Until this time, shortly after the start, a request without a route waits for a JOIN, which
+    /// is likelier to be in transit than lost.
     settled: Option<Time>,
     /// The soonest that any lease runs out.
     next_expiry: Option<Time>,
@@ -48,20 +49,20 @@ impl Cache {
         if !deployment.children(cx.me).is_empty() {
             audiences.push(Audience::Children);
         }
-        if parent.is_none() && deployment.regions() > 1 {
+        if parent.is_none() && deployment.hierarchies() > 1 {
             audiences.push(Audience::TopLevel);
         }
-        let mut outlets = Outlets::new(cx, &settings, audiences);
+        let mut channels = Channels::new(cx, &settings, audiences);
         if cx.incarnation > 0 {
-            outlets.announce_restart(cx);
+            channels.announce_restart(cx);
         }
         Self {
             settled: Some(cx.now + settings.interval * 2),
             settings,
             store: Store::new(cx),
-            feeds: BTreeMap::new(),
-            outlets,
-            routing: Routing::default(),
+            neighbours: BTreeMap::new(),
+            channels,
+            routing: ServerRoutingTable::default(),
             fetches: Fetches::new(),
             parked: BTreeMap::new(),
             next_expiry: None,
@@ -69,8 +70,8 @@ impl Cache {
     }
 }
 
-/// Every entry point ends expired leases first. After a pause the timer may not have fired, and
-/// neither an answer nor a fresh heartbeat may paper over the gap.
+/// Every entry point first ends the leases that have expired. After a pause the timer may not have
+/// fired yet, and neither an answer nor a fresh heartbeat may hide the gap in a lease.
 impl Machine for Cache {
     type Message = Message;
 
@@ -83,13 +84,13 @@ impl Machine for Cache {
         self.expire_leases(cx);
         match message {
             Message::Heartbeat(heartbeat) => self.on_heartbeat(cx, from, heartbeat),
-            Message::Urgent(mark, record) => self.on_urgent(cx, from, mark, record),
-            Message::Join(mark, table) => self.on_join(cx, from, mark, table),
+            Message::Urgent(position, record) => self.on_urgent(cx, from, position, record),
+            Message::Join(position, table) => self.on_join(cx, from, position, table),
             Message::Request(request) => self.on_request(cx, from, request),
             Message::Response(response) => self.on_response(cx, from, response),
             Message::Located(top) => self.on_located(cx, from, top),
             Message::Push(update) => self.on_push(cx, from, update),
-            Message::ReadNotice(object) => self.count_request(cx, object),
+            Message::ReadNotification(object) => self.count_request(cx, object),
             Message::JoinQuery | Message::Locate => {}
         }
     }
@@ -99,13 +100,13 @@ impl Machine for Cache {
         if self.settled.take_if(|settled| *settled <= cx.now).is_some() {
             self.unpark(cx);
         }
-        let lacking = self.feeds.iter().filter(|(_, feed)| feed.lacks_table());
+        let lacking = self.neighbours.iter().filter(|(_, state)| state.lacks_table());
         let queries: Vec<NodeId> = lacking.map(|(&neighbour, _)| neighbour).collect();
-        self.outlets.beat(cx, &queries);
+        self.channels.send_heartbeats(cx, &queries);
     }
 
     fn deadline(&self) -> Option<Time> {
         let settles = self.settled.filter(|_| !self.parked.is_empty());
-        earliest(earliest(self.outlets.next_beat(), self.next_expiry), settles)
+        earliest(earliest(self.channels.next_beat(), self.next_expiry), settles)
     }
 }

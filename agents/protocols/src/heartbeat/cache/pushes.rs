@@ -4,22 +4,23 @@ use std::mem;
 
 use stalebed_types::{NodeId, ObjectId};
 
-use super::{Cache, Standing};
+use super::{Cache, Validity};
 use crate::context::Context;
 use crate::heartbeat::Push;
 use crate::heartbeat::bound::attachment;
+use crate::heartbeat::channels::{Audience, Readers};
 use crate::heartbeat::message::{Content, Message, Update};
-use crate::heartbeat::outlets::{Audience, Readers};
 use crate::heartbeat::routing::NextHop;
 
 impl Cache {
-    /// A push that cannot be used is dropped: the invalidation is on its way regardless.
+    /// Installs a pushed version, and forwards it if the push bit is set. A push that cannot be
+    /// used is dropped, which is safe because the invalidation is sent as well.
     pub(super) fn on_push(&mut self, cx: &mut Context, from: NodeId, update: Update) {
         let Update { content, grant, mut chain } = update;
         let (object, version) = content.subject();
         let server = cx.deployment.object(object).server;
-        // The push says what `Locate` would.
-        if cx.deployment.is_abroad(cx.me, from)
+        // A push from another hierarchy shows the server's top-level cache, which saves a `Locate`.
+        if cx.deployment.in_other_hierarchy(cx.me, from)
             && from == cx.deployment.root(attachment(&cx.deployment, server, cx.me))
         {
             self.routing.locate(server, from);
@@ -37,33 +38,33 @@ impl Cache {
         };
         let (Some(page), Some(contract)) = (page, self.contract(cx, from, object, grant, &chain))
         else {
-            return self.withdraw(cx, object, false);
+            return self.invalidate(cx, object, false);
         };
 
         let ended = self.end(cx, object);
         let forwards =
-            self.settings.pushes(self.store.entry(object).map_or(0, |entry| entry.popularity));
+            self.settings.push_bit(self.store.entry(object).map_or(0, |entry| entry.popularity));
         if let Some((old, readers)) = ended {
-            self.outlets.invalidate(cx, &readers, (object, old), forwards);
+            self.channels.invalidate(cx, &readers, (object, old), forwards);
         }
-        self.adopt(cx, (object, version), Some(&page), contract);
+        self.install(cx, (object, version), Some(&page), contract);
 
         let mut readers = Readers::default();
         if forwards {
-            // Another hierarchy hears only from the top-level cache that the server hangs under.
+            // Other hierarchies get pushes only from the top-level cache above the server.
             let from_below = cx.deployment.is_server(from) || cx.deployment.parent(from).is_some();
             let content = Content::new(page, base.as_ref().filter(|_| self.settings.delta));
-            let came_from_abroad = cx.deployment.is_abroad(cx.me, from);
+            let from_other_hierarchy = cx.deployment.in_other_hierarchy(cx.me, from);
             chain.push(cx.me);
-            for audience in self.outlets.audiences() {
+            for audience in self.channels.audiences() {
                 let is_downstream = match audience {
                     Audience::Children => true,
                     Audience::Parent(node) => !chain.contains(&node),
-                    Audience::Peer(node) => !chain.contains(&node) && !came_from_abroad,
+                    Audience::Peer(node) => !chain.contains(&node) && !from_other_hierarchy,
                     Audience::TopLevel => from_below,
                 };
                 if is_downstream {
-                    self.outlets.push(cx, audience, content.clone(), chain.clone());
+                    self.channels.push(cx, audience, content.clone(), chain.clone());
                     readers.add(audience);
                 }
             }
@@ -73,16 +74,16 @@ impl Cache {
         }
     }
 
-    /// Counts a request or a read notification. The first for a pushed page is passed upstream,
-    /// where no request would otherwise show that the push was worth it.
+    /// Counts a request or a read notification. The first one for a pushed page is passed upstream
+    /// as a read notification, since no request would otherwise show that the push was useful.
     pub(super) fn count_request(&mut self, cx: &mut Context, object: ObjectId) {
         let Some(entry) = self.store.entry_mut(object) else { return };
         entry.popularity = self.settings.after_request(entry.popularity);
         if mem::take(&mut entry.unread)
             && self.settings.push == Push::Selective
-            && let Standing::Contract { source, .. } = entry.standing
+            && let Validity::Contract { source, .. } = entry.validity
         {
-            cx.send(source, Message::ReadNotice(object));
+            cx.send(source, Message::ReadNotification(object));
         }
     }
 }

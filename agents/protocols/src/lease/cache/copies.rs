@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, Time, Version};
 
 use super::requests::Pending;
-use super::{Below, Desk};
+use super::{ConsistencyServer, VolumeView};
 use crate::context::Context;
 use crate::lease::message::{Epoch, Grant, Message, Notice};
 use crate::page::Page;
@@ -16,8 +16,9 @@ pub(super) struct Lease {
     pub until: Time,
 }
 
-impl Desk<'_> {
-    /// Takes what a grant gives. Its leases count only under the epoch that is or becomes ours.
+impl VolumeView<'_> {
+    /// Stores the page and the leases of a grant. The leases count only if the grant is from the
+    /// current epoch, or begins a new one.
     pub(super) fn install(
         &mut self,
         cx: &mut Context,
@@ -84,6 +85,7 @@ impl Desk<'_> {
         }
     }
 
+    /// Invalidates the children's copies of an object, if this cache has children.
     pub(super) fn recall(&mut self, cx: &mut Context, object: ObjectId) {
         if let Some(below) = &mut self.volume.below {
             below.lessor.recall(cx, object);
@@ -93,7 +95,7 @@ impl Desk<'_> {
     /// This volume's copies whose object leases have not ended.
     pub(super) fn leased(&self, cx: &Context) -> Vec<(ObjectId, Lease)> {
         // Another cache's clock may be behind this one, and still find time left on a lease.
-        let lasts = |until: Time| cx.now - self.terms.skew < until;
+        let lasts = |until: Time| cx.now - self.config.skew < until;
         if !lasts(self.volume.objects_until) {
             return Vec::new();
         }
@@ -104,7 +106,8 @@ impl Desk<'_> {
             .collect()
     }
 
-    /// Ends every lease from before, but leaves the children theirs where the grant covers them.
+    /// Completes a reconnection. Ends every earlier object lease that the grant does not renew, and
+    /// recalls the children's leases that would outlast the renewed ones.
     fn begin_epoch(
         &mut self,
         cx: &mut Context,
@@ -152,7 +155,8 @@ impl Desk<'_> {
     }
 }
 
-impl Below {
+impl ConsistencyServer {
+    /// Sends the acknowledgements for which no child is awaited any longer.
     pub(super) fn acknowledge_what_is_clear(&mut self, cx: &mut Context) {
         let is_clear = |owed: &mut (NodeId, Notice)| self.lessor.is_clear(cx.now, owed.1.object);
         let clear: Vec<_> = self.owed.extract_if(.., is_clear).collect();

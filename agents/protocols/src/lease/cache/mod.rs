@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, earliest};
 use uplink::Uplink;
 
-use super::Terms;
+use super::Config;
 use super::dynamic::Policy;
 use super::lessor::Lessor;
 use super::message::{Epoch, Message, Notice};
@@ -21,44 +21,47 @@ use crate::node::Machine;
 use crate::store::Store;
 
 pub(super) struct Cache {
-    terms: Terms,
+    config: Config,
     store: Store<Lease>,
-    /// Those that it has had to do with.
+    /// The volumes from which this cache has been asked for an object.
     volumes: SmallVec<[Volume; 1]>,
 }
 
 /// One volume's state, with the settings and the store that all volumes share.
-struct Desk<'a> {
-    terms: &'a Terms,
+struct VolumeView<'a> {
+    config: &'a Config,
     store: &'a mut Store<Lease>,
     volume: &'a mut Volume,
-    /// Objects that lost their place in the store. They may be in any volume.
+    /// The objects whose entries the store has just evicted. They may be in any volume.
     evicted: Vec<ObjectId>,
 }
 
+/// A cache's state for the objects of one server.
 struct Volume {
     uplink: Uplink,
-    /// Under which all of its leases in this volume were granted.
+    /// The epoch in which all the cache's leases in this volume were granted.
     epoch: Option<Epoch>,
+    /// When the volume lease ends.
     until: Time,
-    /// No object lease ends later.
+    /// The latest end of any object lease in this volume.
     objects_until: Time,
     pending: SmallVec<[Pending; 1]>,
-    /// Only at a cache that has children.
-    below: Option<Box<Below>>,
+    /// The state for granting leases to children. Only a cache that has children has it.
+    below: Option<Box<ConsistencyServer>>,
 }
 
-struct Below {
+/// The part of a cache that acts as a server to its children (yin99 §3.1).
+struct ConsistencyServer {
     lessor: Lessor,
     policy: Option<Policy>,
-    /// Invalidations to acknowledge once the children have.
+    /// The invalidations to acknowledge once the children have, each with its sender.
     owed: Vec<(NodeId, Notice)>,
 }
 
 impl Cache {
-    pub fn new(cx: &mut Context, terms: &Terms) -> Self {
+    pub fn new(cx: &mut Context, config: &Config) -> Self {
         let deployment = cx.deployment.clone();
-        let is_flat = terms.hierarchy == Hierarchy::Flat;
+        let is_flat = config.hierarchy == Hierarchy::Flat;
         match deployment.parent(cx.me).filter(|_| !is_flat) {
             Some(parent) => cx.connect(parent),
             None => cx.connect_servers(),
@@ -68,50 +71,54 @@ impl Cache {
                 cx.send(child, Message::Alive { probed: None });
             }
         }
-        Self { terms: *terms, store: Store::new(cx), volumes: SmallVec::new() }
+        Self { config: *config, store: Store::new(cx), volumes: SmallVec::new() }
     }
 
-    /// Works on the volume that `object` is in.
-    fn about(
+    /// Runs `work` on the volume that `object` is in.
+    fn with_volume(
         &mut self,
         cx: &mut Context,
         object: ObjectId,
-        work: impl FnOnce(&mut Desk<'_>, &mut Context),
+        work: impl FnOnce(&mut VolumeView<'_>, &mut Context),
     ) {
-        let mut desk = self.desk_for(cx, object);
-        work(&mut desk, cx);
-        // Without its own lease, a cache cannot stand behind its children's.
-        for object in desk.evicted {
-            self.desk_for(cx, object).recall(cx, object);
+        let mut view = self.view_for(cx, object);
+        work(&mut view, cx);
+        // A cache that has evicted its own lease cannot honour its children's, so it recalls them.
+        for object in view.evicted {
+            self.view_for(cx, object).recall(cx, object);
         }
     }
 
-    fn desk_for(&mut self, cx: &Context, object: ObjectId) -> Desk<'_> {
+    fn view_for(&mut self, cx: &Context, object: ObjectId) -> VolumeView<'_> {
         let server = cx.deployment.object(object).server;
         let known = self.volumes.iter().position(|volume| volume.uplink.server == server);
         let index = known.unwrap_or_else(|| {
-            self.volumes.push(Volume::new(cx, server, &self.terms));
+            self.volumes.push(Volume::new(cx, server, &self.config));
             self.volumes.len() - 1
         });
-        self.desk(index)
+        self.view(index)
     }
 
-    fn desk(&mut self, index: usize) -> Desk<'_> {
-        let Self { terms, store, volumes } = self;
-        Desk { terms, store, volume: &mut volumes[index], evicted: Vec::new() }
+    fn view(&mut self, index: usize) -> VolumeView<'_> {
+        let Self { config, store, volumes } = self;
+        VolumeView { config, store, volume: &mut volumes[index], evicted: Vec::new() }
     }
 }
 
 impl Volume {
-    fn new(cx: &Context, server: NodeId, terms: &Terms) -> Self {
-        let is_flat = terms.hierarchy == Hierarchy::Flat;
+    fn new(cx: &Context, server: NodeId, config: &Config) -> Self {
+        let is_flat = config.hierarchy == Hierarchy::Flat;
         let parent = cx.deployment.parent(cx.me).filter(|_| !is_flat).unwrap_or(server);
         let below = (!is_flat && !cx.deployment.children(cx.me).is_empty()).then(|| {
-            let policy = terms.thresholds.map(|thresholds| Policy::new(cx.now, thresholds));
-            Box::new(Below { lessor: Lessor::new(cx, server, terms), policy, owed: Vec::new() })
+            let policy = config.thresholds.map(|thresholds| Policy::new(cx.now, thresholds));
+            Box::new(ConsistencyServer {
+                lessor: Lessor::new(cx, server, config),
+                policy,
+                owed: Vec::new(),
+            })
         });
         Self {
-            uplink: Uplink::new(cx, server, parent, terms.thresholds.is_some()),
+            uplink: Uplink::new(cx, server, parent, config.thresholds.is_some()),
             epoch: None,
             until: Time::MIN,
             objects_until: Time::MIN,
@@ -121,19 +128,20 @@ impl Volume {
     }
 
     fn deadline(&self) -> Option<Time> {
-        let fallback = self.pending.iter().filter_map(|pending| pending.patience).min();
+        let fallback = self.pending.iter().filter_map(|pending| pending.fallback_at).min();
         earliest(fallback, self.below.as_ref().and_then(|below| below.lessor.deadline()))
     }
 }
 
-impl Desk<'_> {
+impl VolumeView<'_> {
     /// Whether a lease that ends at `until` could be relied on at the local time `at`.
     fn trusts(&self, until: Time, at: Time) -> bool {
-        at + self.terms.skew < until
+        at + self.config.skew < until
     }
 
+    /// How long to wait, for each level of caches above, before turning to the next ancestor.
     fn fallback(&self, cx: &Context) -> Span {
-        self.terms.fallback.unwrap_or(Span::from_nanos(cx.deployment.timeout.nanos() / 10))
+        self.config.fallback.unwrap_or(Span::from_nanos(cx.deployment.timeout.nanos() / 10))
     }
 }
 
@@ -141,55 +149,57 @@ impl Machine for Cache {
     type Message = Message;
 
     fn get(&mut self, cx: &mut Context, client: NodeId, get: Get) {
-        self.about(cx, get.object, |desk, cx| {
-            desk.ask(cx, get.object, Asker::Client { client, read: get.read });
+        self.with_volume(cx, get.object, |view, cx| {
+            view.ask(cx, get.object, Asker::Client { client, read: get.read });
         });
     }
 
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
-            Message::Request(request) => self.about(cx, request.object, |desk, cx| {
-                desk.ask(
+            Message::Request(request) => self.with_volume(cx, request.object, |view, cx| {
+                view.ask(
                     cx,
                     request.object,
                     Asker::Child { child: from, request: Box::new(request) },
                 );
             }),
             Message::Grant(grant) => {
-                self.about(cx, grant.object, |desk, cx| desk.accept(cx, from, grant));
+                self.with_volume(cx, grant.object, |view, cx| view.on_grant(cx, from, grant));
             }
             Message::Reconnect { id, object } => {
-                self.about(cx, object, |desk, cx| desk.reconnect(cx, from, id));
+                self.with_volume(cx, object, |view, cx| view.reconnect(cx, from, id));
             }
             Message::Invalidate(notice) => {
-                self.about(cx, notice.object, |desk, cx| desk.invalidate(cx, from, &[notice]));
+                self.with_volume(cx, notice.object, |view, cx| {
+                    view.invalidate(cx, from, &[notice])
+                });
             }
             Message::Acknowledge(notices) => {
                 let Some(first) = notices.first() else { return };
-                self.about(cx, first.object, |desk, cx| {
-                    if let Some(below) = &mut desk.volume.below {
+                self.with_volume(cx, first.object, |view, cx| {
+                    if let Some(below) = &mut view.volume.below {
                         below.lessor.acknowledge(from, &notices);
                         below.acknowledge_what_is_clear(cx);
                     }
                 });
             }
             Message::Probe { sent } => {
-                cx.cast(Destination::Node(from), Message::Alive { probed: Some(sent) });
+                cx.send_datagram(Destination::Node(from), Message::Alive { probed: Some(sent) });
             }
             Message::Alive { probed } => {
-                self.volumes.iter_mut().for_each(|volume| volume.uplink.hear(cx, from, probed));
+                self.volumes.iter_mut().for_each(|volume| volume.uplink.on_alive(cx, from, probed));
             }
         }
     }
 
     fn wake(&mut self, cx: &mut Context) {
         for index in 0..self.volumes.len() {
-            let mut desk = self.desk(index);
-            if let Some(below) = &mut desk.volume.below {
+            let mut view = self.view(index);
+            if let Some(below) = &mut view.volume.below {
                 below.lessor.wake(cx);
                 below.acknowledge_what_is_clear(cx);
             }
-            desk.fall_back(cx);
+            view.fall_back(cx);
         }
     }
 

@@ -1,12 +1,13 @@
-//! Reads and children's requests: answered from the leases in hand, or after asking the parent.
+//! How a cache answers reads and its children's requests: from its own leases, or after asking its
+//! parent (yin99 §3.1).
 
 use smallvec::{SmallVec, smallvec};
 use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time};
 
-use super::{Desk, Lease, Volume};
+use super::{Lease, Volume, VolumeView};
 use crate::context::Context;
 use crate::lease::lessor::Offer;
-use crate::lease::message::{Grant, Guidance, Message, Request, Standing};
+use crate::lease::message::{Connection, Grant, Guidance, Message, Request};
 use crate::message::Body;
 use crate::page::Page;
 use crate::store::Store;
@@ -20,9 +21,9 @@ struct Waiter {
     object: ObjectId,
     asker: Asker,
     asked: Time,
-    /// Requests with greater ids were sent after it asked. Times cannot show that, since a clock
-    /// that is set back stands still.
-    turn: u64,
+    /// A number drawn when the waiter asked: requests with greater ids were sent later. Times
+    /// cannot show that order, since a clock that is set back stands still.
+    number: u64,
 }
 
 /// A request to the parent that is still unanswered.
@@ -32,26 +33,28 @@ pub(super) struct Pending {
     to: NodeId,
     sent: Time,
     /// When to turn to an ancestor instead.
-    pub patience: Option<Time>,
-    /// Whether it listed the cache's copies.
+    pub fallback_at: Option<Time>,
+    /// Whether the request is a reconnection, which lists the cache's copies.
     pub reconnects: bool,
-    /// The objects invalidated since it was sent. Its grant may be older, so it leases none.
+    /// The objects invalidated since the request was sent. The grant may be older than those
+    /// invalidations, so its leases on these objects are ignored.
     pub overtaken: Vec<ObjectId>,
-    /// The copy that it named, kept so that eviction cannot strand a renewal.
+    /// The copy that the request asked to validate. It is kept here so that a renewal can be served
+    /// even if the store has evicted the copy meanwhile.
     held: Option<Page>,
     waiters: Waiters,
 }
 
 type Waiters = SmallVec<[Waiter; 1]>;
 
-impl Desk<'_> {
+impl VolumeView<'_> {
     pub(super) fn ask(&mut self, cx: &mut Context, object: ObjectId, asker: Asker) {
         self.store.touch(object);
-        let waiter = Waiter { object, asker, asked: cx.now, turn: cx.number() };
-        self.attend(cx, waiter, true);
+        let waiter = Waiter { object, asker, asked: cx.now, number: cx.next_number() };
+        self.answer_or_request(cx, waiter, true);
     }
 
-    pub(super) fn accept(&mut self, cx: &mut Context, from: NodeId, grant: Grant) {
+    pub(super) fn on_grant(&mut self, cx: &mut Context, from: NodeId, grant: Grant) {
         let Some(mut pending) = self.close(grant.id) else { return };
         let Some(page) = grant.body.clone().resolve(pending.held.take()) else { return };
         self.invalidate(cx, from, &grant.notices);
@@ -59,15 +62,16 @@ impl Desk<'_> {
         self.volume.uplink.follow(from, grant.guidance);
         for waiter in pending.waiters {
             // With or without a lease, the page was current at some time after the request left.
-            if waiter.object == page.object && waiter.turn < pending.id {
+            if waiter.object == page.object && waiter.number < pending.id {
                 self.volume.answer(cx, self.store, waiter.asker, &page, false);
             } else {
-                self.attend(cx, waiter, false);
+                self.answer_or_request(cx, waiter, false);
             }
         }
     }
 
-    /// The parent has crashed, or found this cache unreachable.
+    /// Repeats a request with the list of copies, because the parent has restarted or has put this
+    /// cache on its unreachable list.
     pub(super) fn reconnect(&mut self, cx: &mut Context, from: NodeId, id: u64) {
         if let Some(pending) = self.close(id) {
             self.request(cx, pending.object, pending.waiters, from == self.volume.uplink.parent);
@@ -76,7 +80,7 @@ impl Desk<'_> {
 
     /// Takes the requests that a parent has left unanswered to an ancestor.
     pub(super) fn fall_back(&mut self, cx: &mut Context) {
-        let is_late = |pending: &&Pending| pending.patience.is_some_and(|end| end <= cx.now);
+        let is_late = |pending: &&Pending| pending.fallback_at.is_some_and(|end| end <= cx.now);
         let late: Vec<_> = self.volume.pending.iter().filter(is_late).map(|late| late.id).collect();
         for pending in late.into_iter().filter_map(|id| self.close(id)).collect::<Vec<_>>() {
             self.volume.uplink.fall_back(cx, pending.to);
@@ -84,19 +88,22 @@ impl Desk<'_> {
         }
     }
 
-    fn attend(&mut self, cx: &mut Context, waiter: Waiter, hit: bool) {
+    /// Answers a waiter if both leases are valid. Otherwise adds it to a pending request, or sends
+    /// one.
+    fn answer_or_request(&mut self, cx: &mut Context, waiter: Waiter, hit: bool) {
         let object = waiter.object;
         let lease = self.store.entry(object).filter(|lease| self.trusts(lease.until, cx.now));
         let copy = lease.and(self.store.page(object));
         if let Some(page) = copy.filter(|_| self.trusts(self.volume.until, waiter.asked)) {
             return self.volume.answer(cx, self.store, waiter.asker, page, hit);
         }
-        // Any request renews the volume lease. One that has used a quarter of the deployment's patience
-        // may be lost for good, and polling gives no lease that a later read could rely on.
-        let (needs_only_volume, polls) = (copy.is_some(), self.terms.longest() == Some(Span::ZERO));
+        // Any request renews the volume lease. But one that is older than a quarter of the retry
+        // limit may be lost, and polling gives no lease that a later read could rely on.
+        let (needs_only_volume, polls) =
+            (copy.is_some(), self.config.longest() == Some(Span::ZERO));
         let will_do = |pending: &&mut Pending| {
             (needs_only_volume || pending.object == object)
-                && cx.now.since(pending.sent) * 4 < cx.deployment.patience()
+                && cx.now.since(pending.sent) * 4 < cx.deployment.retry_limit()
         };
         match self.volume.pending.iter_mut().rfind(will_do).filter(|_| !polls) {
             Some(pending) => pending.waiters.push(waiter),
@@ -106,33 +113,39 @@ impl Desk<'_> {
 
     fn request(&mut self, cx: &mut Context, object: ObjectId, waiters: Waiters, lists: bool) {
         let to = self.volume.uplink.parent;
-        // A new parent would only ask for the list, and so would one that has forgotten a cache
-        // whose leases have all ended. Sending it unasked saves the round trip.
+        // A new parent would only ask for the list of copies, and so would one that has forgotten a
+        // cache whose leases have all ended. Sending the list unasked saves a round trip.
         let has_leases = self.trusts(self.volume.objects_until, cx.now);
-        let standing = match self.volume.epoch {
+        let connection = match self.volume.epoch {
             Some(epoch) if epoch.parent == to && has_leases && !lists => {
-                Standing::Connected(epoch.number)
+                Connection::Connected(epoch.number)
             }
             _ => {
                 let copies = self.leased(cx).into_iter().filter(|&(copy, _)| copy != object);
-                Standing::Reconnecting(copies.map(|(copy, lease)| (copy, lease.version)).collect())
+                Connection::Reconnecting(
+                    copies.map(|(copy, lease)| (copy, lease.version)).collect(),
+                )
             }
         };
         let pending = Pending {
-            id: cx.number(),
+            id: cx.next_number(),
             object,
             to,
             sent: cx.now,
-            patience: self.volume.uplink.patience(self.fallback(cx)).map(|wait| cx.now + wait),
-            reconnects: matches!(standing, Standing::Reconnecting(_)),
+            fallback_at: self
+                .volume
+                .uplink
+                .fallback_wait(self.fallback(cx))
+                .map(|wait| cx.now + wait),
+            reconnects: matches!(connection, Connection::Reconnecting(_)),
             overtaken: Vec::new(),
             held: self.store.base(object).cloned(),
             waiters,
         };
         let held = pending.held.as_ref().map(|page| page.version);
         let report = self.volume.uplink.prepare(cx);
-        cx.send(to, Message::Request(Request { id: pending.id, object, held, standing, report }));
-        self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.deployment.patience() * 2);
+        cx.send(to, Message::Request(Request { id: pending.id, object, held, connection, report }));
+        self.volume.pending.retain(|old| cx.now.since(old.sent) <= cx.deployment.retry_limit() * 2);
         self.volume.pending.push(pending);
     }
 

@@ -1,4 +1,4 @@
-//! Stories about leases, with volume leases of 10 s and object leases of a day.
+//! Tests of the lease schemes, with volume leases of 10 s and object leases of a day.
 
 mod baselines;
 mod design;
@@ -8,7 +8,7 @@ use stalebed_types::{ObjectId, Observation, Span};
 
 use super::VolumeLease;
 use super::settings::Hierarchy;
-use crate::stage::{ANY, SERVER, Stage, cache, deployment, server};
+use crate::harness::{ANY, Harness, SERVER, cache, deployment, server};
 use crate::{Deployment, Event, Protocol};
 
 const TOP: u32 = 1;
@@ -22,49 +22,49 @@ fn tree() -> Deployment {
     deployment([server(&[TOP])].into_iter().chain(caches).collect())
 }
 
-/// A stage on which the leaf holds version 0 of objects 0 and 1, leased just now.
-fn warm(protocol: Protocol) -> Stage {
-    let mut stage = Stage::new(protocol, tree());
-    assert_eq!([stage.read(LEAF, 0), stage.read(LEAF, 1)], [Some((0, false)); 2]);
-    stage
+/// A harness in which the leaf holds version 0 of objects 0 and 1, leased just now.
+fn warm(protocol: Protocol) -> Harness {
+    let mut harness = Harness::new(protocol, tree());
+    assert_eq!([harness.read(LEAF, 0), harness.read(LEAF, 1)], [Some((0, false)); 2]);
+    harness
 }
 
 fn volumes(hierarchy: Hierarchy) -> VolumeLease {
     VolumeLease { hierarchy, fallback: Some(Span::from_secs(1)), ..VolumeLease::default() }
 }
 
-fn flat() -> Stage {
+fn flat() -> Harness {
     warm(Protocol::VolumeLease(volumes(Hierarchy::Flat)))
 }
 
-fn layered() -> Stage {
+fn layered() -> Harness {
     warm(Protocol::VolumeLease(volumes(Hierarchy::Static)))
 }
 
-fn commits(stage: &Stage) -> usize {
-    stage.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
+fn commits(harness: &Harness) -> usize {
+    harness.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
 }
 
 /// The whole seconds that a write to object 0 takes to commit.
-fn write_delay(stage: &mut Stage) -> u64 {
-    let before = commits(stage);
-    stage.tell(SERVER, Event::Write { object: ObjectId(0) });
-    stage.wait(0);
+fn write_delay(harness: &mut Harness) -> u64 {
+    let before = commits(harness);
+    harness.handle(SERVER, Event::Write { object: ObjectId(0) });
+    harness.wait(0);
     let has_committed = |_: &u64| {
-        commits(stage) > before || {
-            stage.wait(1);
+        commits(harness) > before || {
+            harness.wait(1);
             false
         }
     };
     (0..5000).find(has_committed).expect("the write commits")
 }
 
-fn cut(stage: &mut Stage, a: u32, b: u32) {
-    stage.hold(a, b, ANY);
-    stage.hold(b, a, ANY);
+fn cut(harness: &mut Harness, a: u32, b: u32) {
+    harness.hold(a, b, ANY);
+    harness.hold(b, a, ANY);
 }
 
-fn mend(stage: &mut Stage, a: u32, b: u32) {
-    stage.lose(a, b, ANY);
-    stage.lose(b, a, ANY);
+fn restore(harness: &mut Harness, a: u32, b: u32) {
+    harness.lose(a, b, ANY);
+    harness.lose(b, a, ANY);
 }

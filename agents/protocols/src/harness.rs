@@ -1,4 +1,7 @@
-//! A stage for tests: nodes whose messages arrive at once, unless the test holds or drops them.
+//! A harness for the schemes' tests. It runs a deployment's nodes without a network: every message
+//! arrives at once, unless the test holds it back or loses it.
+//!
+//! Nodes and objects are named by their numbers, and messages by the kind in their `Summary`.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
@@ -34,82 +37,87 @@ pub fn client(cache: u32) -> Role {
     Role::Client { cache: NodeId(cache), resolver: None, demands: false }
 }
 
-/// Three objects of 1 KiB on node 0, of which the first is perishable.
+/// A deployment of these agents, with three objects of 1 KiB on node 0. Only object 0 is
+/// perishable.
 pub fn deployment(agents: Vec<Role>) -> Deployment {
     let size = Size::from_bytes(1024);
     let objects = (0..3).map(|n| Object { server: NodeId(SERVER), size, perishable: n == 0 });
     Deployment::new(agents, objects.collect(), Ratio::from_percent(10), Span::from_secs(600))
 }
 
-/// The server 0, the caches 1 to `levels` each below the one before, and then a client.
+/// A deployment of the server 0, the caches 1 to `levels`, each the child of the one before, and a
+/// client of the last cache.
 pub fn chain(levels: u32) -> Deployment {
     let caches = (0..levels).map(|above| cache((above > 0).then_some(above)));
     deployment([server(&[1])].into_iter().chain(caches).chain([client(levels)]).collect())
 }
 
-/// Puts each agent at a place on a line, with a millisecond, a hop and a kilometre for each unit.
-pub fn on_a_line(mut deployment: Deployment, places: &[u32]) -> Deployment {
-    let way = |units: u32| RouteMetrics {
+/// Sets the routes as if each agent stood at its position in `positions` on a line. Each unit of
+/// distance is a millisecond, a hop and a kilometre.
+pub fn on_a_line(mut deployment: Deployment, positions: &[u32]) -> Deployment {
+    let route = |units: u32| RouteMetrics {
         delay: Span::from_millis(units.into()),
         hops: units,
         km: units,
     };
-    let row = |from: &u32| places.iter().map(|to| way(from.abs_diff(*to))).collect();
-    deployment.set_route_metrics(deployment.nodes().collect(), places.iter().map(row).collect());
+    let row = |from: &u32| positions.iter().map(|to| route(from.abs_diff(*to))).collect();
+    deployment.set_route_metrics(deployment.nodes().collect(), positions.iter().map(row).collect());
     deployment
 }
 
 #[derive(Clone)]
-struct Mail {
+struct Sent {
     from: u32,
     to: u32,
     kind: String,
     payload: Blob,
 }
 
-impl Mail {
+impl Sent {
     fn matches(&self, (from, to, kind): (u32, u32, &str)) -> bool {
         (self.from, self.to) == (from, to) && (kind == ANY || kind == self.kind)
     }
 }
 
-struct Actor {
+struct TestNode {
     node: Node,
     boot: Boot,
     skew: Skew,
     paused: bool,
 }
 
-pub struct Stage {
+pub struct Harness {
     protocol: Protocol,
     deployment: Arc<Deployment>,
-    actors: Vec<Actor>,
+    nodes: Vec<TestNode>,
     now: Time,
-    queue: VecDeque<Mail>,
+    queue: VecDeque<Sent>,
+    /// The sender, recipient and kind of the messages that are to be held back.
     holds: Vec<(u32, u32, &'static str)>,
-    held: Vec<Mail>,
-    sent: Vec<Mail>,
+    held: Vec<Sent>,
+    sent: Vec<Sent>,
     observed: Vec<(u32, Observation)>,
     reads: u64,
 }
 
-impl Stage {
+impl Harness {
     /// Starts every node and lets a second pass.
     pub fn new(protocol: Protocol, deployment: Deployment) -> Self {
         Self::with(protocol, Common::default(), deployment)
     }
 
+    /// Like [`Self::new`], with the keys that all schemes share.
     pub fn with(protocol: Protocol, common: Common, deployment: Deployment) -> Self {
         let (deployment, common) = (Arc::new(deployment), Arc::new(common));
-        let actor = |node: NodeId| {
+        let state = |node: NodeId| {
             let (seed, stable) = (Seed(node.0.into()), BTreeMap::<StableKey, Blob>::new());
             let boot =
                 Boot { node, common: common.clone(), incarnation: 0, seed, stable, explains: true };
             let node = Node::start(&protocol, deployment.clone(), boot.clone(), Time::START);
-            Actor { node, boot, skew: Skew::ZERO, paused: false }
+            TestNode { node, boot, skew: Skew::ZERO, paused: false }
         };
-        let mut stage = Self {
-            actors: deployment.nodes().map(actor).collect(),
+        let mut harness = Self {
+            nodes: deployment.nodes().map(state).collect(),
             protocol,
             deployment,
             now: Time::START,
@@ -120,50 +128,52 @@ impl Stage {
             observed: Vec::new(),
             reads: 0,
         };
-        (0..stage.actors.len() as u32).for_each(|node| stage.collect(node));
-        stage.wait(1);
-        stage
+        (0..harness.nodes.len() as u32).for_each(|node| harness.collect(node));
+        harness.wait(1);
+        harness
     }
 
     pub fn now(&self) -> Time {
         self.now
     }
 
-    /// Lets `secs` pass.
+    /// Advances the clock by `secs` seconds, firing timers and delivering messages.
     pub fn wait(&mut self, secs: u64) {
         let end = self.now + Span::from_secs(secs);
         loop {
             self.deliver();
-            let awake = self.actors.iter().zip(0..).filter(|(actor, _)| !actor.paused);
+            let awake = self.nodes.iter().zip(0..).filter(|(state, _)| !state.paused);
             let due =
-                awake.filter_map(|(actor, node)| Some((actor.node.deadline()? - actor.skew, node)));
+                awake.filter_map(|(state, node)| Some((state.node.deadline()? - state.skew, node)));
             let Some((at, node)) = due.min().filter(|&(at, _)| at <= end) else { break };
             self.now = self.now.max(at);
-            self.tell(node, Event::Wake);
+            self.handle(node, Event::Wake);
         }
         self.now = end;
     }
 
-    pub fn tell(&mut self, node: u32, event: Event<'_>) {
-        let actor = &mut self.actors[node as usize];
-        actor.node.handle(self.now + actor.skew, event).unwrap();
+    pub fn handle(&mut self, node: u32, event: Event<'_>) {
+        let state = &mut self.nodes[node as usize];
+        state.node.handle(self.now + state.skew, event).unwrap();
         self.collect(node);
     }
 
     pub fn write(&mut self, object: u32) {
-        self.tell(SERVER, Event::Write { object: ObjectId(object) });
+        self.handle(SERVER, Event::Write { object: ObjectId(object) });
         self.deliver();
     }
 
+    /// Starts a read, whose result [`Self::answer`] gives later.
     pub fn begin_read(&mut self, client: u32, object: u32) -> ReadId {
         self.reads += 1;
         let read = ReadId(self.reads);
-        self.tell(client, Event::Read { read, object: ObjectId(object) });
+        self.handle(client, Event::Read { read, object: ObjectId(object) });
         self.deliver();
         read
     }
 
-    /// The version that answered a read, and whether it was a hit.
+    /// The version that answered a read and whether it was a hit, or `None` if it has no answer
+    /// yet.
     pub fn answer(&self, wanted: ReadId) -> Option<(u32, bool)> {
         self.observed.iter().find_map(|(_, observation)| match *observation {
             Observation::Answered { read, version, hit, .. } if read == wanted => {
@@ -173,56 +183,58 @@ impl Stage {
         })
     }
 
+    /// Starts a read and returns its [answer](Self::answer), without letting time pass.
     pub fn read(&mut self, client: u32, object: u32) -> Option<(u32, bool)> {
         let read = self.begin_read(client, object);
         self.answer(read)
     }
 
-    /// Keeps such messages back from now on.
+    /// Holds back the messages of this kind from `from` to `to`, from now on.
     pub fn hold(&mut self, from: u32, to: u32, kind: &'static str) {
         self.holds.push((from, to, kind));
     }
 
-    /// Stops keeping such messages back, and delivers those that were.
+    /// Ends a hold, and delivers the messages that it held back.
     pub fn release(&mut self, from: u32, to: u32, kind: &'static str) {
-        let mail = self.unhold((from, to, kind));
-        self.queue.extend(mail);
+        let message = self.unhold((from, to, kind));
+        self.queue.extend(message);
         self.deliver();
     }
 
-    /// Stops keeping such messages back, and loses those that were.
+    /// Ends a hold, and drops the messages that it held back.
     pub fn lose(&mut self, from: u32, to: u32, kind: &'static str) {
         self.unhold((from, to, kind));
     }
 
-    /// Stops keeping new messages back, but leaves the old ones for `release`.
+    /// Ends a hold for new messages. Those already held back wait for [`Self::release`].
     pub fn let_pass(&mut self, from: u32, to: u32, kind: &'static str) {
         self.holds.retain(|&hold| hold != (from, to, kind));
     }
 
-    /// A paused node's timers do not fire.
+    /// Pauses or resumes a node's timers. A paused node still gets messages.
     pub fn pause(&mut self, node: u32, paused: bool) {
-        self.actors[node as usize].paused = paused;
+        self.nodes[node as usize].paused = paused;
     }
 
     pub fn skew(&mut self, node: u32, by: &str) {
-        self.actors[node as usize].skew = by.parse().unwrap();
+        self.nodes[node as usize].skew = by.parse().unwrap();
     }
 
     pub fn restart(&mut self, node: u32) {
-        let actor = &mut self.actors[node as usize];
-        actor.boot.incarnation += 1;
-        actor.node =
-            Node::start(&self.protocol, self.deployment.clone(), actor.boot.clone(), self.now);
+        let state = &mut self.nodes[node as usize];
+        state.boot.incarnation += 1;
+        state.node =
+            Node::start(&self.protocol, self.deployment.clone(), state.boot.clone(), self.now);
         self.collect(node);
         self.wait(0);
     }
 
-    /// How many such messages have been sent.
+    /// How many messages of this kind `from` has sent to `to`.
     pub fn count(&self, from: u32, to: u32, kind: &str) -> usize {
-        self.sent.iter().filter(|mail| mail.matches((from, to, kind))).count()
+        self.sent.iter().filter(|message| message.matches((from, to, kind))).count()
     }
 
+    /// How many of a node's observations satisfy `wanted`.
     pub fn times_seen(&self, node: u32, wanted: impl Fn(&Observation) -> bool) -> usize {
         self.observed.iter().filter(|(at, seen)| *at == node && wanted(seen)).count()
     }
@@ -231,31 +243,33 @@ impl Stage {
         self.times_seen(SERVER, |seen| *seen == Observation::ServerHit)
     }
 
-    fn unhold(&mut self, rule: (u32, u32, &'static str)) -> Vec<Mail> {
+    fn unhold(&mut self, rule: (u32, u32, &'static str)) -> Vec<Sent> {
         self.let_pass(rule.0, rule.1, rule.2);
-        self.held.extract_if(.., |mail| mail.matches(rule)).collect()
+        self.held.extract_if(.., |message| message.matches(rule)).collect()
     }
 
     fn deliver(&mut self) {
-        while let Some(mail) = self.queue.pop_front() {
-            if self.holds.iter().any(|&hold| mail.matches(hold)) {
-                self.held.push(mail);
+        while let Some(message) = self.queue.pop_front() {
+            if self.holds.iter().any(|&hold| message.matches(hold)) {
+                self.held.push(message);
             } else {
-                self.tell(
-                    mail.to,
-                    Event::Message { from: NodeId(mail.from), payload: &mail.payload },
+                self.handle(
+                    message.to,
+                    Event::Message { from: NodeId(message.from), payload: &message.payload },
                 );
             }
         }
     }
 
+    /// Carries out a node's effects: saves its records, logs its observations and queues its
+    /// messages.
     fn collect(&mut self, from: u32) {
-        let actor = &mut self.actors[from as usize];
-        let effects = mem::take(actor.node.effects());
+        let state = &mut self.nodes[from as usize];
+        let effects = mem::take(state.node.effects());
         for (key, record) in effects.stable {
             match record {
-                Some(record) => actor.boot.stable.insert(key, record),
-                None => actor.boot.stable.remove(&key),
+                Some(record) => state.boot.stable.insert(key, record),
+                None => state.boot.stable.remove(&key),
             };
         }
         self.observed.extend(effects.observations.into_iter().map(|seen| (from, seen)));
@@ -273,9 +287,9 @@ impl Stage {
             };
             let kind = notes.next().unwrap().kind;
             for to in recipients.into_iter().filter(|to| to.0 != from) {
-                let mail = Mail { from, to: to.0, kind: kind.clone(), payload: payload.clone() };
-                self.sent.push(mail.clone());
-                self.queue.push_back(mail);
+                let message = Sent { from, to: to.0, kind: kind.clone(), payload: payload.clone() };
+                self.sent.push(message.clone());
+                self.queue.push_back(message);
             }
         }
     }

@@ -1,16 +1,17 @@
-//! The sending half of a node: heartbeats, the records they repeat, JOINs and pushes.
+//! What a node sends to its neighbours: heartbeats with the records that they repeat, JOINs (yu99
+//! §3.1) and pushes (§3.3).
 
 use std::collections::VecDeque;
 
 use rand::RngExt;
 use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, Version};
 
-use super::message::{Content, Heartbeat, Mark, Message, Path, Record, Serial, Table, Update};
+use super::message::{Content, Heartbeat, Message, Path, Position, Record, Routes, Serial, Update};
 use super::{Settings, Upward, children_group, top_group};
 use crate::Deployment;
 use crate::context::Context;
 
-/// Who listens to an outlet.
+/// The node or nodes that listen to a channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Audience {
     Children,
@@ -56,24 +57,28 @@ impl Readers {
     }
 }
 
-struct Outlet {
+/// The heartbeats from this node to one audience.
+struct Channel {
     audience: Audience,
     /// The records of the last T.
     records: VecDeque<(Time, Serial, Record)>,
+    /// The number of the newest record that has been dropped from `records`.
     floor: Serial,
     /// The servers that the listener has been told are sourced here.
-    advertised: Table,
+    advertised: Routes,
+    /// The serial number of the latest JOIN on this channel, or 0 if there was none.
     joined: Serial,
 }
 
-impl Outlet {
-    /// A child that sources no server has nothing to say to its parent.
+impl Channel {
+    /// Whether heartbeats must be sent. A child that sources no server and has no records sends
+    /// none to its parent.
     fn is_needed(&self) -> bool {
         let is_idle = self.advertised.is_empty() && self.records.is_empty();
         !(matches!(self.audience, Audience::Parent(_)) && is_idle)
     }
 
-    fn send_heartbeat(&self, cx: &mut Context, mark: Mark, queries: &[NodeId]) {
+    fn send_heartbeat(&self, cx: &mut Context, position: Position, queries: &[NodeId]) {
         let listens = |&node: &NodeId| match self.audience {
             Audience::Children => cx.deployment.parent(node) == Some(cx.me),
             audience => audience.node() == Some(node),
@@ -81,47 +86,48 @@ impl Outlet {
         let heartbeat = Heartbeat {
             stamp: cx.now,
             top_level: self.audience == Audience::TopLevel,
-            mark,
+            position,
             floor: self.floor,
             records: self.records.iter().map(|&(_, serial, record)| (serial, record)).collect(),
             joined: self.joined,
             queries: queries.iter().copied().filter(listens).collect(),
         };
-        cx.cast(self.audience.destination(cx), Message::Heartbeat(heartbeat));
+        cx.send_datagram(self.audience.destination(cx), Message::Heartbeat(heartbeat));
     }
 }
 
-pub(super) struct Outlets {
-    outlets: Vec<Outlet>,
+/// All of a node's channels, which share one sequence of serial numbers and one timer.
+pub(super) struct Channels {
+    channels: Vec<Channel>,
     interval: Span,
     lease: Span,
     upward: Upward,
-    mark: Mark,
+    position: Position,
     next_beat: Time,
 }
 
-impl Outlets {
+impl Channels {
     pub fn new(cx: &mut Context, settings: &Settings, audiences: Vec<Audience>) -> Self {
         audiences.iter().filter_map(|audience| audience.node()).for_each(|node| cx.connect(node));
-        let outlet = |audience| Outlet {
+        let channel = |audience| Channel {
             audience,
             records: VecDeque::new(),
             floor: 0,
-            advertised: Table::new(),
+            advertised: Routes::new(),
             joined: 0,
         };
         Self {
-            outlets: audiences.into_iter().map(outlet).collect(),
+            channels: audiences.into_iter().map(channel).collect(),
             interval: settings.interval,
             lease: settings.lease(),
             upward: settings.upward,
-            mark: Mark { epoch: cx.incarnation, serial: 0 },
+            position: Position { epoch: cx.incarnation, serial: 0 },
             next_beat: cx.now,
         }
     }
 
     pub fn audiences(&self) -> impl Iterator<Item = Audience> {
-        self.outlets.iter().map(|outlet| outlet.audience)
+        self.channels.iter().map(|channel| channel.audience)
     }
 
     /// The audience that `neighbour` is part of.
@@ -133,44 +139,44 @@ impl Outlets {
         }
     }
 
-    /// What to grant a copy with now.
-    pub fn mark(&self) -> Mark {
-        self.mark
+    /// The current position in this node's sequence, which is the grant for a copy sent now.
+    pub fn position(&self) -> Position {
+        self.position
     }
 
     pub fn next_beat(&self) -> Option<Time> {
-        self.outlets.iter().any(Outlet::is_needed).then_some(self.next_beat)
+        self.channels.iter().any(Channel::is_needed).then_some(self.next_beat)
     }
 
     /// Sends the heartbeats if they are due.
-    pub fn beat(&mut self, cx: &mut Context, queries: &[NodeId]) {
+    pub fn send_heartbeats(&mut self, cx: &mut Context, queries: &[NodeId]) {
         if cx.now < self.next_beat {
             return;
         }
-        // The spread keeps the nodes from falling into step, as in the authors' code.
+        // The jitter keeps the nodes from becoming synchronized, as in the authors' code.
         self.next_beat = cx.now + self.interval.scaled(cx.random.random_range(0.9..1.1));
-        for outlet in &mut self.outlets {
+        for channel in &mut self.channels {
             let now = cx.now;
-            while let Some(old) = outlet.records.pop_front_if(|old| now.since(old.0) >= self.lease)
+            while let Some(old) = channel.records.pop_front_if(|old| now.since(old.0) >= self.lease)
             {
-                outlet.floor = old.1;
+                channel.floor = old.1;
             }
-            if outlet.is_needed() {
-                outlet.send_heartbeat(cx, self.mark, queries);
+            if channel.is_needed() {
+                channel.send_heartbeat(cx, self.position, queries);
             }
         }
     }
 
-    /// The new epoch in a restarted node's heartbeats is the LEAVE of naive recovery (§6). This
-    /// sends one to those who would otherwise get none.
+    /// Sends one heartbeat on each channel that would otherwise be silent. The new epoch in a
+    /// restarted node's heartbeats serves as the LEAVE of naive recovery (§6).
     pub fn announce_restart(&mut self, cx: &mut Context) {
-        for outlet in self.outlets.iter().filter(|outlet| !outlet.is_needed()) {
-            outlet.send_heartbeat(cx, self.mark, &[]);
+        for channel in self.channels.iter().filter(|channel| !channel.is_needed()) {
+            channel.send_heartbeat(cx, self.position, &[]);
         }
     }
 
-    /// Tells `readers` that a version is no longer vouched for. If a push follows, it carries
-    /// the news, and the record only waits for the heartbeats.
+    /// Tells `readers` that a version is no longer valid. If a push follows, the record is not sent
+    /// early even under `upward: immediate`, since the push has the same effect.
     pub fn invalidate(
         &mut self,
         cx: &mut Context,
@@ -184,75 +190,82 @@ impl Outlets {
     }
 
     pub fn leave(&mut self, cx: &mut Context, audience: Audience, server: NodeId) {
-        self.outlet(audience).advertised.remove(&server);
+        self.channel(audience).advertised.remove(&server);
         self.record(cx, audience, Record::Leave(server), true);
     }
 
     /// Brings a single listener's routing table into line with `table`, by LEAVE and JOIN.
-    pub fn advertise(&mut self, cx: &mut Context, audience: Audience, table: Table) {
-        let known = self.outlet(audience).advertised.keys();
+    pub fn advertise(&mut self, cx: &mut Context, audience: Audience, table: Routes) {
+        let known = self.channel(audience).advertised.keys();
         let gone: Vec<NodeId> =
             known.filter(|server| !table.contains_key(server)).copied().collect();
         for server in gone {
             self.leave(cx, audience, server);
         }
-        if self.outlet(audience).advertised != table {
-            self.outlet(audience).advertised = table;
+        if self.channel(audience).advertised != table {
+            self.channel(audience).advertised = table;
             self.join(cx, audience);
         }
     }
 
     /// Sends `listener` the whole table again, if it was ever sent one.
     pub fn rejoin(&mut self, cx: &mut Context, listener: NodeId) {
-        let outlet = self.outlets.iter().find(|outlet| outlet.audience.node() == Some(listener));
-        if let Some(outlet) = outlet.filter(|outlet| outlet.joined > 0) {
-            self.join(cx, outlet.audience);
+        let channel =
+            self.channels.iter().find(|channel| channel.audience.node() == Some(listener));
+        if let Some(channel) = channel.filter(|channel| channel.joined > 0) {
+            self.join(cx, channel.audience);
         }
     }
 
     /// Sends a new version: reliably to one listener, by one multicast to a group (§3.3).
     pub fn push(&self, cx: &mut Context, audience: Audience, content: Content, chain: Path) {
-        let push = Message::Push(Update { content, grant: self.mark, chain });
+        let push = Message::Push(Update { content, grant: self.position, chain });
         match audience.destination(cx) {
             Destination::Node(node) => cx.send(node, push),
-            group => cx.cast(group, push),
+            group => cx.send_datagram(group, push),
         }
     }
 
     /// The records that `audience` is still being sent.
     #[cfg(any(test, feature = "testing"))]
     pub fn pending(&self, audience: Audience) -> impl Iterator<Item = (Serial, Record)> {
-        let outlets = self.outlets.iter().filter(move |outlet| outlet.audience == audience);
-        outlets.flat_map(|outlet| &outlet.records).map(|&(_, serial, record)| (serial, record))
+        let channels = self.channels.iter().filter(move |channel| channel.audience == audience);
+        channels.flat_map(|channel| &channel.records).map(|&(_, serial, record)| (serial, record))
     }
 
-    fn record(&mut self, cx: &mut Context, audience: Audience, record: Record, may_hurry: bool) {
-        let mark = self.advance();
-        self.outlet(audience).records.push_back((cx.now, mark.serial, record));
-        if may_hurry
+    fn record(
+        &mut self,
+        cx: &mut Context,
+        audience: Audience,
+        record: Record,
+        may_be_urgent: bool,
+    ) {
+        let position = self.advance();
+        self.channel(audience).records.push_back((cx.now, position.serial, record));
+        if may_be_urgent
             && self.upward == Upward::Immediate
             && let Some(node) = audience.node()
         {
-            cx.cast(Destination::Node(node), Message::Urgent(mark, record));
+            cx.send_datagram(Destination::Node(node), Message::Urgent(position, record));
         }
     }
 
     fn join(&mut self, cx: &mut Context, audience: Audience) {
-        let mark = self.advance();
-        let outlet = self.outlet(audience);
-        outlet.joined = mark.serial;
+        let position = self.advance();
+        let channel = self.channel(audience);
+        channel.joined = position.serial;
         if let Some(node) = audience.node() {
-            cx.send(node, Message::Join(mark, outlet.advertised.clone()));
+            cx.send(node, Message::Join(position, channel.advertised.clone()));
         }
     }
 
-    fn advance(&mut self) -> Mark {
-        self.mark.serial += 1;
-        self.mark
+    fn advance(&mut self) -> Position {
+        self.position.serial += 1;
+        self.position
     }
 
-    fn outlet(&mut self, audience: Audience) -> &mut Outlet {
-        let outlet = self.outlets.iter_mut().find(|outlet| outlet.audience == audience);
-        outlet.expect("audiences come from this node's own outlets")
+    fn channel(&mut self, audience: Audience) -> &mut Channel {
+        let channel = self.channels.iter_mut().find(|channel| channel.audience == audience);
+        channel.expect("audiences come from this node's own channels")
     }
 }

@@ -1,4 +1,4 @@
-//! Those whom a node passes one server's writes on to.
+//! A node's children in one server's tree, to which it passes that server's writes.
 
 use std::collections::BTreeMap;
 
@@ -7,27 +7,28 @@ use stalebed_types::{NodeId, ObjectId, Span, Time, Version};
 use super::message::{Message, Ping};
 use crate::context::Context;
 
-/// Checks that may go unanswered before a node gives its parent up.
-pub(super) const PATIENCE: u32 = 3;
+/// How many checks may go unanswered before a node turns from its parent to the next ancestor.
+pub(super) const MISSED_CHECKS: u32 = 3;
 
-/// Each child, with when it is forgotten: never for a node's own, and for an adopted one soon
-/// after it stops checking in.
-pub(super) struct Family(BTreeMap<NodeId, Time>);
+/// Each child, with the time at which it is forgotten. That is never for a node's own children, and
+/// soon after its last check for a descendant whose parent has failed.
+pub(super) struct Children(BTreeMap<NodeId, Time>);
 
-impl Family {
+impl Children {
     pub fn new(me: NodeId, parents: &BTreeMap<NodeId, NodeId>) -> Self {
         let children = parents.iter().filter(|&(_, &parent)| parent == me);
         Self(children.map(|(&child, _)| (child, Time::NEVER)).collect())
     }
 
-    /// Returns how many were told.
-    pub fn tell(&mut self, cx: &mut Context, message: &Message) -> usize {
+    /// Sends `message` to every child, and returns how many there are.
+    pub fn send_to_all(&mut self, cx: &mut Context, message: &Message) -> usize {
         self.0.retain(|_, until| cx.now < *until);
         self.0.keys().for_each(|&child| cx.send(child, message.clone()));
         self.0.len()
     }
 
-    /// Answers a check. If the child's versions do not add up to this node's, it is sent them all.
+    /// Answers a child's check. If the sum of the child's versions differs from this node's, the
+    /// answer lists all of `versions`.
     pub fn answer(
         &mut self,
         cx: &mut Context,
@@ -38,14 +39,14 @@ impl Family {
     ) {
         if ping.depends {
             let until = self.0.entry(child).or_insert(cx.now);
-            *until = (cx.now + repair * (PATIENCE + 1)).max(*until);
+            *until = (cx.now + repair * (MISSED_CHECKS + 1)).max(*until);
         }
         let versions = if ping.sum.is_some_and(|sum| sum != sum_of(&versions)) {
             versions
         } else {
             Vec::new()
         };
-        cx.cast(
+        cx.send_datagram(
             stalebed_types::Destination::Node(child),
             Message::Pong { server: ping.server, versions },
         );

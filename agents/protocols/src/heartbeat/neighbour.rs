@@ -1,40 +1,43 @@
-//! The receiving half of a node: what it knows from one neighbour's heartbeats.
+//! What a cache knows from one neighbour's heartbeats and JOINs (yu99 §3.1).
 
 use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Span, Time};
 
-use super::message::{Mark, Record, Serial, Table};
+use super::message::{Position, Record, Routes, Serial};
 
-/// What a record ends.
+/// What a record invalidates: one object, or all the objects of a server.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Subject {
     Object(ObjectId),
     Server(NodeId),
 }
 
-pub(super) struct Feed {
+pub(super) struct Neighbour {
+    /// The neighbour's incarnation.
     epoch: u32,
     /// When the lease runs out, by the local clock. `None` while there is no lease.
     pub expires: Option<Time>,
     /// When the lease last broke.
     pub broken: Option<Time>,
-    /// Every record up to here has been acted on, or covered by a break.
+    /// Every record up to this number has been applied, or made irrelevant by a break in the lease.
     pub seen: Serial,
     /// The latest record about each subject, kept to refuse a response that it overtook.
     latest: FxHashMap<Subject, Serial>,
+    /// The entries of `latest` in order of arrival, so that old ones can be dropped.
     log: VecDeque<(Time, Serial, Subject)>,
-    /// Records up to here may be missing from `latest`.
+    /// Records up to this number may be missing from `latest`.
     forgotten: Serial,
-    /// The servers that the neighbour sources, from its JOIN with the serial `joined`.
-    pub table: Table,
+    /// The servers that the neighbour sources, according to its JOIN with the serial number
+    /// `joined`.
+    pub table: Routes,
     joined: Serial,
-    /// The latest JOIN that its heartbeats have mentioned.
+    /// The serial number of the latest JOIN that the neighbour's heartbeats have mentioned.
     announced: Serial,
 }
 
-impl Feed {
+impl Neighbour {
     pub fn new(epoch: u32) -> Self {
         Self {
             epoch,
@@ -44,7 +47,7 @@ impl Feed {
             latest: FxHashMap::default(),
             log: VecDeque::new(),
             forgotten: 0,
-            table: Table::new(),
+            table: Routes::new(),
             joined: 0,
             announced: 0,
         }
@@ -55,7 +58,7 @@ impl Feed {
     }
 
     /// Ends the lease, and with it the routes through this neighbour.
-    pub fn sever(&mut self, now: Time) {
+    pub fn end_lease(&mut self, now: Time) {
         self.expires = None;
         self.broken = Some(now);
         self.table.clear();
@@ -67,7 +70,7 @@ impl Feed {
         self.forgotten = self.forgotten.max(floor);
     }
 
-    /// Notes a record, and says whether it is news.
+    /// Logs a record, and returns whether it is new.
     pub fn log(&mut self, now: Time, serial: Serial, record: Record) -> bool {
         let subject = match record {
             Record::Invalidate(object, _) => Subject::Object(object),
@@ -86,7 +89,8 @@ impl Feed {
         true
     }
 
-    /// Bounds the log. A response that is older than what is dropped is then not cached.
+    /// Drops the records that arrived more than `keep` ago. A response that was granted before a
+    /// dropped record is then not cached.
     pub fn forget(&mut self, now: Time, keep: Span) {
         while let Some((_, serial, subject)) = self.log.pop_front_if(|old| now.since(old.0) > keep)
         {
@@ -98,18 +102,18 @@ impl Feed {
     }
 
     /// Whether a grant comes from the incarnation that holds a live lease here.
-    pub fn covers(&self, grant: Mark) -> bool {
+    pub fn covers(&self, grant: Position) -> bool {
         self.expires.is_some() && grant.epoch == self.epoch
     }
 
-    /// Whether a record that ends this grant has, or may have, gone by already.
-    pub fn overtook(&self, grant: Mark, object: ObjectId, server: NodeId) -> bool {
+    /// Whether a record that ends this grant has already arrived, or may have.
+    pub fn overtook(&self, grant: Position, object: ObjectId, server: NodeId) -> bool {
         let ended = self.last(Subject::Object(object)).max(self.last(Subject::Server(server)));
         ended.max(self.forgotten) > grant.serial
     }
 
     /// Takes the table from a JOIN, less the servers that have left since it was sent.
-    pub fn join(&mut self, serial: Serial, mut table: Table) {
+    pub fn join(&mut self, serial: Serial, mut table: Routes) {
         if serial > self.joined && serial >= self.forgotten {
             table.retain(|&server, _| self.last(Subject::Server(server)) < serial);
             (self.table, self.joined) = (table, serial);
