@@ -48,7 +48,7 @@ impl Client {
             None if self.bundles && is_embedded => {}
             None => cx.send_get(self.first_stop, get),
             Some(routing) if routing.delivery == Delivery::Partial && !is_embedded => {
-                cx.send_get(cx.deployment.object(get.object).server, get);
+                cx.send_get(cx.server_of(get.object), get);
             }
             Some(_) => {
                 self.unrouted.insert(get.read);

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{BadSetting, Deployment, Protocol, Role, Routing, refuse};
+use crate::{BadSetting, Deployment, Protocol, Role, Routing, require};
 
 /// The keys that every kind of protocol takes, beside its own.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -58,24 +58,14 @@ impl Common {
     pub fn check(&self, protocol: &Protocol, deployment: &Deployment) -> Result<(), BadSetting> {
         let is_finite =
             |role: &Role| matches!(role, Role::Cache { limits, .. } if limits.capacity.is_some());
-        if self.replacement != Replacement::Lru && !deployment.agents.iter().any(is_finite) {
-            return refuse(
-                "replacement",
-                "`replacement` has no effect unless a cache has a `capacity`",
-            );
-        }
-        if self.replacement == Replacement::GdsCpu && deployment.costs.is_empty() {
-            return refuse(
-                "replacement",
-                "`gds-cpu` needs `workload.cost`, the time to make a page",
-            );
-        }
-        if self.routing.is_some() && protocol.scheme().bundles() {
-            return refuse(
-                "routing",
-                "a group is read whole from the client's own cache, so it cannot be routed",
-            );
-        }
+        let has_capacity = || deployment.agents.iter().any(is_finite);
+        let why = "`replacement` has no effect unless a cache has a `capacity`";
+        require(self.replacement == Replacement::Lru || has_capacity(), "replacement", why)?;
+        let lacks_costs = self.replacement == Replacement::GdsCpu && deployment.costs.is_empty();
+        let why = "`gds-cpu` needs `workload.cost`, the time to make a page";
+        require(!lacks_costs, "replacement", why)?;
+        let why = "a group is read whole from the client's own cache, so it cannot be routed";
+        require(self.routing.is_none() || !protocol.bundles(), "routing", why)?;
         self.routing.as_ref().map_or(Ok(()), |routing| routing.check(deployment))
     }
 }

@@ -61,3 +61,32 @@ impl crate::Node {
     #[deprecated = "only the engine prefetches, so this does nothing"]
     pub fn expect(&self, _peer: Option<NodeId>, _nearness: stalebed_types::Nearness) {}
 }
+
+// The rest is for tests only. It keeps the example scheme of release 12c4816 building unedited, by
+// giving it the crate-private names of that release. Two of those cannot be declared here:
+// `node::Running`, and the variant `Protocol::Example`.
+
+#[cfg(test)]
+#[path = "../fixtures/12c4816/example.rs"]
+pub mod released_example;
+
+#[cfg(test)]
+pub(crate) mod stage {
+    pub(crate) use crate::harness::{Harness as Stage, SERVER, chain};
+}
+
+/// The renamed field of `Context`, which `cx.world` reaches through `Deref`.
+#[cfg(test)]
+pub(crate) struct ReleasedFields {
+    world: std::sync::Arc<World>,
+}
+
+#[cfg(test)]
+impl std::ops::Deref for crate::Context {
+    type Target = ReleasedFields;
+
+    /// Leaks a pointer for each use, which spares `Context` a field that only one test needs.
+    fn deref(&self) -> &ReleasedFields {
+        Box::leak(Box::new(ReleasedFields { world: self.deployment.clone() }))
+    }
+}

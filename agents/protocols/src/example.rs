@@ -1,31 +1,27 @@
-//! The scheme that docs/adding-a-protocol.md builds. It exists only in tests.
+//! The scheme that docs/adding-a-protocol.md builds. It is compiled only in tests.
 
 use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Span, Time};
+use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Random, ReadId, Span, Time};
 
-use crate::context::Context;
-use crate::fetches::{FetchId, Fetches};
-use crate::harness::{Harness, SERVER, chain};
 use crate::message::{self, Get, Subjects, Summary, request_summary};
-use crate::node::{AnyMachine, Machine};
-use crate::origin::Origin;
-use crate::page::Page;
-use crate::store::Store;
-use crate::{Deployment, Promises, Protocol, Scheme};
+use crate::{
+    AnyMachine, Context, Deployment, FetchId, Fetches, Machine, Origin, Page, Promises,
+    RandomSettings, Scheme, Store, TuningKey,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    /// How long a copy is served, from when it was asked for.
+    /// How long a copy is served, counted from when the cache asked for it.
     pub keep: Span,
 }
 
 impl Scheme for Settings {
     fn promises(&self, _: &Arc<Deployment>, skew: Span) -> Promises {
-        // A clock may go from fast to slow while a copy is kept.
+        // The cache's clock may go from `skew` ahead to `skew` behind while it keeps a copy.
         let bound = self.keep + skew * 2;
         Box::new(move |_, _| Guarantee::Bounded(bound))
     }
@@ -36,6 +32,17 @@ impl Scheme for Settings {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache { keep: self.keep, store: Store::new(cx), fetches: Fetches::new() })
+    }
+
+    /// `stalebed tune` varies `keep`, down to 1 ms.
+    fn tuning_key(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("keep", self.keep, 1))
+    }
+
+    /// The random fault test tries a `keep` of 4 s or 8 s. Without faults, it expects a staleness
+    /// of at most 8 s.
+    fn random_settings(random: &mut Random, _: Span) -> Option<RandomSettings> {
+        Some(RandomSettings::new(random, "keep: (4s|8s)", 8.0))
     }
 }
 
@@ -86,7 +93,7 @@ impl Machine for Server {
 
 struct Cache {
     keep: Span,
-    /// Each copy's entry is when it expires.
+    /// The entry for each copy is the time at which it expires.
     store: Store<Time>,
     fetches: Fetches<ObjectId, (NodeId, ReadId)>,
 }
@@ -101,7 +108,7 @@ impl Machine for Cache {
             return self.store.touch(object);
         }
         let id = self.fetches.open(cx, object, None, vec![(client, read)]);
-        cx.send(cx.deployment.object(object).server, Message::Fetch(id, object));
+        cx.send(cx.server_of(object), Message::Fetch(id, object));
     }
 
     fn receive(&mut self, cx: &mut Context, _: NodeId, message: Message) {
@@ -118,9 +125,12 @@ impl Machine for Cache {
 
 #[test]
 fn a_late_page_is_passed_on_but_not_served_again() {
+    use crate::harness::{Harness, SERVER, chain};
+
+    // `chain(1)` is the server, one cache and its client, which are the nodes 0, 1 and 2.
     let (cache, client) = (1, 2);
-    let mut harness =
-        Harness::new(Protocol::Example(Settings { keep: Span::from_secs(5) }), chain(1));
+    let protocol = crate::Protocol::BoundedTtl(Settings { keep: Span::from_secs(5) });
+    let mut harness = Harness::new(protocol, chain(1));
     harness.hold(SERVER, cache, "page");
     let slow = harness.begin_read(client, 0);
     harness.write(0);

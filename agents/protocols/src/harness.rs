@@ -52,6 +52,14 @@ pub fn chain(levels: u32) -> Deployment {
     deployment([server(&[1])].into_iter().chain(caches).chain([client(levels)]).collect())
 }
 
+/// Gives the cache `node` these limits.
+pub fn limited(mut deployment: Deployment, node: u32, limits: Limits) -> Deployment {
+    if let Role::Cache { limits: own, .. } = &mut deployment.agents[node as usize] {
+        *own = limits;
+    }
+    deployment
+}
+
 /// Sets the routes as if each agent stood at its position in `positions` on a line. Each unit of
 /// distance is a millisecond, a hop and a kilometre.
 pub fn on_a_line(mut deployment: Deployment, positions: &[u32]) -> Deployment {
@@ -239,6 +247,10 @@ impl Harness {
         self.observed.iter().filter(|(at, seen)| *at == node && wanted(seen)).count()
     }
 
+    pub fn commits(&self) -> usize {
+        self.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
+    }
+
     pub fn server_hits(&self) -> usize {
         self.times_seen(SERVER, |seen| *seen == Observation::ServerHit)
     }
@@ -253,10 +265,8 @@ impl Harness {
             if self.holds.iter().any(|&hold| message.matches(hold)) {
                 self.held.push(message);
             } else {
-                self.handle(
-                    message.to,
-                    Event::Message { from: NodeId(message.from), payload: &message.payload },
-                );
+                let (from, payload) = (NodeId(message.from), &*message.payload);
+                self.handle(message.to, Event::Message { from, payload });
             }
         }
     }

@@ -27,11 +27,18 @@ pub(crate) trait Message: Serialize + DeserializeOwned {
     fn summary(&self) -> Summary;
 
     /// The whole page that the message carries, if any. Its content is checked on arrival.
-    fn page(&self) -> Option<&Page>;
+    fn page(&self) -> Option<&Page> {
+        None
+    }
 
     /// The pages of a message that carries several. They too are checked on arrival.
     fn pages(&self) -> &[Page] {
         &[]
+    }
+
+    /// Every page that `page` and `pages` give. A scheme has no reason to override this.
+    fn all_pages(&self) -> impl Iterator<Item = &Page> {
+        self.page().into_iter().chain(self.pages())
     }
 
     /// The object whose delta the message carries, if any. To compute a delta, a server must spend
@@ -204,10 +211,6 @@ pub(crate) enum Nothing {}
 
 impl Message for Nothing {
     fn summary(&self) -> Summary {
-        match *self {}
-    }
-
-    fn page(&self) -> Option<&Page> {
         match *self {}
     }
 

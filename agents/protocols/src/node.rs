@@ -19,6 +19,10 @@ use crate::rate_limit::RateLimiter;
 use crate::routing::{Choice, Director, Edge, Resolver, Route};
 use crate::{Common, Deployment, Effects, Protocol, Role, StableKey};
 
+// The trait's name in release 12c4816, whose example imports it from this module.
+#[cfg(test)]
+pub(crate) use AnyMachine as Running;
+
 /// What a node is given when it starts or restarts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Boot {
@@ -173,20 +177,25 @@ pub struct Node {
 
 impl Node {
     /// Starts a node. It may have [effects](Self::effects) at once.
+    ///
+    /// # Panics
+    ///
+    /// If it is a server or a cache and the protocol is [`Protocol::Outside`].
     pub fn start(protocol: &Protocol, deployment: Arc<Deployment>, boot: Boot, now: Time) -> Self {
         let mut cx = Context::new(deployment, boot, now);
+        let scheme = || protocol.scheme().expect("real caches and their servers are not nodes");
         let mut limiter = None;
         let machine = match *cx.deployment.role(cx.me) {
             Role::Server { limit, .. } => {
                 limiter =
                     limit.map(|limit| Box::new(RateLimiter::new(limit, cx.deployment.timeout)));
-                protocol.scheme().server(&mut cx)
+                scheme().server(&mut cx)
             }
             Role::Cache { .. } => {
                 cx.edge = cx.common.routing.map(|_| Box::default());
-                protocol.scheme().cache(&mut cx)
+                scheme().cache(&mut cx)
             }
-            Role::Client { .. } => Box::new(Client::new(&mut cx, protocol.scheme().bundles())),
+            Role::Client { .. } => Box::new(Client::new(&mut cx, protocol.bundles())),
             Role::Director => Box::new(Director::new(&mut cx)),
             Role::Resolver => Box::new(Resolver::new(&mut cx)),
         };

@@ -5,17 +5,14 @@
 //! speaks HTTP to them.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Guarantee, Size, Span};
+use stalebed_types::{Size, Span};
 
-use crate::context::Context;
 use crate::message::{GET, IMS, RECORD, Summary};
-use crate::node::AnyMachine;
 pub use crate::page::content;
-use crate::{BadSetting, Deployment, Promises, Scheme, refuse};
+use crate::{BadSetting, Deployment, refuse, require};
 
 /// Every cache is a real HTTP cache, on the real clock.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -58,24 +55,15 @@ impl Settings {
     }
 
     fn check_command(&self, words: &[String], deployment: &Deployment) -> Result<(), BadSetting> {
-        if words.first().is_none_or(String::is_empty) || words.iter().any(|w| w.contains('\0')) {
-            return refuse("command", "a command is a program and then its arguments, all text");
-        }
-        if !self.mentions("{port}") {
-            let why = "the command or a file must have `{port}`, where the cache is to listen";
-            return refuse("command", why);
-        }
-        if !self.mentions("{upstream_port}") {
-            let why =
-                "the command or a file must have `{upstream_port}`, where the cache is to ask";
-            return refuse("command", why);
-        }
-        if deployment.servers().count() > 1 {
-            return refuse(
-                "command",
-                "a command has one upstream, so there can be only one server",
-            );
-        }
+        let has_program = words.first().is_some_and(|program| !program.is_empty());
+        let why = "a command is a program and then its arguments, all text";
+        require(has_program && !words.iter().any(|word| word.contains('\0')), "command", why)?;
+        let why = "the command or a file must have `{port}`, where the cache is to listen";
+        require(self.mentions("{port}"), "command", why)?;
+        let why = "the command or a file must have `{upstream_port}`, where the cache is to ask";
+        require(self.mentions("{upstream_port}"), "command", why)?;
+        let why = "a command has one upstream, so there can be only one server";
+        require(deployment.servers().count() <= 1, "command", why)?;
         let is_plain = |name: &&String| {
             name.starts_with(|c: char| c.is_ascii_alphanumeric())
                 && name.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c))
@@ -87,17 +75,15 @@ impl Settings {
             None => Ok(()),
         }
     }
-}
 
-impl Scheme for Settings {
-    fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
+    pub(crate) fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
         let times = [
             ("max_age", Some(self.max_age)),
             ("stale_while_revalidate", self.stale_while_revalidate),
             ("stale_if_error", self.stale_if_error),
         ];
-        let is_broken = |time: Option<Span>| time.is_some_and(|time| time.secs().fract() != 0.0);
-        if let Some((key, _)) = times.into_iter().find(|&(_, time)| is_broken(time)) {
+        let has_fraction = |time: Option<Span>| time.is_some_and(|time| time.secs().fract() != 0.0);
+        if let Some((key, _)) = times.into_iter().find(|&(_, time)| has_fraction(time)) {
             return refuse(key, &format!("`{key}` must be whole seconds, as it is in HTTP"));
         }
         match (self.cache, &self.command) {
@@ -108,7 +94,7 @@ impl Scheme for Settings {
         }
     }
 
-    fn check_idle_keys(&self) -> Result<(), BadSetting> {
+    pub(crate) fn check_idle_keys(&self) -> Result<(), BadSetting> {
         let cache = match self.cache {
             Some(Preset::Nginx) if self.max_age == Span::ZERO => "nginx",
             Some(Preset::Varnish) if self.max_age == Span::ZERO => "Varnish",
@@ -124,18 +110,6 @@ impl Scheme for Settings {
              give it at least 1s"
         );
         refuse(key, &why)
-    }
-
-    fn promises(&self, _: &Arc<Deployment>, _: Span) -> Promises {
-        Box::new(|_, _| Guarantee::None)
-    }
-
-    fn server(&self, _: &mut Context) -> Box<dyn AnyMachine> {
-        unreachable!("the engine makes no node for an outside cache's run")
-    }
-
-    fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
-        self.server(cx)
     }
 }
 

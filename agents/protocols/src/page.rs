@@ -13,7 +13,7 @@ use crate::Deployment;
 pub(crate) struct Page {
     pub object: ObjectId,
     pub version: Version,
-    /// When the server wrote it, by the server's clock.
+    /// When the server wrote this version, by the server's clock.
     pub modified: Time,
     content: Blob,
 }
@@ -45,14 +45,11 @@ impl Page {
 
     /// Whether every byte is what the server wrote.
     pub fn is_intact(&self, deployment: &Deployment) -> bool {
-        if deployment
-            .objects
-            .get(self.object.index())
-            .is_none_or(|object| object.size != self.size())
-        {
+        let object = deployment.objects.get(self.object.index());
+        if object.is_none_or(|object| object.size != self.size()) {
             return false;
         }
-        let (length, [changing, lasting]) = content_seeds(deployment, self.object, self.version);
+        let (length, [changing, lasting]) = layout(deployment, self.object, self.version);
         let (head, tail) = self.content.split_at(length);
         is_filled(head, changing) && is_filled(tail, lasting)
     }
@@ -80,11 +77,7 @@ impl Delta {
 
 /// The length of the part of the content that writes change, and the seeds of that part and of the
 /// rest.
-fn content_seeds(
-    deployment: &Deployment,
-    object: ObjectId,
-    version: Version,
-) -> (usize, [Seed; 2]) {
+fn layout(deployment: &Deployment, object: ObjectId, version: Version) -> (usize, [Seed; 2]) {
     let (size, seed) = (deployment.object(object).size.bytes(), Seed(object.0.into()));
     (deployment.change.of(size) as usize, [seed.numbered(version.0.into()), seed.named("lasting")])
 }
@@ -92,7 +85,7 @@ fn content_seeds(
 /// The bytes of one version of an object.
 pub fn content(deployment: &Deployment, object: ObjectId, version: Version) -> Vec<u8> {
     let mut bytes = vec![0; deployment.object(object).size.bytes() as usize];
-    let (length, [changing, lasting]) = content_seeds(deployment, object, version);
+    let (length, [changing, lasting]) = layout(deployment, object, version);
     let (head, tail) = bytes.split_at_mut(length);
     fill(head, changing);
     fill(tail, lasting);

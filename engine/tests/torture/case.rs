@@ -7,7 +7,7 @@ use proptest::option::weighted;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
-use crate::schemes::{Scheme, schemes};
+use crate::schemes::{SKEW_MS, Scheme};
 
 /// Faults begin within this time of the start, and are over `LONGEST_FAULT_MS` later.
 const FAULTS_BEGIN_MS: u64 = 120_000;
@@ -19,8 +19,6 @@ const DURATION_S: u64 = 320;
 /// but an object may then never be read twice between writes, and pushes may outrun QUIC, which
 /// takes reordering for congestion.
 const SLOW_WRITES_S: u32 = 10;
-/// No clock is further than this from true time.
-pub const SKEW_MS: i64 = 400;
 /// The extra keys that a cache may get. Most get none, so that regions are large enough for trees.
 const CACHE_OPTIONS: &[&str] =
     &["", "", "", "", "", ", service_time: 20ms", ", region: east", ", tolerates: 2s"];
@@ -118,10 +116,6 @@ pub fn cases(schemes: impl Strategy<Value = Scheme>) -> impl Strategy<Value = Ca
         )
 }
 
-pub fn any_case() -> impl Strategy<Value = Case> {
-    cases(schemes())
-}
-
 fn links() -> impl Strategy<Value = Link> {
     let loss = prop_oneof![Just(0), 0..10u32, 0..35u32];
     let spike = weighted(0.2, (0..FAULTS_BEGIN_MS, 100..15_000u64));
@@ -187,7 +181,7 @@ impl Case {
         };
         let regions = self.regions();
         let mut resolver = "";
-        if self.scheme.is_routed() {
+        if self.scheme.routing.is_some() {
             writeln!(out, "  director: {{role: director}}\n  dns: {{role: resolver}}")?;
             resolver = ", resolver: dns";
         }
@@ -275,9 +269,9 @@ impl fmt::Debug for Case {
         let caches =
             self.caches.iter().enumerate().map(|(n, cache)| (format!("cache{n}"), &cache.link));
         let routers = ["director", "dns"].map(|name| (name.to_owned(), &self.servers[0].link));
-        let routers = routers.into_iter().filter(|_| self.scheme.is_routed());
+        let routers = routers.into_iter().filter(|_| self.scheme.routing.is_some());
         let agents: Vec<(String, &Link)> = servers.chain(caches).chain(routers).collect();
-        let embedded = u32::from(self.scheme.has_groups());
+        let embedded = u32::from(self.scheme.settings.needs_embedded);
         writeln!(
             f,
             "\nduration: {DURATION_S}s\nwarmup: {SETTLED_S}s\nseed: {}\nnetwork:\n  links:",
@@ -302,6 +296,6 @@ impl fmt::Debug for Case {
         )?;
         self.write_faults(f, &agents)?;
         writeln!(f, "transport: {}", if self.seed.is_multiple_of(2) { "quic" } else { "model" })?;
-        writeln!(f, "protocols:\n  tried: {}", self.scheme.yaml)
+        writeln!(f, "protocols:\n  tried: {}", self.scheme.yaml())
     }
 }

@@ -1,7 +1,7 @@
 //! Random scenarios with random faults, shrunk on failure.
 //!
-//! `TORTURE_CASES` sets how many are tried, and `TORTURE_SEED` which. `TORTURE_KIND` keeps to
-//! the protocols whose `kind` contains it.
+//! `TORTURE_CASES` sets how many cases are tried, and `TORTURE_SEED` seeds their choice. With
+//! `TORTURE_KIND`, only the schemes whose `kind` contains that text are tried.
 
 mod case;
 mod schemes;
@@ -10,10 +10,11 @@ use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
 use std::{env, thread};
 
-use case::{Case, SETTLED_S, any_case, cases};
+use case::{Case, SETTLED_S, cases};
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
+use schemes::{schemes, with_common_keys};
 use stalebed_engine::{Job, Tap, TraceEvent};
 use stalebed_protocols::Protocol;
 use stalebed_protocols::heartbeat::{Sabotage, audit};
@@ -69,14 +70,14 @@ fn check(case: &Case) -> Result<(), TestCaseError> {
         return Ok(());
     }
     // The other metrics cover only the time after the faults.
-    let healthy = case.caches() as f64 * (case.scheme.lag_per_level_s + HOP_DELAY_S);
+    let healthy = case.caches() as f64 * (case.scheme.settings.lag_per_level_s + HOP_DELAY_S);
     prop_assert!(summary.metrics.failed_reads == 0, "reads still fail");
     prop_assert!(summary.metrics.write_delay_max_s <= healthy, "writes still wait");
     let Some(staleness) = summary.metrics.staleness_max_s else {
         return Err(TestCaseError::fail("no read was answered after the faults"));
     };
     prop_assert!(staleness <= healthy, "still stale: {:?}", summary.stalest_read);
-    if case.scheme.caches && case.has_unlimited_caches() {
+    if case.scheme.settings.has_hits && case.has_unlimited_caches() {
         prop_assert!(hits.0.len() == case.caches(), "only {:?} get hits again", hits.0);
     }
     Ok(())
@@ -87,6 +88,7 @@ fn guarantees_hold_under_random_faults_and_every_cache_recovers() {
     let setting =
         |name, default: u64| env::var(name).map_or(default, |text| text.parse().expect(name));
     let (total, seed) = (setting("TORTURE_CASES", 300), setting("TORTURE_SEED", 1));
+    let kind = &env::var("TORTURE_KIND").unwrap_or_default();
     let cores = thread::available_parallelism().map_or(1, NonZeroUsize::get);
     thread::scope(|scope| {
         for core in 0..cores as u64 {
@@ -94,7 +96,7 @@ fn guarantees_hold_under_random_faults_and_every_cache_recovers() {
                 for sequence in (core..SEQUENCES).step_by(cores) {
                     let share = (total + sequence) / SEQUENCES;
                     let result = runner(seed * SEQUENCES + sequence, share as u32)
-                        .run(&any_case(), |case| check(&case));
+                        .run(&cases(with_common_keys(schemes(kind))), |case| check(&case));
                     result.unwrap_or_else(|failure| panic!("{failure}"));
                 }
             });
@@ -106,7 +108,7 @@ fn guarantees_hold_under_random_faults_and_every_cache_recovers() {
 #[test]
 fn the_oracle_and_the_audit_each_catch_a_broken_protocol() {
     for sabotage in [Sabotage::NoLeaseExpiry, Sabotage::NoVersionCheck] {
-        let (strategy, mut runner) = (cases(schemes::heartbeat()), runner(1, 0));
+        let (strategy, mut runner) = (cases(schemes("heartbeat")), runner(1, 0));
         let mut broken_plans = (0..300).map(|_| {
             let mut plan = plan(&strategy.new_tree(&mut runner).unwrap().current());
             let Protocol::Heartbeat(settings) = &mut plan.protocols[LABEL] else { unreachable!() };

@@ -6,12 +6,7 @@ use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Time, Version};
 use super::message::{Message, Position, Response};
 use super::rates::Rates;
 use super::{Mode, Settings};
-use crate::context::Context;
-use crate::fetches::Fetches;
-use crate::message::Get;
-use crate::node::Machine;
-use crate::page::Page;
-use crate::store::Store;
+use crate::{Context, Fetches, Get, Machine, Page, Store};
 
 struct Entry {
     /// The newest version that is known to exist.
@@ -70,7 +65,7 @@ impl Cache {
 
     /// Records that a version exists, which invalidates any older copy.
     fn learn(&mut self, cx: &mut Context, object: ObjectId, version: Version) {
-        let held = self.store.page(object).map(|page| page.version);
+        let held = self.store.version(object);
         if let Some(entry) = self.store.entry_mut(object).filter(|entry| entry.newest < version) {
             if held == Some(entry.newest) {
                 cx.observe(Observation::Invalidated { object, version: entry.newest });
@@ -80,23 +75,16 @@ impl Cache {
         }
     }
 
-    fn on_notice(
-        &mut self,
-        cx: &mut Context,
-        server: NodeId,
-        position: Position,
-        object: ObjectId,
-        version: Version,
-    ) {
+    fn on_notice(&mut self, cx: &mut Context, at: Position, object: ObjectId, version: Version) {
         self.learn(cx, object, version);
-        let applied = &mut self.progress(server).applied;
-        if (position.epoch, position.serial) == (applied.epoch, applied.serial + 1) {
-            *applied = position;
+        let applied = &mut self.progress(cx.server_of(object)).applied;
+        if (at.epoch, at.serial) == (applied.epoch, applied.serial + 1) {
+            *applied = at;
         }
     }
 
     fn on_push(&mut self, cx: &mut Context, server: NodeId, position: Position, page: &Page) {
-        self.on_notice(cx, server, position, page.object, page.version);
+        self.on_notice(cx, position, page.object, page.version);
         let is_wanted =
             self.store.entry(page.object).is_some_and(|entry| entry.newest == page.version);
         if is_wanted {
@@ -155,8 +143,7 @@ impl Machine for Cache {
     type Message = Message;
 
     fn get(&mut self, cx: &mut Context, client: NodeId, Get { read, object, .. }: Get) {
-        let (server, trusted_for) =
-            (cx.deployment.object(object).server, self.settings.trusted_for());
+        let (server, trusted_for) = (cx.server_of(object), self.settings.trusted_for());
         let Progress { applied, complete } = *self.progress(server);
         self.store.touch(object);
         if let Some(entry) = self.store.entry_mut(object) {
@@ -166,11 +153,9 @@ impl Machine for Cache {
             } else {
                 entry.confirmed
             };
-            let newest = entry.newest;
-            if let Some(page) = self
-                .store
-                .page(object)
-                .filter(|page| page.version == newest && cx.now < confirmed + trusted_for)
+            let (newest, is_fresh) = (entry.newest, cx.now < confirmed + trusted_for);
+            if let Some(page) =
+                self.store.page(object).filter(|page| is_fresh && page.version == newest)
             {
                 return cx.answer(client, read, page, true);
             }
@@ -186,7 +171,7 @@ impl Machine for Cache {
         match message {
             Message::Response(response) => self.on_response(cx, from, response),
             Message::Invalidate(position, object, version) => {
-                self.on_notice(cx, from, position, object, version)
+                self.on_notice(cx, position, object, version)
             }
             Message::Push(position, page) => self.on_push(cx, from, position, &page),
             Message::Request { .. } | Message::StopPushing(_) => {}

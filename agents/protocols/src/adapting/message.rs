@@ -4,9 +4,8 @@ use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Version};
 
 use super::Mode;
-use crate::fetches::FetchId;
 use crate::message::{self, Body, NOTICE, RECORD, Subjects, Summary, request_summary};
-use crate::page::Page;
+use crate::{FetchId, Page};
 
 /// A position in a server's sequence of notices to one cache: the server's incarnation, and how
 /// many notices that has sent.

@@ -19,11 +19,12 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Guarantee, Span};
+use stalebed_types::{Guarantee, Random, Span};
 
-use crate::context::Context;
-use crate::node::AnyMachine;
-use crate::{BadSetting, Deployment, Promises, Scheme, refuse};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, Promises, RandomSettings, Scheme, TuningKey,
+    refuse,
+};
 
 /// TTL, invalidation or push, whichever is cheapest for each object at each cache.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -86,5 +87,16 @@ impl Scheme for Settings {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(cache::Cache::new(cx, *self))
+    }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("bound", self.bound, 1))
+    }
+
+    fn random_settings(random: &mut Random, skew: Span) -> Option<RandomSettings> {
+        let keys = format!(
+            "bound: 8s, (memory: 20s|memory: 5s|mode: invalidate|mode: push), skew: {skew}"
+        );
+        Some(RandomSettings::new(random, &keys, 8.0))
     }
 }

@@ -1,4 +1,5 @@
-//! A server that notifies its subscribers, and remembers each notice until it is known to be applied.
+//! A server that notifies its subscribers, and keeps each notice until the cache reports it as
+//! applied.
 
 use std::collections::BTreeMap;
 
@@ -7,9 +8,7 @@ use stalebed_types::{NodeId, ObjectId, Observation};
 
 use super::Mode;
 use super::message::{Message, Position, Response};
-use crate::context::Context;
-use crate::node::Machine;
-use crate::origin::Origin;
+use crate::{Context, Machine, Origin};
 
 /// The server's record of its notices to one cache.
 #[derive(Default)]
@@ -17,6 +16,13 @@ struct Outbox {
     sent: u64,
     /// For each object, the number of its latest notice, until the cache reports it as applied.
     unconfirmed: BTreeMap<ObjectId, u64>,
+}
+
+impl Outbox {
+    /// The position of the latest notice.
+    fn position(&self, cx: &Context) -> Position {
+        Position { epoch: cx.incarnation, serial: self.sent }
+    }
 }
 
 pub(super) struct Server {
@@ -53,33 +59,15 @@ impl Machine for Server {
                 outbox
                     .unconfirmed
                     .retain(|_, &mut serial| Position { epoch: cx.incarnation, serial } > applied);
-                let missed = outbox
-                    .unconfirmed
-                    .keys()
-                    .map(|&object| (object, self.origin.version(object)))
-                    .collect();
-                let (body, position) = (
-                    self.origin.body(cx, object, held),
-                    Position { epoch: cx.incarnation, serial: outbox.sent },
-                );
-                cx.send(
-                    from,
-                    Message::Response(Response {
-                        id,
-                        object,
-                        body,
-                        is_subscribed,
-                        position,
-                        missed,
-                    }),
-                );
+                let unconfirmed = outbox.unconfirmed.keys();
+                let missed = unconfirmed.map(|&at| (at, self.origin.version(at))).collect();
+                let (body, position) = (self.origin.body(cx, object, held), outbox.position(cx));
+                let response = Response { id, object, body, is_subscribed, position, missed };
+                cx.send(from, Message::Response(response));
             }
             Message::StopPushing(object) => {
-                self.subscribers
-                    .entry(object)
-                    .or_default()
-                    .entry(from)
-                    .and_modify(|mode| *mode = Mode::Invalidate);
+                let subscribers = self.subscribers.entry(object).or_default();
+                subscribers.entry(from).and_modify(|mode| *mode = Mode::Invalidate);
             }
             _ => {}
         }
@@ -96,17 +84,13 @@ impl Machine for Server {
             let outbox = self.outboxes.entry(cache).or_default();
             outbox.sent += 1;
             outbox.unconfirmed.insert(object, outbox.sent);
-            let (position, pushes) =
-                (Position { epoch: cx.incarnation, serial: outbox.sent }, mode == Mode::Push);
+            let (position, pushes) = (outbox.position(cx), mode == Mode::Push);
             cx.observe(Observation::Notified);
-            cx.send(
-                cache,
-                if pushes {
-                    Message::Push(position, page.clone())
-                } else {
-                    Message::Invalidate(position, object, page.version)
-                },
-            );
+            if pushes {
+                cx.send(cache, Message::Push(position, page.clone()));
+            } else {
+                cx.send(cache, Message::Invalidate(position, object, page.version));
+            }
             self.subscriptions -= u64::from(!pushes);
             pushes
         });

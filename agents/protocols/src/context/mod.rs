@@ -103,15 +103,24 @@ impl Context {
         self.effects().outgoing.push(Outgoing::Connect(to));
     }
 
+    pub fn server_of(&self, object: ObjectId) -> NodeId {
+        self.deployment.object(object).server
+    }
+
+    /// This cache's parent, if it has one.
+    pub fn parent(&self) -> Option<NodeId> {
+        self.deployment.parent(self.me)
+    }
+
     /// The node that this cache asks for `object` in a plain hierarchy: its parent or, at the top,
     /// the object's server.
     pub fn upstream(&self, object: ObjectId) -> NodeId {
-        self.deployment.parent(self.me).unwrap_or(self.deployment.object(object).server)
+        self.parent().unwrap_or(self.server_of(object))
     }
 
     /// Connects to every node that [`Self::upstream`] can return.
     pub fn connect_upstream(&mut self) {
-        match self.deployment.parent(self.me) {
+        match self.parent() {
             Some(parent) => self.connect(parent),
             None => self.connect_servers(),
         }
@@ -129,8 +138,13 @@ impl Context {
         self.send_padded(to, &Envelope::Peer(message), self.deployment.message);
     }
 
-    /// Sends a message once, unreliably, to a node or a multicast group.
-    pub fn send_datagram(&mut self, to: Destination, message: impl Message) {
+    /// Sends a message to a server or a cache once, unreliably.
+    pub fn send_datagram(&mut self, to: NodeId, message: impl Message) {
+        self.send_datagram_to(Destination::Node(to), message);
+    }
+
+    /// Like [`Self::send_datagram`], but the destination may be a multicast group.
+    pub fn send_datagram_to(&mut self, to: Destination, message: impl Message) {
         self.count_if_control(&message);
         self.send_padded_datagram(to, &Envelope::Peer(message), self.deployment.message);
     }
@@ -141,11 +155,8 @@ impl Context {
     }
 
     pub fn send_route_datagram(&mut self, to: NodeId, route: Route) {
-        self.send_padded_datagram(
-            Destination::Node(to),
-            &Envelope::<Nothing>::Route(route),
-            Size::ZERO,
-        );
+        let envelope = Envelope::<Nothing>::Route(route);
+        self.send_padded_datagram(Destination::Node(to), &envelope, Size::ZERO);
     }
 
     /// Sends a client's request to a cache.
@@ -161,12 +172,7 @@ impl Context {
     ) -> Result<Envelope<M>, Corrupt> {
         let envelope: Envelope<M> =
             postcard::from_bytes(bytes).map_err(|_| Corrupt::Message { from })?;
-        if let Some(page) = envelope
-            .page()
-            .into_iter()
-            .chain(envelope.pages())
-            .find(|page| !page.is_intact(&self.deployment))
-        {
+        if let Some(page) = envelope.all_pages().find(|page| !page.is_intact(&self.deployment)) {
             return Err(Corrupt::Page { from, object: page.object, version: page.version });
         }
         self.note(Destination::Node(from), true, None, &envelope);

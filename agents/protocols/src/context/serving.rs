@@ -33,7 +33,7 @@ impl Context {
         }
     }
 
-    /// How long a hit takes here.
+    /// How long this cache takes to serve a hit on `page`.
     pub fn time_to_serve(&self, page: &Page) -> Span {
         let options = self.deployment.traits.get(&self.me);
         options.map_or(Span::ZERO, |options| options.time_to_serve(page.size()))
@@ -66,8 +66,7 @@ impl Context {
     /// Hands a message to the transport. At a server it first waits for the time to make the pages
     /// in it.
     pub(super) fn emit(&mut self, envelope: &impl Message, outgoing: Outgoing) {
-        let pages = envelope.page().into_iter().chain(envelope.pages());
-        let made = pages.map(|page| page.object).chain(envelope.changes());
+        let made = envelope.all_pages().map(|page| page.object).chain(envelope.changes());
         match made.map(|object| self.deployment.cost(object)).max() {
             Some(takes) if takes > Span::ZERO && self.deployment.is_server(self.me) => {
                 self.serve(takes, Serving::Made(outgoing));

@@ -32,7 +32,7 @@ pub(super) struct Group {
     pub policy: Option<Adaptation>,
     /// The shortest lease that the group can be granted.
     pub shortest: Span,
-    /// The Δ that its proxies ask for.
+    /// The Δ that the group's proxies ask for.
     pub tolerates: Option<Span>,
 }
 
@@ -56,7 +56,7 @@ impl Group {
         chosen.unwrap_or(self.lease).max(self.shortest)
     }
 
-    /// The leader under the hash policy (§3.1).
+    /// The object's leader under the hash-based selection policy (§3.1).
     pub fn hashed(&self, object: ObjectId) -> NodeId {
         let Seed(hash) = Seed(object.0.into()).named("leader");
         self.proxies[(hash % self.proxies.len() as u64) as usize]

@@ -3,13 +3,11 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Destination, NodeId, ObjectId, Version};
+use stalebed_types::{NodeId, ObjectId, Version};
 
 use super::terms::{LeaseId, Terms};
-use crate::context::Context;
-use crate::fetches::FetchId;
 use crate::message::{self, Body, IMS, NOTICE, RECORD, Subjects, Summary, request_summary};
-use crate::page::Page;
+use crate::{Context, FetchId, Page};
 
 /// The most terms in one heartbeat. That many fit in one packet, so a lost packet loses no others.
 const TERMS_PER_HEARTBEAT: usize = 20;
@@ -169,7 +167,7 @@ impl Heartbeats {
     pub fn send(self, cx: &mut Context) {
         for (to, all) in self.0 {
             for part in all.chunks(TERMS_PER_HEARTBEAT) {
-                cx.send_datagram(Destination::Node(to), Message::Heartbeat(part.to_vec()));
+                cx.send_datagram(to, Message::Heartbeat(part.to_vec()));
             }
         }
     }

@@ -28,14 +28,16 @@ use std::sync::Arc;
 
 use groups::Groups;
 use proxy::Proxy;
+use rand::RngExt;
 use server::Server;
 use settings::Regions;
 pub use settings::Settings;
-use stalebed_types::{Guarantee, NodeId, Span};
+use stalebed_types::{Guarantee, NodeId, Random, Span};
 
-use crate::context::Context;
-use crate::node::AnyMachine;
-use crate::{BadSetting, Deployment, Promises, Scheme, require};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, Promises, RandomSettings, Scheme, TuningKey, pick,
+    require,
+};
 
 impl Scheme for Settings {
     fn check(&self, deployment: &Deployment) -> Result<(), BadSetting> {
@@ -84,5 +86,33 @@ impl Scheme for Settings {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Proxy::new(cx, self.clone()))
+    }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("delta", self.delta, 100))
+    }
+
+    fn random_settings(random: &mut Random, skew: Span) -> Option<RandomSettings> {
+        // Each choice of Δ comes with the largest Δ that it can give.
+        let deltas = [
+            ("delta: 0s", 2.0),
+            ("delta: 0s", 2.0),
+            ("delta: 0s(|, acknowledged: false|, acknowledged: false, heartbeat: 1s)", 2.0),
+            ("delta: 4s(|, heartbeat: 1s, silence: 2500ms)", 4.0),
+            ("delta: 4s, notify: end(|, heartbeat: 1s)", 4.0),
+            ("delta: 4s, deltas: [{objects: [0, 0], delta: 0s}]", 4.0),
+            ("load: {low: 1, high: 3}, heartbeat: 2s", 30.0),
+        ];
+        let ((delta, lag), lease) = (pick(random, &deltas), random.random_range(10..=30));
+        let policy = "lease_by: {(age: 0.5|state: 4|renewals: 0.2)}, min_lease: 8s, ";
+        let policy = if random.random_bool(0.25) { policy } else { "" };
+        let keys = format!(
+            "regions: ({{split: 1}}|{{split: 1}}|{{split: 1}}|named|named|named|each), \
+             leader: (first|first, directory: multicast|hash|hash, directory: none), \
+             (|fanout: 1, |fanout: 2, )lease: {lease}s, {policy}{delta}, skew: {skew}, \
+             leader_updates: (true|false), renewal: (eager|eager, idle: 3s|eager, update_after: 0|\
+             eager, update_after: 1, update_size: 2KB|lazy|lazy, update_after: 0)"
+        );
+        Some(RandomSettings { weight: 5, ..RandomSettings::new(random, &keys, lag) })
     }
 }

@@ -10,9 +10,7 @@ use super::groups::Groups;
 use super::message::{Heartbeats, Message, Notice, Purpose, Request, Response};
 use super::settings::{Notify, Settings};
 use super::terms::{LeaseId, Terms};
-use crate::context::Context;
-use crate::node::Machine;
-use crate::origin::Origin;
+use crate::{Context, Machine, Origin};
 
 pub(super) struct Server {
     settings: Settings,
@@ -79,7 +77,8 @@ impl Lease {
         cx.send(self.terms.leader, Message::Notice(notice));
     }
 
-    /// The current version as an update, if this lease gets those (§3.4).
+    /// An update with the current version, if this lease is sent updates and not only invalidations
+    /// (§3.4).
     fn update(&self, cx: &Context, settings: &Settings, origin: &Origin) -> Option<Purpose> {
         let object = self.terms.object;
         let onward = settings.updates_members(self.renewals, cx.deployment.object(object).size);
@@ -164,10 +163,8 @@ impl Server {
             lease.send_notice(cx, &self.settings, Purpose::Lease { joiner: Some(joiner), copy });
             None
         };
-        cx.send(
-            joiner.proxy,
-            Message::Response(Response { id, object, body, under: None, notice }),
-        );
+        let response = Response { id, object, body, under: None, notice };
+        cx.send(joiner.proxy, Message::Response(response));
     }
 
     /// Renews a lease. A renewal that comes after the expiry makes a new lease, unless another

@@ -128,13 +128,13 @@ pub(super) enum Renewal {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Notify {
-    /// At once, or as soon as Δ has passed since the last notification.
+    /// A write is notified at once, or as soon as Δ has passed since the last notification.
     Start,
-    /// Δ after the write, and not at all if the lease has ended by then.
+    /// A write is notified Δ later, and not at all if the lease has ended by then.
     End,
 }
 
-/// Δ for the objects from one number to another.
+/// Δ for a range of objects, given by the numbers of the first and the last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ObjectsDelta {
@@ -218,11 +218,8 @@ impl Settings {
         let own = self.leases.values().map(|&lease| ("leases", lease));
         for (key, lease) in own.chain([("lease", self.lease)]) {
             require(lease >= Span::from_secs(1), key, "a lease must last at least 1s")?;
-            require(
-                self.skew * 4 <= lease,
-                "skew",
-                "the skew can be at most a quarter of a lease",
-            )?;
+            let why = "the skew can be at most a quarter of a lease";
+            require(self.skew * 4 <= lease, "skew", why)?;
         }
         let groups = Groups::new(self, deployment).all;
         self.validate_policies(&groups)?;
@@ -239,11 +236,8 @@ impl Settings {
         let is_delayed = |group: &Group| {
             objects().any(|object| self.fixed_delta(group, object) != Some(Span::ZERO))
         };
-        require(
-            self.notify == Notify::Start || groups.iter().any(is_delayed),
-            "notify",
-            "every lease has Δ = 0, so every write is notified at once; set `delta`",
-        )?;
+        let why = "every lease has Δ = 0, so every write is notified at once; set `delta`";
+        require(self.notify == Notify::Start || groups.iter().any(is_delayed), "notify", why)?;
         require(self.fanout != Some(0), "fanout", "a tree needs a fanout of at least 1")?;
         let is_findable = self.directory != Directory::None || self.leader == Leader::Hash;
         require(is_findable, "directory", "without a directory, only `leader: hash` can be found")?;
@@ -260,11 +254,8 @@ impl Settings {
         let Some(interval) = self.heartbeat else {
             return require(self.silence.is_none(), "silence", "`silence` needs `heartbeat`");
         };
-        require(
-            interval >= Span::from_millis(1),
-            "heartbeat",
-            "the interval must be at least 1ms",
-        )?;
+        let why = "the interval must be at least 1ms";
+        require(interval >= Span::from_millis(1), "heartbeat", why)?;
         let why = "the silence must be longer than the heartbeat's interval and the skew together";
         require(self.silence() > interval + self.skew, "silence", why)?;
         let is_heard = |group: &Group| objects().any(|object| !self.is_strong(group, object));

@@ -52,11 +52,8 @@ pub fn audit(deployment: &Deployment, nodes: &[Option<(&Node, Time)>]) -> Result
 /// A source's channels and, if it holds `object` as valid, the version and its readers.
 fn upstream(node: &Node, object: ObjectId) -> (&Channels, Option<(Version, &Readers)>) {
     if let Some(server) = node.machine::<Server>() {
-        let state = server.pages.get(&object);
-        return (
-            &server.channels,
-            state.map(|page| (server.origin.version(object), &page.readers)),
-        );
+        let readers = server.pages.get(&object).map(|page| &page.readers);
+        return (&server.channels, Some(server.origin.version(object)).zip(readers));
     }
     let cache = node.machine::<Cache>().expect("a source is a server or a cache");
     let entry = cache.store.entry(object);

@@ -8,8 +8,7 @@ use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, Version};
 
 use super::message::{Content, Heartbeat, Message, Path, Position, Record, Routes, Serial, Update};
 use super::{Settings, Upward, children_group, top_group};
-use crate::Deployment;
-use crate::context::Context;
+use crate::{Context, Deployment};
 
 /// The node or nodes that listen to a channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +22,7 @@ pub(super) enum Audience {
 }
 
 impl Audience {
-    /// The one listener, where there is only one.
+    /// The listener, unless the audience is a multicast group.
     pub fn node(self) -> Option<NodeId> {
         match self {
             Self::Parent(node) | Self::Peer(node) => Some(node),
@@ -60,7 +59,7 @@ impl Readers {
 /// The heartbeats from this node to one audience.
 struct Channel {
     audience: Audience,
-    /// The records of the last T.
+    /// The records that were made within the last lease T, which each heartbeat repeats.
     records: VecDeque<(Time, Serial, Record)>,
     /// The number of the newest record that has been dropped from `records`.
     floor: Serial,
@@ -92,7 +91,7 @@ impl Channel {
             joined: self.joined,
             queries: queries.iter().copied().filter(listens).collect(),
         };
-        cx.send_datagram(self.audience.destination(cx), Message::Heartbeat(heartbeat));
+        cx.send_datagram_to(self.audience.destination(cx), Message::Heartbeat(heartbeat));
     }
 }
 
@@ -222,7 +221,7 @@ impl Channels {
         let push = Message::Push(Update { content, grant: self.position, chain });
         match audience.destination(cx) {
             Destination::Node(node) => cx.send(node, push),
-            group => cx.send_datagram(group, push),
+            group => cx.send_datagram_to(group, push),
         }
     }
 
@@ -233,20 +232,14 @@ impl Channels {
         channels.flat_map(|channel| &channel.records).map(|&(_, serial, record)| (serial, record))
     }
 
-    fn record(
-        &mut self,
-        cx: &mut Context,
-        audience: Audience,
-        record: Record,
-        may_be_urgent: bool,
-    ) {
+    fn record(&mut self, cx: &mut Context, audience: Audience, record: Record, is_urgent: bool) {
         let position = self.advance();
         self.channel(audience).records.push_back((cx.now, position.serial, record));
-        if may_be_urgent
+        if is_urgent
             && self.upward == Upward::Immediate
             && let Some(node) = audience.node()
         {
-            cx.send_datagram(Destination::Node(node), Message::Urgent(position, record));
+            cx.send_datagram(node, Message::Urgent(position, record));
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use stalebed_types::{NodeId, ObjectId, Time, Version};
 
-use crate::fetches::FetchId;
+use crate::FetchId;
 use crate::message::{self, Body, IMS, NOTICE, RECORD, Subjects, Summary, request_summary};
 use crate::page::{Delta, Page};
 

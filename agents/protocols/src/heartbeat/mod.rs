@@ -33,17 +33,19 @@ use std::sync::Arc;
 #[cfg(any(test, feature = "testing"))]
 pub use audit::audit;
 use cache::Cache;
+use rand::RngExt;
 use rustc_hash::FxHashMap;
 use server::Server;
 #[cfg(any(test, feature = "testing"))]
 pub use settings::Sabotage;
 use settings::{Push, Upward};
 pub use settings::{Service, Settings};
-use stalebed_types::{GroupId, Guarantee, NodeId, Span};
+use stalebed_types::{GroupId, Guarantee, NodeId, Random, Span};
 
-use crate::context::Context;
-use crate::node::AnyMachine;
-use crate::{BadSetting, Deployment, Promises, Reading, Role, Scheme};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, Promises, RandomSettings, Reading, Role, Scheme,
+    TuningKey, pick,
+};
 
 /// The multicast group of a cache's children.
 fn children_group(parent: NodeId) -> GroupId {
@@ -92,5 +94,23 @@ impl Scheme for Settings {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache::new(cx, self.clone()))
+    }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        let proportional = self.lease.map(|lease| ("lease", lease.secs()));
+        Some(TuningKey { proportional, ..TuningKey::time("interval", self.interval, 100) })
+    }
+
+    fn random_settings(random: &mut Random, skew: Span) -> Option<RandomSettings> {
+        let interval = random.random_range(1..3u32);
+        let lease = interval * random.random_range(3..6);
+        let service = pick(random, &["all", "all", "(marked|requested), ttl: 2s"]);
+        let keys = format!(
+            "interval: {interval}s, lease: {lease}s, skew: {skew}, upward: (immediate|heartbeat), \
+             direct: (true|false|false|false), service: {service}, push: (never|always|\
+             always, delta: true|selective, counter: {{threshold: 2}}|selective, delta: true)"
+        );
+        let lag = if service == "all" { 1.1 * f64::from(interval) } else { 2.2 };
+        Some(RandomSettings { weight: 8, ..RandomSettings::new(random, &keys, lag) })
     }
 }

@@ -14,6 +14,7 @@ enum Subject {
     Server(NodeId),
 }
 
+#[derive(Default)]
 pub(super) struct Neighbour {
     /// The neighbour's incarnation.
     epoch: u32,
@@ -39,18 +40,7 @@ pub(super) struct Neighbour {
 
 impl Neighbour {
     pub fn new(epoch: u32) -> Self {
-        Self {
-            epoch,
-            expires: None,
-            broken: None,
-            seen: 0,
-            latest: FxHashMap::default(),
-            log: VecDeque::new(),
-            forgotten: 0,
-            table: Routes::new(),
-            joined: 0,
-            announced: 0,
-        }
+        Self { epoch, ..Self::default() }
     }
 
     pub fn epoch(&self) -> u32 {

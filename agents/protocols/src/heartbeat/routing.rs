@@ -11,7 +11,7 @@ use stalebed_types::NodeId;
 use super::channels::Audience;
 use super::message::Routes;
 use super::neighbour::Neighbour;
-use crate::context::Context;
+use crate::Context;
 
 #[derive(Default)]
 pub(super) struct ServerRoutingTable {
@@ -46,10 +46,8 @@ impl ServerRoutingTable {
 
     /// The table to send a parent or a peer.
     pub fn table_for(&self, me: NodeId, audience: Audience) -> Routes {
-        let usable = self
-            .sourced
-            .iter()
-            .filter(|(_, path)| audience.node().is_some_and(|listener| !path.contains(&listener)));
+        let Some(listener) = audience.node() else { return Routes::new() };
+        let usable = self.sourced.iter().filter(|(_, path)| !path.contains(&listener));
         usable.map(|(&server, path)| (server, [path.as_slice(), &[me]].concat())).collect()
     }
 
@@ -61,7 +59,7 @@ impl ServerRoutingTable {
         if let Some(path) = self.sourced.get(&server) {
             return NextHop::Neighbour(path.last().copied().unwrap_or(server));
         }
-        if let Some(parent) = cx.deployment.parent(cx.me) {
+        if let Some(parent) = cx.parent() {
             return NextHop::Neighbour(parent);
         }
         match self.located.get(&server) {

@@ -7,10 +7,7 @@ use stalebed_types::{NodeId, ObjectId, Observation, Time};
 use super::channels::{Audience, Channels, Readers};
 use super::message::{Content, Message, Path, Request, Response, Routes, Terms, Want};
 use super::{Settings, bound};
-use crate::context::Context;
-use crate::message::Body;
-use crate::node::Machine;
-use crate::origin::Origin;
+use crate::{Body, Context, Machine, Origin};
 
 pub(super) struct Server {
     settings: Settings,
@@ -108,7 +105,8 @@ impl Machine for Server {
             && self.settings.serves(cx.deployment.object(object).perishable, state.demanded);
         let base = (pushes && self.settings.delta).then(|| self.origin.page(cx, object));
 
-        self.channels.invalidate(cx, &state.readers, (object, self.origin.version(object)), pushes);
+        let old = (object, self.origin.version(object));
+        self.channels.invalidate(cx, &state.readers, old, pushes);
         let mut told = state.readers.audiences().len();
         self.origin.commit(cx, object);
 

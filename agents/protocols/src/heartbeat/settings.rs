@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stalebed_types::Span;
 
-use crate::{BadSetting, refuse};
+use crate::{BadSetting, refuse, require};
 
 /// Heartbeat multicast invalidation.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -64,9 +64,9 @@ impl Default for Settings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Upward {
-    /// With the next heartbeat, as the paper's text has it.
+    /// It goes with the next heartbeat, as the paper's text says.
     Heartbeat,
-    /// At once, and again with each heartbeat.
+    /// It goes at once, and again with each heartbeat.
     Immediate,
 }
 
@@ -85,9 +85,9 @@ pub(super) enum Push {
 pub(super) struct Counter {
     /// θ: a page is pushed while its counter is above this.
     pub(super) threshold: u32,
-    /// β: what a request adds.
+    /// β: what a request adds to the counter.
     pub(super) request: u32,
-    /// γ: what an invalidation takes away.
+    /// γ: what an invalidation subtracts from the counter.
     pub(super) invalidation: u32,
     /// The paper's counter has no bounds, but its authors' code holds it within 0 and this.
     pub(super) ceiling: u32,
@@ -160,9 +160,8 @@ impl Settings {
     }
 
     pub(super) fn validate(&self) -> Result<(), BadSetting> {
-        if self.interval < Span::from_millis(1) {
-            return refuse("interval", "the heartbeat interval must be at least 1ms");
-        }
+        let why = "the heartbeat interval must be at least 1ms";
+        require(self.interval >= Span::from_millis(1), "interval", why)?;
         if self.trusted_for() <= self.interval {
             let key = if self.lease() <= self.interval { "lease" } else { "skew" };
             let (interval, trusted_for) = (self.interval, self.trusted_for());
@@ -172,18 +171,15 @@ impl Settings {
             );
             return refuse(key, &why);
         }
-        if self.counter.is_some() && self.push != Push::Selective {
-            return refuse("counter", "`counter` has no effect without `push: selective`");
+        if let Some(Counter { threshold, request, ceiling, .. }) = self.counter {
+            let why = "`counter` has no effect without `push: selective`";
+            require(self.push == Push::Selective, "counter", why)?;
+            let why = "nothing is pushed unless `ceiling` is above `threshold`";
+            require(ceiling > threshold, "counter", why)?;
+            require(request > 0, "counter", "nothing is pushed if a `request` adds 0")?;
         }
-        if self.counter.is_some_and(|counter| counter.ceiling <= counter.threshold) {
-            return refuse("counter", "nothing is pushed unless `ceiling` is above `threshold`");
-        }
-        if self.counter.is_some_and(|counter| counter.request == 0) {
-            return refuse("counter", "nothing is pushed if a `request` adds 0");
-        }
-        if self.delta && self.push == Push::Never {
-            return refuse("delta", "`delta` has no effect without `push`");
-        }
+        let why = "`delta` has no effect without `push`";
+        require(!self.delta || self.push != Push::Never, "delta", why)?;
         match (self.service, self.ttl) {
             (Service::All, Some(_)) => {
                 refuse("ttl", "`ttl` has no effect unless `service` is `marked` or `requested`")

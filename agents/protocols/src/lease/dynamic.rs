@@ -13,7 +13,7 @@ use stalebed_types::{NodeId, ObjectId, Span, Time, Version};
 
 use super::message::{Guidance, Instruction, Request};
 use super::settings::Thresholds;
-use crate::context::Context;
+use crate::Context;
 
 pub(super) struct Policy {
     thresholds: Thresholds,

@@ -9,8 +9,7 @@ use stalebed_types::{NodeId, NodeMap, ObjectId, Observation, Queue, SmallMap, Ti
 
 use super::Config;
 use super::message::{Connection, Grant, Guidance, Message, Notice, Request};
-use crate::context::{Context, StableTable};
-use crate::message::Body;
+use crate::{Body, Context, StableTable};
 
 pub(super) struct Lessor {
     /// The volume's server.
@@ -179,10 +178,7 @@ impl Lessor {
             child.owed.push((notice, wait));
             if let Some(end) = wait {
                 *self.awaited.entry(object).or_default() += 1;
-                self.schedule(
-                    end.min(cx.now + cx.deployment.retry_limit()),
-                    Due::Acknowledgement(node, notice),
-                );
+                self.schedule_retry(cx, end, node, notice);
             }
             if wait.is_some() || !self.delayed {
                 cx.send(node, Message::Invalidate(notice));
@@ -279,10 +275,7 @@ impl Lessor {
         let Some((_, wait)) = child.owed.iter_mut().find(|owed| owed.0 == notice) else { return };
         if let Some(end) = wait.filter(|&end| end > cx.now) {
             cx.send(node, Message::Invalidate(notice));
-            return self.schedule(
-                end.min(cx.now + cx.deployment.retry_limit()),
-                Due::Acknowledgement(node, notice),
-            );
+            return self.schedule_retry(cx, end, node, notice);
         }
         if wait.take().is_some() {
             end_wait(&mut self.awaited, notice.object);
@@ -291,6 +284,12 @@ impl Lessor {
             child.epoch = None;
             child.owed.retain(|(_, wait)| wait.is_some());
         }
+    }
+
+    /// Looks at an invalidation again when the transport gives up on it, or when the wait ends.
+    fn schedule_retry(&mut self, cx: &Context, end: Time, node: NodeId, notice: Notice) {
+        let due = end.min(cx.now + cx.deployment.retry_limit());
+        self.schedule(due, Due::Acknowledgement(node, notice));
     }
 
     fn schedule(&mut self, at: Time, due: Due) {

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 use stalebed_types::{NodeId, ObjectId, Size, Span, Time, Version};
 
+use crate::Page;
 use crate::message::{self, Body, GET, IMS, NOTICE, RECORD, Subjects, Summary, request_summary};
-use crate::page::Page;
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {

@@ -29,11 +29,11 @@ use cache::Cache;
 use server::Server;
 pub use settings::{AdaptiveLease, Callback, ObjectLease, VolumeLease};
 use settings::{Config, Kind};
-use stalebed_types::{Guarantee, Span};
+use stalebed_types::{Guarantee, Random, Span};
 
-use crate::context::Context;
-use crate::node::AnyMachine;
-use crate::{BadSetting, Deployment, Promises, Scheme};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, Promises, RandomSettings, Scheme, TuningKey,
+};
 
 impl<K: Kind> Scheme for K {
     fn check(&self, _: &Deployment) -> Result<(), BadSetting> {
@@ -55,5 +55,13 @@ impl<K: Kind> Scheme for K {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache::new(cx, &self.config()))
+    }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        self.key_to_tune()
+    }
+
+    fn random_settings(random: &mut Random, skew: Span) -> Option<RandomSettings> {
+        Some(K::draw(random, skew))
     }
 }

@@ -1,15 +1,13 @@
 //! The origin server, whose writes commit only when no cache can serve the previous version (yin99
 //! §2).
 
-use stalebed_types::{Destination, NodeId, ObjectId, Observation, Span, Time};
+use stalebed_types::{NodeId, ObjectId, Observation, Span, Time};
 
 use super::Config;
 use super::dynamic::Policy;
 use super::lessor::{Lessor, Offer};
 use super::message::{Guidance, Message, Request};
-use crate::context::Context;
-use crate::node::Machine;
-use crate::origin::Origin;
+use crate::{Context, Machine, Origin};
 
 pub(super) struct Server {
     config: Config,
@@ -96,7 +94,7 @@ impl Machine for Server {
                 self.commit_what_is_clear(cx);
             }
             Message::Probe { sent } => {
-                cx.send_datagram(Destination::Node(from), Message::Alive { probed: Some(sent) });
+                cx.send_datagram(from, Message::Alive { probed: Some(sent) });
             }
             _ => {}
         }

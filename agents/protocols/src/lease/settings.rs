@@ -1,11 +1,12 @@
 //! The scenario keys of the four kinds of lease, and the one configuration that each reduces to.
 
+use rand::RngExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Ratio, Span};
+use stalebed_types::{Random, Ratio, Span};
 
 use crate::lease_length::Adaptation;
-use crate::{BadSetting, require};
+use crate::{BadSetting, RandomSettings, TuningKey, pick, require};
 
 /// Invalidation with acknowledged writes, and no expiry.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -117,6 +118,14 @@ pub(crate) struct Config {
 pub(crate) trait Kind {
     fn config(&self) -> Config;
 
+    /// Implements [`Scheme::random_settings`](crate::Scheme::random_settings) for this kind.
+    fn draw(random: &mut Random, skew: Span) -> RandomSettings;
+
+    /// Implements [`Scheme::tuning_key`](crate::Scheme::tuning_key) for this kind.
+    fn key_to_tune(&self) -> Option<TuningKey> {
+        None
+    }
+
     /// Checks the keys that only this kind has.
     fn check_keys(&self) -> Result<(), BadSetting> {
         Ok(())
@@ -135,38 +144,47 @@ impl Config {
     }
 
     pub fn check(&self) -> Result<(), BadSetting> {
+        let why = "a lease is trusted for its length less `skew`, so `skew` must be shorter";
         require(
             self.skew == Span::ZERO || self.longest().is_none_or(|lease| self.skew < lease),
             "skew",
-            "a lease is trusted for its length less `skew`, so `skew` must be shorter",
+            why,
         )?;
-        require(
-            self.hierarchy != Hierarchy::Dynamic || self.volume.is_some(),
-            "hierarchy",
-            "only `kind: volume-lease` has a dynamic hierarchy; choose `flat` or `static`",
-        )?;
-        require(
-            self.hierarchy != Hierarchy::Flat || self.fallback.is_none(),
-            "fallback",
-            "`fallback` has no effect with `hierarchy: flat`",
-        )?;
-        require(
-            self.fallback.is_none_or(|wait| wait >= Span::from_millis(1)),
-            "fallback",
-            "a parent needs at least 1ms to answer",
-        )
+        let why = "only `kind: volume-lease` has a dynamic hierarchy; choose `flat` or `static`";
+        require(self.hierarchy != Hierarchy::Dynamic || self.volume.is_some(), "hierarchy", why)?;
+        let why = "`fallback` has no effect with `hierarchy: flat`";
+        require(self.hierarchy != Hierarchy::Flat || self.fallback.is_none(), "fallback", why)?;
+        let why = "a parent needs at least 1ms to answer";
+        require(self.fallback.is_none_or(|wait| wait >= Span::from_millis(1)), "fallback", why)
     }
 }
+
+/// The random choice of hierarchy for the kinds that have no dynamic one.
+const ANY_HIERARCHY: &str = "hierarchy: (flat|static|static, fallback: 300ms)";
 
 impl Kind for Callback {
     fn config(&self) -> Config {
         Config::new(None, Span::ZERO, self.hierarchy, self.fallback)
+    }
+
+    fn draw(random: &mut Random, _: Span) -> RandomSettings {
+        RandomSettings::new(random, ANY_HIERARCHY, 0.0)
     }
 }
 
 impl Kind for ObjectLease {
     fn config(&self) -> Config {
         Config::new(Some(self.lease), self.skew, self.hierarchy, self.fallback)
+    }
+
+    fn key_to_tune(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("lease", self.lease, 100))
+    }
+
+    fn draw(random: &mut Random, skew: Span) -> RandomSettings {
+        let (lease, skew) = pick(random, &[(0, Span::ZERO), (15, skew)]);
+        let keys = format!("lease: {lease}s, skew: {skew}, {ANY_HIERARCHY}");
+        RandomSettings { has_hits: lease > 0, ..RandomSettings::new(random, &keys, 0.0) }
     }
 }
 
@@ -178,6 +196,17 @@ impl Kind for AdaptiveLease {
 
     fn check_keys(&self) -> Result<(), BadSetting> {
         self.by.check("by")
+    }
+
+    fn key_to_tune(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("max", self.max, 100))
+    }
+
+    fn draw(random: &mut Random, skew: Span) -> RandomSettings {
+        let policies = [("age: 0.5", false), ("state: 5", false), ("renewals: 0.1", true)];
+        let (by, has_hits) = pick(random, &policies);
+        let keys = format!("by: {{{by}}}, max: 30s, skew: {skew}, {ANY_HIERARCHY}");
+        RandomSettings { has_hits, ..RandomSettings::new(random, &keys, 0.0) }
     }
 }
 
@@ -207,12 +236,24 @@ impl Kind for VolumeLease {
         let Some(keys) = self.policy else { return Ok(()) };
         let is_dynamic = self.hierarchy == Hierarchy::Dynamic;
         require(is_dynamic, "policy", "`policy` needs `hierarchy: dynamic`")?;
-        require(
-            keys.interval != Some(Span::ZERO)
-                && keys.samples != Some(0)
-                && keys.load.is_none_or(|load| load > 0.0),
-            "policy",
-            "`interval`, `samples` and `load` must be above 0",
-        )
+        let is_zero = keys.interval == Some(Span::ZERO) || keys.samples == Some(0);
+        let why = "`interval`, `samples` and `load` must be above 0";
+        require(!is_zero && keys.load.is_none_or(|load| load > 0.0), "policy", why)
+    }
+
+    fn key_to_tune(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("volume", self.volume?, 100))
+    }
+
+    /// The dynamic policies decide on very few samples, so that joins and splits never stop.
+    fn draw(random: &mut Random, skew: Span) -> RandomSettings {
+        let volume = random.random_range(4..20);
+        let keys = format!(
+            "volume: {volume}s, object: (6s|30s|1d), skew: {skew}, delayed: (true|false), \
+             hierarchy: (flat|static|static, fallback: 300ms|dynamic|\
+             dynamic, policy: {{interval: 1s, samples: 1, margin: 0%}}|\
+             dynamic, fallback: 300ms, policy: {{interval: 2s, samples: 2, load: 0.4}})"
+        );
+        RandomSettings { weight: 5, ..RandomSettings::new(random, &keys, 0.0) }
     }
 }

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Version};
 
-use crate::fetches::FetchId;
 use crate::message::{self, GET, RECORD, Subjects, Summary};
-use crate::page::Page;
+use crate::{FetchId, Page};
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {
@@ -33,10 +32,6 @@ impl message::Message for Message {
             }
             Self::Response { changed, .. } => Summary::pages("pages", changed),
         }
-    }
-
-    fn page(&self) -> Option<&Page> {
-        None
     }
 
     fn pages(&self) -> &[Page] {

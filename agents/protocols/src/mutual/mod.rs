@@ -10,16 +10,14 @@ use std::sync::Arc;
 use message::Message;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, ReadId, Span, Time, Version};
+use stalebed_types::{
+    Guarantee, NodeId, ObjectId, Observation, Random, ReadId, Span, Time, Version,
+};
 
-use crate::context::Context;
-use crate::fetches::{FetchId, Fetches};
-use crate::message::Get;
-use crate::node::{AnyMachine, Machine};
-use crate::origin::Origin;
-use crate::page::Page;
-use crate::store::Store;
-use crate::{BadSetting, Deployment, Promises, Scheme, require};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, FetchId, Fetches, Get, Machine, Origin, Page,
+    Promises, RandomSettings, Scheme, Store, TuningKey, require,
+};
 
 /// The largest group in bytes. Both transports can carry a message of this size.
 const MAX_GROUP: u64 = 64 << 20;
@@ -62,6 +60,14 @@ impl Scheme for Settings {
         cx.connect_upstream();
         Box::new(Cache { ttl: self.ttl, store: Store::new(cx), fetches: Fetches::new() })
     }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("ttl", self.ttl, 1))
+    }
+
+    fn random_settings(random: &mut Random, _: Span) -> Option<RandomSettings> {
+        Some(RandomSettings { needs_embedded: true, ..RandomSettings::new(random, "ttl: 8s", 8.0) })
+    }
 }
 
 /// A response with those of `pages` that an asker with the versions `held` lacks.
@@ -84,12 +90,8 @@ impl Machine for Server {
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         if let Message::Request { id, page, held } = message {
             cx.observe(Observation::ServerHit);
-            let response = response(
-                id,
-                cx.deployment.group(page).map(|object| self.0.page(cx, object)),
-                &held,
-            );
-            cx.send(from, response);
+            let pages = cx.deployment.group(page).map(|object| self.0.page(cx, object));
+            cx.send(from, response(id, pages, &held));
         }
     }
 

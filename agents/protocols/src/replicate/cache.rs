@@ -3,19 +3,12 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use rand::RngExt;
-use stalebed_types::{
-    Destination, NodeId, ObjectId, Observation, ReadId, Span, Time, Version, earliest,
-};
+use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Span, Time, Version, earliest};
 
 use super::children::{Children, MISSED_CHECKS, sum_of};
 use super::message::{Message, Ping};
 use super::{Settings, Tree, Update, tree};
-use crate::context::Context;
-use crate::fetches::{FetchId, Fetches};
-use crate::message::{Body, Get};
-use crate::node::Machine;
-use crate::page::Page;
-use crate::store::Store;
+use crate::{Body, Context, FetchId, Fetches, Get, Machine, Page, Store};
 
 /// How long a page may be in transit before a poll asks for it again.
 const SLOW_PAGE: Span = Span::from_millis(7500);
@@ -91,13 +84,11 @@ impl Cache {
     }
 
     fn position(&mut self, cx: &Context, object: ObjectId) -> &mut TreePosition {
-        self.positions
-            .get_mut(&cx.deployment.object(object).server)
-            .expect("a cache is in every server's tree")
+        self.positions.get_mut(&cx.server_of(object)).expect("a cache is in every server's tree")
     }
 
     fn known(&self, cx: &Context, object: ObjectId) -> Version {
-        let position = &self.positions[&cx.deployment.object(object).server];
+        let position = &self.positions[&cx.server_of(object)];
         position.known.get(&object).copied().unwrap_or_default()
     }
 
@@ -135,7 +126,7 @@ impl Cache {
         }
     }
 
-    /// Stores a page unless a newer one is here, and returns the newer.
+    /// Stores a page unless a newer version is stored, and returns whichever is newer.
     fn keep(&mut self, cx: &mut Context, page: Page) -> Page {
         if let Some(newer) = self.store.page(page.object).filter(|held| held.version > page.version)
         {
@@ -211,10 +202,7 @@ impl Cache {
                 let depends = level == position.current;
                 let sum = (depends && self.settings.update.notifies())
                     .then(|| sum_of(&position.versions()));
-                cx.send_datagram(
-                    Destination::Node(ancestor),
-                    Message::Ping(Ping { server, depends, sum }),
-                );
+                cx.send_datagram(ancestor, Message::Ping(Ping { server, depends, sum }));
             }
         }
     }
@@ -230,10 +218,8 @@ fn reply(cx: &mut Context, asker: Asker, page: &Page, hit: bool) {
     match asker {
         Asker::Client { client, read } => cx.answer(client, read, page, hit),
         Asker::Cache { cache, id, held } => {
-            cx.send(
-                cache,
-                Message::Response { id, object: page.object, body: Body::unless_held(page, held) },
-            );
+            let body = Body::unless_held(page, held);
+            cx.send(cache, Message::Response { id, object: page.object, body });
         }
     }
 }
@@ -273,11 +259,8 @@ impl Machine for Cache {
         }
         if let Some(period) = self.settings.period.filter(|_| polls) {
             self.next_poll = Some(cx.now + period);
-            let held = self
-                .store
-                .entries()
-                .map(|(object, _)| object)
-                .filter(|&object| self.store.page(object).is_some());
+            let objects = self.store.entries().map(|(object, _)| object);
+            let held = objects.filter(|&object| self.store.page(object).is_some());
             for object in held.collect::<Vec<_>>() {
                 self.refresh(cx, object);
             }

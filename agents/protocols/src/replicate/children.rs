@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use stalebed_types::{NodeId, ObjectId, Span, Time, Version};
 
 use super::message::{Message, Ping};
-use crate::context::Context;
+use crate::Context;
 
 /// How many checks may go unanswered before a node turns from its parent to the next ancestor.
 pub(super) const MISSED_CHECKS: u32 = 3;
@@ -41,15 +41,9 @@ impl Children {
             let until = self.0.entry(child).or_insert(cx.now);
             *until = (cx.now + repair * (MISSED_CHECKS + 1)).max(*until);
         }
-        let versions = if ping.sum.is_some_and(|sum| sum != sum_of(&versions)) {
-            versions
-        } else {
-            Vec::new()
-        };
-        cx.send_datagram(
-            stalebed_types::Destination::Node(child),
-            Message::Pong { server: ping.server, versions },
-        );
+        let has_missed = ping.sum.is_some_and(|sum| sum != sum_of(&versions));
+        let versions = if has_missed { versions } else { Vec::new() };
+        cx.send_datagram(child, Message::Pong { server: ping.server, versions });
     }
 }
 

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 use stalebed_types::{NodeId, ObjectId, Version};
 
-use crate::fetches::FetchId;
 use crate::message::{self, Body, NOTICE, RECORD, Subjects, Summary, request_summary};
-use crate::page::Page;
+use crate::{FetchId, Page};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Message {

@@ -16,12 +16,13 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Guarantee, Span};
+use stalebed_types::{Guarantee, Random, Span};
 pub use tree::depths;
 
-use crate::context::Context;
-use crate::node::AnyMachine;
-use crate::{BadSetting, Deployment, Promises, Scheme, refuse};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, Promises, RandomSettings, Scheme, TuningKey, pick,
+    refuse,
+};
 
 /// Replicas of live content, updated by unicast or over a tree.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -115,5 +116,19 @@ impl Scheme for Settings {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(cache::Cache::new(cx, *self))
+    }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("period", self.period?, 100))
+    }
+
+    fn random_settings(random: &mut Random, _: Span) -> Option<RandomSettings> {
+        let choices = [
+            ("update: (push|invalidate), tree: (unicast|binary), repair: 2s", 0.0),
+            ("update: expire, period: 8s(|, tree: binary, repair: 2s)", 8.0),
+            ("update: poll, period: 5s(|, tree: binary, repair: 2s)", 5.0),
+        ];
+        let (keys, lag) = pick(random, &choices);
+        Some(RandomSettings { weight: 3, ..RandomSettings::new(random, keys, lag) })
     }
 }

@@ -5,9 +5,7 @@ use stalebed_types::{NodeId, ObjectId, Observation};
 use super::children::Children;
 use super::message::Message;
 use super::{Settings, Update, tree};
-use crate::context::Context;
-use crate::node::Machine;
-use crate::origin::Origin;
+use crate::{Context, Machine, Origin};
 
 pub(super) struct Server {
     settings: Settings,

@@ -7,10 +7,8 @@ use rand::seq::IndexedRandom;
 use stalebed_types::{NodeId, Span, Time};
 
 use super::{Choice, Mechanism, Query, Route, Routing};
-use crate::Role;
-use crate::context::Context;
 use crate::message::Nothing;
-use crate::node::Machine;
+use crate::{Context, Machine, Role};
 
 /// How long a query waits for the results of probes.
 const PROBE_WAIT: Span = Span::from_secs(1);
@@ -56,10 +54,8 @@ impl Director {
         if routing.is_some_and(|routing| routing.by == Mechanism::Handoff) {
             deployment.edges().for_each(|edge| cx.connect(edge));
         }
-        let statuses = deployment
-            .edges()
-            .map(|edge| (edge, EdgeStatus { heard: cx.now, one_way: Span::ZERO, load: 0 }))
-            .collect();
+        let status = || EdgeStatus { heard: cx.now, one_way: Span::ZERO, load: 0 };
+        let statuses = deployment.edges().map(|edge| (edge, status())).collect();
         let (measurements, waiting, starts) = Default::default();
         Self { routing, statuses, measurements, waiting, starts, next_check: cx.now }
     }
@@ -68,11 +64,8 @@ impl Director {
     fn healthy(&self, cx: &Context, routing: Routing) -> Vec<NodeId> {
         let is_up = |status: &EdgeStatus| cx.now.since(status.heard) < routing.health().scaled(2.5);
         let any_up = self.statuses.values().any(is_up);
-        self.statuses
-            .iter()
-            .filter(|(_, status)| is_up(status) || !any_up)
-            .map(|(&edge, _)| edge)
-            .collect()
+        let healthy = self.statuses.iter().filter(|(_, status)| is_up(status) || !any_up);
+        healthy.map(|(&edge, _)| edge).collect()
     }
 
     fn on_query(&mut self, cx: &mut Context, routing: Routing, vantage: NodeId, query: Query) {
@@ -168,14 +161,8 @@ impl Machine for Director {
                 }
             }
             Route::Healthy { stamp, requests, round_trips } => {
-                self.statuses.insert(
-                    from,
-                    EdgeStatus {
-                        heard: cx.now,
-                        one_way: cx.now.since(stamp).scaled(0.5),
-                        load: requests,
-                    },
-                );
+                let one_way = cx.now.since(stamp).scaled(0.5);
+                self.statuses.insert(from, EdgeStatus { heard: cx.now, one_way, load: requests });
                 for (client, round_trip) in round_trips {
                     let vantage = match *cx.deployment.role(client) {
                         Role::Client { resolver: Some(resolver), .. }
@@ -185,11 +172,8 @@ impl Machine for Director {
                         }
                         _ => client,
                     };
-                    self.measurements
-                        .entry(vantage)
-                        .or_default()
-                        .round_trips
-                        .insert(from, round_trip);
+                    let known = self.measurements.entry(vantage).or_default();
+                    known.round_trips.insert(from, round_trip);
                 }
             }
             _ => {}

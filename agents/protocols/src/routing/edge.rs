@@ -6,8 +6,7 @@ use std::mem;
 use stalebed_types::{NodeId, Span};
 
 use super::Route;
-use crate::context::Context;
-use crate::message::Get;
+use crate::{Context, Get};
 
 /// What a cache has seen since its last health check.
 #[derive(Default)]
@@ -32,14 +31,8 @@ impl Edge {
             }
             Route::Check(stamp) => {
                 let Self { requests, round_trips } = mem::take(cx.edge.as_deref_mut()?);
-                cx.send_route_datagram(
-                    from,
-                    Route::Healthy {
-                        stamp,
-                        requests,
-                        round_trips: round_trips.into_iter().collect(),
-                    },
-                );
+                let round_trips = round_trips.into_iter().collect();
+                cx.send_route_datagram(from, Route::Healthy { stamp, requests, round_trips });
             }
             _ => {}
         }

@@ -26,7 +26,7 @@ pub(crate) enum Route {
         client: NodeId,
         get: Get,
     },
-    /// Tells an edge to name itself to the vantage.
+    /// Tells an edge to enter a race, by sending the vantage a reply that names the edge.
     Race {
         vantage: NodeId,
         query: Query,

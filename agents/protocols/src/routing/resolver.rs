@@ -3,9 +3,8 @@
 use stalebed_types::{NodeId, Span, Time};
 
 use super::{Mechanism, Query, Route};
-use crate::context::Context;
 use crate::message::Nothing;
-use crate::node::Machine;
+use crate::{Context, Machine};
 
 /// How long to wait for the director before the next query asks it again.
 const ASK_AGAIN: Span = Span::from_secs(2);

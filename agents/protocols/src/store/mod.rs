@@ -3,7 +3,7 @@
 mod greedy_dual;
 
 use greedy_dual::GreedyDual;
-use stalebed_types::{ObjectId, Observation, Size, SmallMap};
+use stalebed_types::{ObjectId, Observation, Size, SmallMap, Version};
 
 use crate::context::{Context, StableTable};
 use crate::page::Page;
@@ -26,6 +26,7 @@ struct Held {
     is_restored: bool,
 }
 
+#[derive(Default)]
 struct Eviction {
     limits: Limits,
     used: Size,
@@ -42,14 +43,7 @@ impl<E> Store<E> {
     pub fn new(cx: &Context) -> Self {
         let eviction = match *cx.deployment.role(cx.me) {
             Role::Cache { limits, .. } if limits != Limits::default() => {
-                let (entries, pages) = Default::default();
-                Some(Box::new(Eviction {
-                    limits,
-                    used: Size::ZERO,
-                    entries,
-                    pages,
-                    dropped: Vec::new(),
-                }))
+                Some(Box::new(Eviction { limits, ..Eviction::default() }))
             }
             _ => None,
         };
@@ -75,6 +69,11 @@ impl<E> Store<E> {
 
     pub fn page(&self, object: ObjectId) -> Option<&Page> {
         self.pages.get(object).filter(|held| !held.is_restored).map(|held| &held.page)
+    }
+
+    /// The version of the object's page, if that is stored.
+    pub fn version(&self, object: ObjectId) -> Option<Version> {
+        self.page(object).map(|page| page.version)
     }
 
     /// The page to name in a conditional request. It may be from before a restart.
@@ -121,13 +120,9 @@ impl<E> Store<E> {
         }
         let is_kept = self.insert_page(cx, Held { page: page.clone(), is_restored: false });
         let is_warm = cx.common.restart == Restart::Warm;
-        for dropped in self
-            .eviction
-            .iter_mut()
-            .flat_map(|eviction| eviction.dropped.drain(..))
-            .filter(|_| is_warm)
-        {
-            cx.delete(StableTable::Pages, dropped.0.into());
+        let dropped = self.eviction.iter_mut().flat_map(|eviction| eviction.dropped.drain(..));
+        for object in dropped.filter(|_| is_warm) {
+            cx.delete(StableTable::Pages, object.0.into());
         }
         if is_kept {
             cx.observe(Observation::Installed { object, version });
@@ -177,8 +172,7 @@ fn cost(cx: &Context, object: ObjectId) -> f64 {
         Replacement::Gds => 1.0,
         Replacement::GdsCpu => making,
         Replacement::GdsLatency => {
-            making
-                + 2.0 * cx.deployment.route(cx.me, cx.deployment.object(object).server).delay.secs()
+            making + 2.0 * cx.deployment.route(cx.me, cx.server_of(object)).delay.secs()
         }
     }
 }

@@ -8,13 +8,7 @@ use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Span, Time, Version}
 
 use super::message::{Message, Request, Response};
 use super::{Fixed, Lifetime};
-use crate::Restart;
-use crate::context::{Context, StableTable};
-use crate::fetches::{FetchId, Fetches};
-use crate::message::{Body, Get};
-use crate::node::Machine;
-use crate::page::Page;
-use crate::store::Store;
+use crate::{Body, Context, FetchId, Fetches, Get, Machine, Page, Restart, StableTable, Store};
 
 /// The default of `error_after`.
 const ERROR_AFTER: Span = Span::from_secs(5);

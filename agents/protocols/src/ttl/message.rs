@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 use stalebed_types::{ObjectId, Span, Time, Version};
 
-use crate::fetches::FetchId;
 use crate::message::{self, Body, RECORD, Subjects, Summary, request_summary};
-use crate::page::Page;
+use crate::{FetchId, Page};
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {
@@ -31,7 +30,7 @@ pub(super) struct Response {
     pub body: Body,
     /// How long ago the server last confirmed the page, as in HTTP's `Age`.
     pub age: Span,
-    /// When it will be superseded, if that is foreseen.
+    /// When the page will be superseded. Only the omniscient scheme knows that.
     pub superseded: Option<Time>,
     /// The piggybacked copies that are still current, each with its age.
     pub also: Vec<(ObjectId, Version, Span)>,

@@ -1,9 +1,9 @@
 //! Caches that serve a copy until it expires, and then ask again (yu99 §2.1).
 //!
 //! A request climbs from the client's cache to the top-level cache, which asks the server.
-//! Poll-always, fixed, adaptive and omniscient TTL differ only in their [`Lifetime`]. A fixed TTL can
-//! also have what CDNs add to it: purges, and the `stale-while-revalidate` and `stale-if-error` of
-//! RFC 5861. Validations can be piggybacked (iyengar03 §1.4.4).
+//! Poll-always, fixed, adaptive and omniscient TTL differ only in their [`Lifetime`]. A fixed TTL
+//! can also have what CDNs add to it: purges, and the `stale-while-revalidate` and `stale-if-error`
+//! of RFC 5861. Validations can be piggybacked (iyengar03 §1.4.4).
 
 mod cache;
 mod message;
@@ -17,11 +17,12 @@ use std::sync::Arc;
 use cache::Cache;
 use server::Server;
 pub use settings::{Adaptive, Fixed, Omniscient};
-use stalebed_types::{Guarantee, Span};
+use stalebed_types::{Guarantee, Random, Span};
 
-use crate::context::Context;
-use crate::node::AnyMachine;
-use crate::{BadSetting, Deployment, Promises, Scheme, refuse, require};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, Promises, RandomSettings, Scheme, TuningKey, pick,
+    refuse, require,
+};
 
 /// How long a copy is served without asking.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +32,7 @@ enum Lifetime {
         threshold: f64,
         max: Span,
     },
-    /// Until the time that the server names.
+    /// A copy is served until the page's next write, whose time the omniscient server names.
     Foreseen,
 }
 
@@ -74,6 +75,22 @@ impl Scheme for Fixed {
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache::new(cx, Lifetime::Fixed(self.ttl), self.clone()))
     }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("ttl", self.ttl, 1))
+    }
+
+    fn random_settings(random: &mut Random, _: Span) -> Option<RandomSettings> {
+        let choices = [
+            ("ttl: 0s", 0.0, false),
+            ("ttl: 8s(|, stale_if_error: 1h|, piggyback: 3)", 8.0, true),
+            ("ttl: 8s, age: true", 8.0, false),
+            ("ttl: 4s, stale_while_revalidate: 4s", 8.0, true),
+            ("ttl: 30s, purge: 100ms", 1.0, true),
+        ];
+        let (keys, lag, has_hits) = pick(random, &choices);
+        Some(RandomSettings { has_hits, weight: 2, ..RandomSettings::new(random, keys, lag) })
+    }
 }
 
 impl Scheme for Adaptive {
@@ -96,16 +113,22 @@ impl Scheme for Adaptive {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         let (threshold, max) = (self.threshold, self.max.unwrap_or(Span::MAX));
-        Box::new(Cache::new(
-            cx,
-            Lifetime::Adaptive { threshold, max },
-            Fixed { age: self.age, ..Fixed::default() },
-        ))
+        let options = Fixed { age: self.age, ..Fixed::default() };
+        Box::new(Cache::new(cx, Lifetime::Adaptive { threshold, max }, options))
+    }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        let (name, value) = ("threshold", self.threshold);
+        Some(TuningKey { name, value, least: 1e-6, unit: "", proportional: None })
+    }
+
+    fn random_settings(random: &mut Random, _: Span) -> Option<RandomSettings> {
+        Some(RandomSettings::new(random, "threshold: 0.5, max: 8s", 8.0))
     }
 }
 
 impl Scheme for Omniscient {
-    /// A cache whose clock is slow serves a copy that much past the write.
+    /// Strong, except that a cache whose clock is slow serves a copy for that long after the write.
     fn promises(&self, _: &Arc<Deployment>, skew: Span) -> Promises {
         let guarantee =
             if skew == Span::ZERO { Guarantee::Strong } else { Guarantee::Bounded(skew) };
@@ -126,5 +149,9 @@ impl Scheme for Omniscient {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(Cache::new(cx, Lifetime::Foreseen, Fixed::default()))
+    }
+
+    fn random_settings(random: &mut Random, _: Span) -> Option<RandomSettings> {
+        Some(RandomSettings::new(random, "", 0.0))
     }
 }

@@ -6,9 +6,7 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, Span, Time, Version};
 
 use super::message::{Message, Request, Response};
-use crate::context::Context;
-use crate::node::Machine;
-use crate::origin::Origin;
+use crate::{Context, Machine, Origin};
 
 pub(super) struct Server {
     origin: Origin,
@@ -42,10 +40,8 @@ impl Machine for Server {
         let unchanged =
             also.into_iter().filter(|&(object, version)| self.origin.version(object) == version);
         let also = unchanged.map(|(object, version)| (object, version, Span::ZERO)).collect();
-        cx.send(
-            from,
-            Message::Response(Response { id, object, body, age: Span::ZERO, superseded, also }),
-        );
+        let response = Response { id, object, body, age: Span::ZERO, superseded, also };
+        cx.send(from, Message::Response(response));
     }
 
     fn write(&mut self, cx: &mut Context, object: ObjectId) {

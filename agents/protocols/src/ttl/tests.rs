@@ -137,10 +137,8 @@ fn with(options: Fixed) -> Protocol {
 
 #[test]
 fn stale_while_revalidate_answers_at_once_and_refreshes_behind() {
-    let mut harness = Harness::new(
-        with(Fixed { stale_while_revalidate: Some(Span::from_secs(5)), ..Fixed::default() }),
-        chain(1),
-    );
+    let options = Fixed { stale_while_revalidate: Some(Span::from_secs(5)), ..Fixed::default() };
+    let mut harness = Harness::new(with(options), chain(1));
     harness.read(2, 0);
     harness.write(0);
     harness.wait(14);
@@ -152,10 +150,8 @@ fn stale_while_revalidate_answers_at_once_and_refreshes_behind() {
 
 #[test]
 fn stale_if_error_serves_an_expired_copy_only_while_its_server_is_silent() {
-    let mut harness = Harness::new(
-        with(Fixed { stale_if_error: Some(Span::from_secs(60)), ..Fixed::default() }),
-        chain(1),
-    );
+    let options = Fixed { stale_if_error: Some(Span::from_secs(60)), ..Fixed::default() };
+    let mut harness = Harness::new(with(options), chain(1));
     harness.read(2, 0);
     harness.write(0);
     harness.wait(10);
@@ -175,8 +171,8 @@ fn stale_if_error_serves_an_expired_copy_only_while_its_server_is_silent() {
 
 #[test]
 fn a_purge_reaches_every_level_after_its_delay_and_outranks_a_slow_response() {
-    let mut harness =
-        Harness::new(with(Fixed { purge: Some(Span::from_secs(2)), ..Fixed::default() }), chain(2));
+    let options = Fixed { purge: Some(Span::from_secs(2)), ..Fixed::default() };
+    let mut harness = Harness::new(with(options), chain(2));
     harness.read(3, 0);
     harness.hold(1, 2, "page");
     harness.begin_read(3, 1);

@@ -5,12 +5,7 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, ReadId, Span, Time, Version};
 
 use super::message::Message;
-use crate::context::Context;
-use crate::fetches::Fetches;
-use crate::message::Get;
-use crate::node::Machine;
-use crate::page::Page;
-use crate::store::Store;
+use crate::{Context, Fetches, Get, Machine, Page, Store};
 
 pub(super) struct Cache {
     /// How long after a request its lease is relied on: the lease less the skew.
@@ -35,8 +30,14 @@ impl Cache {
         }
     }
 
+    /// Whether a newer version than this one has been prepared.
     fn is_ruled_out(&self, page: &Page) -> bool {
         self.prepared.get(&page.object).is_some_and(|(version, _)| page.version < *version)
+    }
+
+    /// The stored page, unless it is ruled out.
+    fn usable(&self, object: ObjectId) -> Option<&Page> {
+        self.store.page(object).filter(|page| !self.is_ruled_out(page))
     }
 
     fn install(&mut self, cx: &mut Context, page: &Page, until: Time) {
@@ -55,13 +56,11 @@ impl Machine for Cache {
     fn get(&mut self, cx: &mut Context, client: NodeId, Get { read, object, .. }: Get) {
         self.store.touch(object);
         let is_leased = self.store.entry(object).is_some_and(|&(_, until)| cx.now < until);
-        if let Some(page) =
-            self.store.page(object).filter(|page| is_leased && !self.is_ruled_out(page))
-        {
+        if let Some(page) = self.usable(object).filter(|_| is_leased) {
             return cx.answer(client, read, page, true);
         }
         let (id, held) = self.fetches.revalidate(cx, &self.store, object, vec![(client, read)]);
-        cx.send(cx.deployment.object(object).server, Message::Request { id, object, held });
+        cx.send(cx.server_of(object), Message::Request { id, object, held });
     }
 
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
@@ -72,18 +71,13 @@ impl Machine for Cache {
                 if is_leased {
                     self.install(cx, &page, fetch.sent + self.trusted_for);
                 }
-                fetch
-                    .waiters
-                    .into_iter()
-                    .for_each(|(client, read)| cx.answer(client, read, &page, false));
+                for (client, read) in fetch.waiters {
+                    cx.answer(client, read, &page, false);
+                }
             }
             Message::Prepare(page) => {
                 let Page { object, version, .. } = page;
-                if let Some(old) = self
-                    .store
-                    .page(object)
-                    .filter(|old| old.version < version && !self.is_ruled_out(old))
-                {
+                if let Some(old) = self.usable(object).filter(|old| old.version < version) {
                     cx.observe(Observation::Invalidated { object, version: old.version });
                 }
                 if !self.is_ruled_out(&page) {

@@ -14,11 +14,12 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stalebed_types::{Guarantee, Span};
+use stalebed_types::{Guarantee, Random, Span};
 
-use crate::context::Context;
-use crate::node::AnyMachine;
-use crate::{BadSetting, Deployment, Promises, Scheme, require};
+use crate::{
+    AnyMachine, BadSetting, Context, Deployment, Promises, RandomSettings, Scheme, TuningKey,
+    require,
+};
 
 /// Updates with two-phase commit.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -52,5 +53,13 @@ impl Scheme for Settings {
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
         Box::new(cache::Cache::new(cx, self.lease - self.skew))
+    }
+
+    fn tuning_key(&self) -> Option<TuningKey> {
+        Some(TuningKey::time("lease", self.lease, 100))
+    }
+
+    fn random_settings(random: &mut Random, skew: Span) -> Option<RandomSettings> {
+        Some(RandomSettings::new(random, &format!("lease: (10s|30s), skew: {skew}"), 0.0))
     }
 }

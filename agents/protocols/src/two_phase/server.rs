@@ -6,10 +6,7 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{NodeId, ObjectId, Observation, Span, Time, Version, earliest};
 
 use super::message::Message;
-use crate::context::Context;
-use crate::node::Machine;
-use crate::origin::Origin;
-use crate::page::Page;
+use crate::{Context, Machine, Origin, Page};
 
 /// The writes to one object that are being prepared. Later ones wait for the next round.
 struct Round {

@@ -13,10 +13,6 @@ fn harness() -> Harness {
     harness
 }
 
-fn commits(harness: &Harness) -> usize {
-    harness.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
-}
-
 #[test]
 fn nobody_serves_the_new_version_until_all_have_prepared_it() {
     let mut harness = harness();
@@ -24,12 +20,12 @@ fn nobody_serves_the_new_version_until_all_have_prepared_it() {
     harness.write(0);
     harness.write(0);
     assert_eq!(
-        (harness.read(1, 0), harness.read(2, 0), commits(&harness)),
+        (harness.read(1, 0), harness.read(2, 0), harness.commits()),
         (Some((0, false)), Some((0, true)), 0)
     );
     harness.release(SERVER, 2, "prepare");
     assert_eq!(
-        (harness.read(1, 0), harness.read(2, 0), commits(&harness)),
+        (harness.read(1, 0), harness.read(2, 0), harness.commits()),
         (Some((2, true)), Some((2, true)), 2)
     );
 }
@@ -44,9 +40,9 @@ fn a_write_outwaits_an_unreachable_cache_and_a_restarted_server_outwaits_them_al
             harness.restart(SERVER);
         }
         harness.wait(59);
-        assert_eq!((harness.read(2, 0), commits(&harness)), (Some((0, true)), 0));
+        assert_eq!((harness.read(2, 0), harness.commits()), (Some((0, true)), 0));
         harness.wait(1);
-        assert_eq!((harness.read(2, 0), commits(&harness)), (None, 1));
+        assert_eq!((harness.read(2, 0), harness.commits()), (None, 1));
     }
 }
 

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use stalebed_types::{Destination, NodeId, ObjectId};
 
 use super::Proxy;
-use crate::context::Context;
+use crate::Context;
 use crate::cooperative::message::Message;
 use crate::cooperative::settings::Directory;
 use crate::cooperative::terms::LeaseId;
@@ -44,11 +44,11 @@ impl Proxy {
         match self.settings.directory {
             Directory::Unicast => {
                 for &proxy in self.group.proxies.iter().filter(|&&proxy| proxy != me) {
-                    cx.send_datagram(Destination::Node(proxy), update());
+                    cx.send_datagram(proxy, update());
                 }
             }
             Directory::Multicast if self.group.proxies.len() > 1 => {
-                cx.send_datagram(Destination::Group(self.group.id), update());
+                cx.send_datagram_to(Destination::Group(self.group.id), update());
             }
             Directory::Multicast | Directory::None => {}
         }

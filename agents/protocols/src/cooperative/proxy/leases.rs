@@ -5,7 +5,7 @@ use stalebed_types::{NodeId, ObjectId, Observation, Span, Time};
 
 use super::Proxy;
 use super::membership::Membership;
-use crate::context::Context;
+use crate::Context;
 use crate::cooperative::message::{Heartbeats, Message, Notice, Purpose, Ticket};
 use crate::cooperative::settings::Renewal;
 use crate::cooperative::terms::Terms;
@@ -76,11 +76,8 @@ impl Proxy {
         ticket: Ticket,
         weight: u32,
     ) {
-        if !self
-            .memberships
-            .get_mut(&object)
-            .is_some_and(|membership| membership.set_weight(child, ticket, weight))
-        {
+        let membership = self.memberships.get_mut(&object);
+        if !membership.is_some_and(|membership| membership.set_weight(child, ticket, weight)) {
             return;
         }
         self.run_due(cx, object);
@@ -102,19 +99,14 @@ impl Proxy {
         membership.prune(cx.now);
         let mut next = membership.ends();
         if membership.owes_ack {
-            match membership
-                .awaits()
-                .max(self.forgotten_until(&membership))
-                .filter(|&until| cx.now < until)
-            {
+            let waits_until = membership.awaits().max(self.forgotten_until(&membership));
+            match waits_until.filter(|&until| cx.now < until) {
                 Some(until) => next = next.min(until),
                 None => {
                     membership.owes_ack = false;
                     let Terms { lease, floor, .. } = membership.terms;
-                    cx.send(
-                        membership.parent,
-                        Message::Ack { object, lease, ticket: membership.ticket, floor },
-                    );
+                    let ack = Message::Ack { object, lease, ticket: membership.ticket, floor };
+                    cx.send(membership.parent, ack);
                 }
             }
         }
@@ -169,7 +161,7 @@ impl Proxy {
             }
             return false;
         }
-        if let Some(version) = self.store.page(object).map(|page| page.version)
+        if let Some(version) = self.store.version(object)
             && version < terms.floor
         {
             self.store.drop_page(object);

@@ -4,10 +4,9 @@
 use rand::seq::IteratorRandom;
 use stalebed_types::{NodeId, Span, Time, Version};
 
-use crate::context::Context;
 use crate::cooperative::message::{Heartbeats, Joiner, Message, Notice, Purpose, Ticket};
 use crate::cooperative::terms::Terms;
-use crate::page::Page;
+use crate::{Context, Page};
 
 pub(super) struct Membership {
     /// The node above this proxy in the tree. For the leader that is the server.
@@ -166,11 +165,8 @@ impl Membership {
         let others = || self.children.iter().filter(|child| child.proxy != proxy);
         if fanout.is_some_and(|fanout| others().count() >= fanout as usize) {
             let least = others().map(|child| child.weight).min()?;
-            let lightest = self
-                .children
-                .iter_mut()
-                .filter(|child| child.proxy != proxy && child.weight == least);
-            let child = lightest.choose(&mut cx.random)?;
+            let is_lightest = |child: &&mut Child| child.proxy != proxy && child.weight == least;
+            let child = self.children.iter_mut().filter(is_lightest).choose(&mut cx.random)?;
             child.weight += 1;
             child.send_notice(cx, passed, Purpose::AddMember(joiner));
             return None;

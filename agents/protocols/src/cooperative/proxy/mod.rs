@@ -15,11 +15,8 @@ use stalebed_types::{NodeId, ObjectId, ReadId, Time, earliest};
 use super::groups::Group;
 use super::message::{Message, Ticket};
 use super::settings::Settings;
-use crate::context::Context;
-use crate::fetches::{FetchId, Fetches};
-use crate::message::Get;
-use crate::node::Machine;
-use crate::store::Store;
+use super::terms::LeaseId;
+use crate::{Context, FetchId, Fetches, Get, Machine, Store};
 
 pub(super) struct Proxy {
     settings: Settings,
@@ -68,6 +65,12 @@ impl Proxy {
             settings,
         }
     }
+
+    /// This proxy's membership for `object`, if it is in the tree of `lease`. A message about another
+    /// lease says nothing about the current one.
+    fn membership_in(&mut self, object: ObjectId, lease: LeaseId) -> Option<&mut Membership> {
+        self.memberships.get_mut(&object).filter(|held| held.terms.lease == lease)
+    }
 }
 
 impl Machine for Proxy {
@@ -83,23 +86,18 @@ impl Machine for Proxy {
             Message::Response(response) => self.on_response(cx, from, response),
             Message::Notice(notice) => self.on_notice(cx, from, notice),
             Message::Heartbeat(all) => self.on_heartbeat(cx, from, &all),
-            // An acknowledgement or a terminate for another lease says nothing about the current
-            // one.
-            Message::Ack { object, lease, .. } | Message::Terminate { object, lease, .. }
-                if self
-                    .memberships
-                    .get(&object)
-                    .is_none_or(|membership| membership.terms.lease != lease) => {}
-            Message::Ack { object, ticket: Some(ticket), floor, .. } => {
-                if let Some(membership) = self.memberships.get_mut(&object) {
+            Message::Ack { object, lease, ticket: Some(ticket), floor } => {
+                if let Some(membership) = self.membership_in(object, lease) {
                     membership.on_ack(from, ticket, floor);
                     membership.forward(cx, None);
                     self.run_due(cx, object);
                 }
             }
             Message::Confirm { object, lease, version } => self.confirm(object, lease, version),
-            Message::Terminate { object, ticket, .. } => {
-                self.on_child_weight(cx, object, from, ticket, 0)
+            Message::Terminate { object, lease, ticket } => {
+                if self.membership_in(object, lease).is_some() {
+                    self.on_child_weight(cx, object, from, ticket, 0);
+                }
             }
             Message::UpdateChildrenState { object, ticket, weight } => {
                 self.on_child_weight(cx, object, from, ticket, weight);
@@ -127,9 +125,7 @@ impl Machine for Proxy {
     }
 
     fn deadline(&self) -> Option<Time> {
-        earliest(
-            self.timers.first().map(|&(due, _)| due),
-            self.leader_timeouts.values().next().copied(),
-        )
+        let timeout = self.leader_timeouts.values().next().copied();
+        earliest(self.timers.first().map(|&(due, _)| due), timeout)
     }
 }

@@ -3,13 +3,10 @@
 use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time, Version};
 
 use super::Proxy;
-use crate::context::Context;
 use crate::cooperative::message::{Joiner, Message, Request, Response, Ticket};
 use crate::cooperative::settings::{Directory, Leader, Renewal};
 use crate::cooperative::terms::LeaseId;
-use crate::fetches::FetchId;
-use crate::message::Body;
-use crate::page::Page;
+use crate::{Body, Context, FetchId, Page};
 
 type Reader = (NodeId, ReadId);
 
@@ -32,7 +29,7 @@ impl Proxy {
         let (Some(page), Some(membership)) =
             (page, self.memberships.get_mut(&object).filter(|membership| membership.leads()))
         else {
-            return cx.send(cx.deployment.object(object).server, Message::Forward(request));
+            return cx.send(cx.server_of(object), Message::Forward(request));
         };
         membership.hand_out(page.version);
         membership.prune(cx.now);
@@ -72,9 +69,7 @@ impl Proxy {
     /// Records the leader's confirmation that it will notify this member when `version` is
     /// superseded.
     pub(super) fn confirm(&mut self, object: ObjectId, lease: LeaseId, version: Version) {
-        if let Some(membership) =
-            self.memberships.get_mut(&object).filter(|membership| membership.terms.lease == lease)
-        {
+        if let Some(membership) = self.membership_in(object, lease) {
             membership.terms.cover(version);
         }
     }
@@ -90,7 +85,7 @@ impl Proxy {
     /// Stores a page, unless it is known to be superseded.
     pub(super) fn keep(&mut self, cx: &mut Context, page: &Page) {
         let floor = self.memberships.get(&page.object).map(|membership| membership.terms.floor);
-        let held = self.store.page(page.object).map(|held| held.version);
+        let held = self.store.version(page.object);
         if Some(page.version) >= floor.max(held) {
             if self.store.entry(page.object).is_none() {
                 self.store.put_entry(page.object, Time::MIN);
@@ -139,7 +134,7 @@ impl Proxy {
         let ticket = *self.tickets.entry(object).or_insert_with(|| Ticket(cx.next_number()));
         let member_of = self.memberships.get(&object).map(|membership| membership.terms.lease);
         let joiner = Joiner { proxy: cx.me, ticket, member_of };
-        let to = via.unwrap_or(cx.deployment.object(object).server);
+        let to = via.unwrap_or(cx.server_of(object));
         cx.send(to, Message::Request(Request { id, object, held, leader, joiner }));
     }
 }

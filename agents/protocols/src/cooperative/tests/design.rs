@@ -199,7 +199,7 @@ fn a_tree_fills_level_by_level_and_shares_the_forwarding() {
     assert_eq!([2, 3].map(|inner| harness.count(1, inner, "add-member")), [2, 2]);
     harness.write(0);
     let forwarded: Vec<usize> = (1..=PROXIES).map(|at| sent(&harness, at, "invalidate")).collect();
-    assert_eq!((forwarded, commits(&harness)), (vec![2, 2, 2, 0, 0, 0, 0], 1));
+    assert_eq!((forwarded, harness.commits()), (vec![2, 2, 2, 0, 0, 0, 0], 1));
     for proxy in 2..=PROXIES {
         assert_eq!([(); 2].map(|()| read(&mut harness, proxy).unwrap()), [(1, false), (1, true)]);
     }

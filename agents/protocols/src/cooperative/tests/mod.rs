@@ -51,10 +51,6 @@ fn sent(harness: &Harness, from: u32, kind: &str) -> usize {
     (1..=PROXIES).map(|to| harness.count(from, to, kind)).sum()
 }
 
-fn commits(harness: &Harness) -> usize {
-    harness.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
-}
-
 fn notifications(harness: &Harness) -> usize {
     harness.times_seen(SERVER, |seen| *seen == Observation::Notified)
 }

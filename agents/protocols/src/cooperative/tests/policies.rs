@@ -9,7 +9,7 @@ use crate::lease_length::Adaptation;
 
 /// For how many whole seconds a proxy goes on answering alone after it fetches `object`.
 fn lease_seen(harness: &mut Harness, proxy: u32, object: u32) -> u64 {
-    assert_eq!(harness.read(proxy + PROXIES, object), Some((commits(harness) as u32, false)));
+    assert_eq!(harness.read(proxy + PROXIES, object), Some((harness.commits() as u32, false)));
     let is_over = |_: &u64| {
         harness.wait(1);
         !harness.read(proxy + PROXIES, object).unwrap().1

@@ -14,15 +14,15 @@ fn chain(change: impl FnOnce(&mut Settings)) -> Harness {
     harness
 }
 
-/// Lets time pass until the write commits, and requires that `proxy` then no longer serves version
-/// 0. Returns how many seconds the write waited.
+/// Lets time pass until the write commits, and requires that `proxy` then fetches the new version.
+/// Returns how many seconds the write waited.
 fn commit_past(harness: &mut Harness, proxy: u32) -> u64 {
     let waited = (0..=2 * LEASE_S).find(|_| {
-        let is_done = commits(harness) > 0;
+        let is_done = harness.commits() > 0;
         harness.wait(u64::from(!is_done));
         is_done
     });
-    assert_ne!(read(harness, proxy).map(|(version, _)| version), Some(0));
+    assert_eq!(read(harness, proxy), Some((1, false)));
     waited.expect("the write commits")
 }
 
@@ -44,10 +44,10 @@ fn a_write_waits_for_the_deepest_member_while_reads_go_on() {
     let mut harness = chain(|_| {});
     harness.hold(3, 2, "ack");
     harness.write(0);
-    assert_eq!((commits(&harness), read(&mut harness, 4)), (0, Some((0, false))));
+    assert_eq!((harness.commits(), read(&mut harness, 4)), (0, Some((0, false))));
     assert_eq!(read(&mut harness, 4), Some((0, false)));
     harness.release(3, 2, "ack");
-    assert_eq!((commits(&harness), read(&mut harness, 4)), (1, Some((1, false))));
+    assert_eq!((harness.commits(), read(&mut harness, 4)), (1, Some((1, false))));
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn a_restarted_member_of_a_flat_tree_holds_no_write_up() {
     read_at(&mut harness, 1..=2);
     harness.restart(2);
     harness.write(0);
-    assert_eq!(commits(&harness), 1);
+    assert_eq!(harness.commits(), 1);
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_member_that_is_gone_holds_up_only_one_write() {
     harness.wait(LEASE_S);
     read(&mut harness, 2);
     harness.write(0);
-    assert_eq!(commits(&harness), 2);
+    assert_eq!(harness.commits(), 2);
 }
 
 #[test]
@@ -119,7 +119,7 @@ fn a_response_that_an_invalidation_has_overtaken_is_not_cached() {
         harness.write(0);
         let late = harness.begin_read(to + PROXIES, 0);
         harness.release(from, to, "page");
-        assert_eq!(commits(&harness), 1);
+        assert_eq!(harness.commits(), 1);
         assert_eq!([early, late].map(|read| harness.answer(read).unwrap().0), [0, 1]);
         assert_eq!(read(&mut harness, to), Some((1, true)));
     }
@@ -138,7 +138,7 @@ fn a_copy_from_the_server_is_not_served_until_the_leader_knows_of_it() {
     harness.wait(150);
     assert_eq!(harness.answer(bypassing), Some((1, false)));
     harness.write(0);
-    assert_eq!((commits(&harness), harness.count(1, 2, "invalidate")), (2, 1));
+    assert_eq!((harness.commits(), harness.count(1, 2, "invalidate")), (2, 1));
     assert_eq!(read(&mut harness, 2), Some((2, false)));
 }
 
@@ -164,7 +164,7 @@ fn a_restarted_leader_takes_no_lease_from_before_the_crash() {
     harness.begin_read(8, 0);
     read(&mut harness, 2);
     harness.write(0);
-    assert_eq!(commits(&harness), 1);
+    assert_eq!(harness.commits(), 1);
     harness.restart(1);
     harness.release(SERVER, 1, "lease");
     harness.release(SERVER, 1, "page");
@@ -197,7 +197,7 @@ fn without_heartbeats_a_copy_outlives_a_cut_by_the_lease_and_with_them_by_the_si
             harness.wait(lasts - 1);
             assert_eq!(read(&mut harness, 3), Some((0, true)));
             harness.wait(1);
-            assert_ne!(read(&mut harness, 3), Some((0, true)), "{parent} to {child}");
+            assert_eq!(read(&mut harness, 3), Some((1, false)), "{parent} to {child}");
         }
     }
 }

@@ -5,11 +5,10 @@ use std::mem;
 use stalebed_types::{NodeId, ObjectId, Observation, Time, Version};
 
 use super::Cache;
-use crate::context::Context;
 use crate::heartbeat::channels::Readers;
 use crate::heartbeat::message::{Path, Position, Serial};
 use crate::heartbeat::settings::Sabotage;
-use crate::page::Page;
+use crate::{Context, Page};
 
 /// A page's metadata. The content may have been dropped while the contract stands.
 pub(in crate::heartbeat) struct Entry {
@@ -56,7 +55,7 @@ impl Cache {
         chain: &Path,
     ) -> Option<Validity> {
         let state = self.neighbours.get(&source).filter(|state| state.covers(grant))?;
-        let overtaken = state.overtook(grant, object, cx.deployment.object(object).server)
+        let overtaken = state.overtook(grant, object, cx.server_of(object))
             && !self.settings.omits(Sabotage::NoVersionCheck);
         (!overtaken && !chain.contains(&cx.me)).then(|| Validity::Contract {
             source,

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use stalebed_types::{Destination, NodeId, ObjectId, Observation};
+use stalebed_types::{NodeId, ObjectId, Observation};
 
 use super::{Cache, Validity};
-use crate::context::Context;
+use crate::Context;
 use crate::heartbeat::channels::{Audience, Readers};
 use crate::heartbeat::message::{Heartbeat, Message, Position, Record, Routes, Serial};
 use crate::heartbeat::neighbour::Neighbour;
@@ -14,10 +14,8 @@ use crate::heartbeat::settings::Sabotage;
 impl Cache {
     pub(super) fn expire_leases(&mut self, cx: &mut Context) {
         if self.next_expiry.is_some_and(|expiry| expiry <= cx.now) {
-            let ended = self
-                .neighbours
-                .iter()
-                .filter(|(_, state)| state.expires.is_some_and(|at| at <= cx.now));
+            let has_ended = |state: &Neighbour| state.expires.is_some_and(|at| at <= cx.now);
+            let ended = self.neighbours.iter().filter(|(_, state)| has_ended(state));
             for neighbour in ended.map(|(&neighbour, _)| neighbour).collect::<Vec<_>>() {
                 self.break_lease(cx, neighbour);
             }
@@ -53,7 +51,7 @@ impl Cache {
         // A parent that was out of touch may have dropped this cache's servers (§6).
         let recovers = begins && state.broken.is_some();
         if state.lacks_table() && cx.deployment.is_server(from) {
-            cx.send_datagram(Destination::Node(from), Message::JoinQuery);
+            cx.send_datagram(from, Message::JoinQuery);
         }
         self.find_next_expiry();
         if begins {
@@ -64,27 +62,15 @@ impl Cache {
         }
     }
 
-    pub(super) fn on_urgent(
-        &mut self,
-        cx: &mut Context,
-        from: NodeId,
-        position: Position,
-        record: Record,
-    ) {
-        if self.enter_epoch(cx, from, position) {
-            self.apply(cx, from, position.serial, record);
+    pub(super) fn on_urgent(&mut self, cx: &mut Context, from: NodeId, at: Position, what: Record) {
+        if self.enter_epoch(cx, from, at) {
+            self.apply(cx, from, at.serial, what);
         }
     }
 
-    pub(super) fn on_join(
-        &mut self,
-        cx: &mut Context,
-        from: NodeId,
-        position: Position,
-        table: Routes,
-    ) {
-        if self.enter_epoch(cx, from, position) {
-            self.state(from).join(position.serial, table);
+    pub(super) fn on_join(&mut self, cx: &mut Context, from: NodeId, at: Position, routes: Routes) {
+        if self.enter_epoch(cx, from, at) {
+            self.state(from).join(at.serial, routes);
             self.reroute(cx);
         }
     }
@@ -151,7 +137,7 @@ impl Cache {
             granted.map(|(object, _)| object).filter(|&o| chosen(o)).collect();
         let mut to_tell: BTreeMap<NodeId, Readers> = BTreeMap::new();
         for object in objects {
-            let all = to_tell.entry(cx.deployment.object(object).server).or_default();
+            let all = to_tell.entry(cx.server_of(object)).or_default();
             if let Some((_, readers)) = self.end(cx, object) {
                 readers.audiences().iter().for_each(|&audience| all.add(audience));
             }

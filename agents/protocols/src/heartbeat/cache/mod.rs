@@ -17,11 +17,7 @@ use super::channels::{Audience, Channels};
 use super::message::Message;
 use super::neighbour::Neighbour;
 use super::routing::ServerRoutingTable;
-use crate::context::Context;
-use crate::fetches::Fetches;
-use crate::message::Get;
-use crate::node::Machine;
-use crate::store::Store;
+use crate::{Context, Fetches, Get, Machine, Store};
 
 /// A cache. It starts and restarts in the paper's *naive* state, without contracts or routes (§6).
 pub(super) struct Cache {

@@ -5,7 +5,7 @@ use std::mem;
 use stalebed_types::{NodeId, ObjectId};
 
 use super::{Cache, Validity};
-use crate::context::Context;
+use crate::Context;
 use crate::heartbeat::Push;
 use crate::heartbeat::bound::attachment;
 use crate::heartbeat::channels::{Audience, Readers};
@@ -18,7 +18,7 @@ impl Cache {
     pub(super) fn on_push(&mut self, cx: &mut Context, from: NodeId, update: Update) {
         let Update { content, grant, mut chain } = update;
         let (object, version) = content.subject();
-        let server = cx.deployment.object(object).server;
+        let server = cx.server_of(object);
         // A push from another hierarchy shows the server's top-level cache, which saves a `Locate`.
         if cx.deployment.in_other_hierarchy(cx.me, from)
             && from == cx.deployment.root(attachment(&cx.deployment, server, cx.me))

@@ -3,13 +3,10 @@
 use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time, Version};
 
 use super::{Cache, Validity};
-use crate::context::Context;
-use crate::fetches::FetchId;
 use crate::heartbeat::Service;
 use crate::heartbeat::message::{Message, Path, Request, Response, Terms, Want};
 use crate::heartbeat::routing::NextHop;
-use crate::message::{Body, Get};
-use crate::page::Page;
+use crate::{Body, Context, FetchId, Get, Page};
 
 /// How long to wait for a server to name its top-level cache before asking again.
 const LOCATE_AGAIN: Span = Span::from_secs(2);
@@ -160,7 +157,7 @@ impl Cache {
         let within =
             if key.want == Want::Contract { Span::ZERO } else { self.settings.trusted_for() };
         let Err(asker) = self.fetches.join(cx, key, within, asker) else { return };
-        let server = cx.deployment.object(key.object).server;
+        let server = cx.server_of(key.object);
         match self.routing.next_hop(cx, server) {
             _ if key.want == Want::Direct => self.fetch(cx, key, None, vec![asker]),
             NextHop::Neighbour(next)
@@ -201,8 +198,7 @@ impl Cache {
         };
         let path = [askers[0].path(), &[cx.me]].concat();
         let id = self.fetches.open(cx, key, page, askers);
-        let (to, want) =
-            next.map_or((cx.deployment.object(object).server, Want::Direct), |next| (next, want));
+        let (to, want) = next.map_or((cx.server_of(object), Want::Direct), |next| (next, want));
         cx.send(to, Message::Request(Request { id, object, held, want, demanded, path }));
     }
 
@@ -284,11 +280,8 @@ impl Cache {
             && key.want == Want::Direct
             && matches!(entry.validity, Validity::Provisional { .. })
         {
-            self.forward(
-                cx,
-                RequestKey { want: Want::Contract, ..key },
-                Asker::Itself(entry.version),
-            );
+            let pro_forma = RequestKey { want: Want::Contract, ..key };
+            self.forward(cx, pro_forma, Asker::Itself(entry.version));
         }
     }
 }

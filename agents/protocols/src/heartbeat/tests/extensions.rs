@@ -3,15 +3,9 @@
 use stalebed_types::{Guarantee, NodeId, ObjectId, Size, Span};
 
 use super::*;
-use crate::harness::{ANY, SERVER, chain, peer};
+use crate::harness::{ANY, SERVER, chain, limited, peer};
 use crate::heartbeat::{Push, Service};
 use crate::{Limits, Role};
-
-fn limit(deployment: &mut Deployment, node: u32, to: Limits) {
-    if let Role::Cache { limits, .. } = &mut deployment.agents[node as usize] {
-        *limits = to;
-    }
-}
 
 #[test]
 fn a_slow_clock_is_allowed_for_by_ending_leases_early() {
@@ -31,9 +25,8 @@ fn a_slow_clock_is_allowed_for_by_ending_leases_early() {
 
 #[test]
 fn dropping_content_keeps_the_contract() {
-    let mut deployment = chain(2);
-    limit(&mut deployment, 1, Limits { capacity: Some(Size::from_bytes(1024)), metadata: None });
-    let mut harness = harness(immediate(), deployment);
+    let limits = Limits { capacity: Some(Size::from_bytes(1024)), metadata: None };
+    let mut harness = harness(immediate(), limited(chain(2), 1, limits));
     harness.read(3, 0);
     harness.read(3, 1);
     harness.wait(7);
@@ -50,9 +43,8 @@ fn dropping_content_keeps_the_contract() {
 
 #[test]
 fn dropping_metadata_invalidates_the_copies_downstream() {
-    let mut deployment = chain(2);
-    limit(&mut deployment, 1, Limits { capacity: None, metadata: Some(1) });
-    let mut harness = harness(immediate(), deployment);
+    let limits = Limits { capacity: None, metadata: Some(1) };
+    let mut harness = harness(immediate(), limited(chain(2), 1, limits));
     harness.read(3, 0);
     harness.read(3, 1);
     harness.wait(7);

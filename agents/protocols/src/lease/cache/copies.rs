@@ -5,9 +5,8 @@ use stalebed_types::{NodeId, ObjectId, Observation, Time, Version};
 
 use super::requests::Pending;
 use super::{ConsistencyServer, VolumeView};
-use crate::context::Context;
 use crate::lease::message::{Epoch, Grant, Message, Notice};
-use crate::page::Page;
+use crate::{Context, Page};
 
 /// An object lease. A copy without one is kept, since a renewal may find it unchanged.
 #[derive(Clone, Copy)]
@@ -101,9 +100,7 @@ impl VolumeView<'_> {
         }
         let server = self.volume.uplink.server;
         let entries = self.store.entries().map(|(object, &lease)| (object, lease));
-        entries
-            .filter(|&(at, lease)| lasts(lease.until) && cx.deployment.object(at).server == server)
-            .collect()
+        entries.filter(|&(at, lease)| lasts(lease.until) && cx.server_of(at) == server).collect()
     }
 
     /// Completes a reconnection. Ends every earlier object lease that the grant does not renew, and

@@ -7,7 +7,7 @@ mod uplink;
 use copies::Lease;
 use requests::{Asker, Pending};
 use smallvec::SmallVec;
-use stalebed_types::{Destination, NodeId, ObjectId, Span, Time, earliest};
+use stalebed_types::{NodeId, ObjectId, Span, Time, earliest};
 use uplink::Uplink;
 
 use super::Config;
@@ -15,10 +15,7 @@ use super::dynamic::Policy;
 use super::lessor::Lessor;
 use super::message::{Epoch, Message, Notice};
 use super::settings::Hierarchy;
-use crate::context::Context;
-use crate::message::Get;
-use crate::node::Machine;
-use crate::store::Store;
+use crate::{Context, Get, Machine, Store};
 
 pub(super) struct Cache {
     config: Config,
@@ -90,7 +87,7 @@ impl Cache {
     }
 
     fn view_for(&mut self, cx: &Context, object: ObjectId) -> VolumeView<'_> {
-        let server = cx.deployment.object(object).server;
+        let server = cx.server_of(object);
         let known = self.volumes.iter().position(|volume| volume.uplink.server == server);
         let index = known.unwrap_or_else(|| {
             self.volumes.push(Volume::new(cx, server, &self.config));
@@ -108,7 +105,7 @@ impl Cache {
 impl Volume {
     fn new(cx: &Context, server: NodeId, config: &Config) -> Self {
         let is_flat = config.hierarchy == Hierarchy::Flat;
-        let parent = cx.deployment.parent(cx.me).filter(|_| !is_flat).unwrap_or(server);
+        let parent = cx.parent().filter(|_| !is_flat).unwrap_or(server);
         let below = (!is_flat && !cx.deployment.children(cx.me).is_empty()).then(|| {
             let policy = config.thresholds.map(|thresholds| Policy::new(cx.now, thresholds));
             Box::new(ConsistencyServer {
@@ -157,11 +154,8 @@ impl Machine for Cache {
     fn receive(&mut self, cx: &mut Context, from: NodeId, message: Message) {
         match message {
             Message::Request(request) => self.with_volume(cx, request.object, |view, cx| {
-                view.ask(
-                    cx,
-                    request.object,
-                    Asker::Child { child: from, request: Box::new(request) },
-                );
+                let request = Box::new(request);
+                view.ask(cx, request.object, Asker::Child { child: from, request });
             }),
             Message::Grant(grant) => {
                 self.with_volume(cx, grant.object, |view, cx| view.on_grant(cx, from, grant));
@@ -184,7 +178,7 @@ impl Machine for Cache {
                 });
             }
             Message::Probe { sent } => {
-                cx.send_datagram(Destination::Node(from), Message::Alive { probed: Some(sent) });
+                cx.send_datagram(from, Message::Alive { probed: Some(sent) });
             }
             Message::Alive { probed } => {
                 self.volumes.iter_mut().for_each(|volume| volume.uplink.on_alive(cx, from, probed));

@@ -5,12 +5,9 @@ use smallvec::{SmallVec, smallvec};
 use stalebed_types::{NodeId, ObjectId, ReadId, Span, Time};
 
 use super::{Lease, Volume, VolumeView};
-use crate::context::Context;
 use crate::lease::lessor::Offer;
 use crate::lease::message::{Connection, Grant, Guidance, Message, Request};
-use crate::message::Body;
-use crate::page::Page;
-use crate::store::Store;
+use crate::{Body, Context, Page, Store};
 
 pub(super) enum Asker {
     Client { client: NodeId, read: ReadId },
@@ -78,7 +75,7 @@ impl VolumeView<'_> {
         }
     }
 
-    /// Takes the requests that a parent has left unanswered to an ancestor.
+    /// Sends the requests that the parent has left unanswered to the next ancestor.
     pub(super) fn fall_back(&mut self, cx: &mut Context) {
         let is_late = |pending: &&Pending| pending.fallback_at.is_some_and(|end| end <= cx.now);
         let late: Vec<_> = self.volume.pending.iter().filter(is_late).map(|late| late.id).collect();
@@ -127,16 +124,13 @@ impl VolumeView<'_> {
                 )
             }
         };
+        let wait = self.volume.uplink.fallback_wait(self.fallback(cx));
         let pending = Pending {
             id: cx.next_number(),
             object,
             to,
             sent: cx.now,
-            fallback_at: self
-                .volume
-                .uplink
-                .fallback_wait(self.fallback(cx))
-                .map(|wait| cx.now + wait),
+            fallback_at: wait.map(|wait| cx.now + wait),
             reconnects: matches!(connection, Connection::Reconnecting(_)),
             overtaken: Vec::new(),
             held: self.store.base(object).cloned(),

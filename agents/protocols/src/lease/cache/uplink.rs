@@ -3,9 +3,9 @@
 //! ancestors, so no loop can form.
 
 use smallvec::SmallVec;
-use stalebed_types::{Destination, NodeId, Span, Time};
+use stalebed_types::{NodeId, Span, Time};
 
-use crate::context::Context;
+use crate::Context;
 use crate::lease::dynamic::ParentInfo;
 use crate::lease::message::{Guidance, Instruction, Message, Report, RoundTrips};
 
@@ -62,7 +62,7 @@ impl Uplink {
     /// Sends the probes that are due, and gives the report for a request that is about to leave.
     pub fn prepare(&mut self, cx: &mut Context) -> Option<Report> {
         let probe = |cx: &mut Context, node| {
-            cx.send_datagram(Destination::Node(node), Message::Probe { sent: cx.now });
+            cx.send_datagram(node, Message::Probe { sent: cx.now });
         };
         let level = self.level(self.parent)?;
         if self.parent != self.preferred {

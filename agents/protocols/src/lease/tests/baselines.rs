@@ -29,10 +29,10 @@ fn a_callback_holds_up_a_write_for_as_long_as_the_cut_lasts() {
     cut(&mut harness, SERVER, LEAF);
     harness.write(0);
     harness.wait(100_000);
-    assert_eq!((commits(&harness), harness.read(LEAF, 0)), (0, Some((0, true))));
+    assert_eq!((harness.commits(), harness.read(LEAF, 0)), (0, Some((0, true))));
     restore(&mut harness, SERVER, LEAF);
     harness.wait(600);
-    assert_eq!((commits(&harness), harness.read(LEAF, 0)), (1, Some((1, false))));
+    assert_eq!((harness.commits(), harness.read(LEAF, 0)), (1, Some((1, false))));
 }
 
 #[test]

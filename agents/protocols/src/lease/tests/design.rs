@@ -29,11 +29,11 @@ fn a_write_commits_only_when_the_leaves_have_acknowledged() {
     let mut harness = layered();
     harness.hold(LEAF, MIDDLE, "acknowledge");
     harness.write(0);
-    assert_eq!((commits(&harness), harness.count(TOP, SERVER, "acknowledge")), (0, 0));
+    assert_eq!((harness.commits(), harness.count(TOP, SERVER, "acknowledge")), (0, 0));
     // Meanwhile the old version is served, but not leased.
     assert_eq!([harness.read(SIBLING, 0), harness.read(SIBLING, 0)], [Some((0, false)); 2]);
     harness.release(LEAF, MIDDLE, "acknowledge");
-    assert_eq!((commits(&harness), harness.read(SIBLING, 0)), (1, Some((1, false))));
+    assert_eq!((harness.commits(), harness.read(SIBLING, 0)), (1, Some((1, false))));
     assert_eq!(harness.count(MIDDLE, SIBLING, "invalidate"), 0);
 }
 
@@ -89,10 +89,10 @@ fn a_crash_loses_no_write_that_was_waiting() {
     harness.write(0);
     harness.restart(SERVER);
     harness.wait(9);
-    assert_eq!(commits(&harness), 0);
+    assert_eq!(harness.commits(), 0);
     harness.wait(1);
     harness.restart(SERVER);
-    assert_eq!(commits(&harness), 2);
+    assert_eq!(harness.commits(), 2);
 }
 
 #[test]

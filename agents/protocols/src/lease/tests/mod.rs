@@ -4,7 +4,7 @@ mod baselines;
 mod design;
 mod races;
 
-use stalebed_types::{ObjectId, Observation, Span};
+use stalebed_types::{ObjectId, Span};
 
 use super::VolumeLease;
 use super::settings::Hierarchy;
@@ -41,17 +41,13 @@ fn layered() -> Harness {
     warm(Protocol::VolumeLease(volumes(Hierarchy::Static)))
 }
 
-fn commits(harness: &Harness) -> usize {
-    harness.times_seen(SERVER, |seen| matches!(seen, Observation::Committed { .. }))
-}
-
 /// The whole seconds that a write to object 0 takes to commit.
 fn write_delay(harness: &mut Harness) -> u64 {
-    let before = commits(harness);
+    let before = harness.commits();
     harness.handle(SERVER, Event::Write { object: ObjectId(0) });
     harness.wait(0);
     let has_committed = |_: &u64| {
-        commits(harness) > before || {
+        harness.commits() > before || {
             harness.wait(1);
             false
         }

@@ -1,8 +1,8 @@
 //! Orders of events that the paper passes over. Each would give a stale read.
 
 use super::*;
-use crate::harness::chain;
-use crate::{Limits, Role};
+use crate::Limits;
+use crate::harness::{chain, limited};
 
 #[test]
 fn an_invalidation_overtakes_the_grant() {
@@ -48,7 +48,7 @@ fn a_renewal_overtakes_an_invalidation() {
     harness.wait(5);
     harness.read(LEAF, 2);
     harness.wait(5);
-    assert_eq!((commits(&harness), harness.read(LEAF, 0)), (1, Some((1, false))));
+    assert_eq!((harness.commits(), harness.read(LEAF, 0)), (1, Some((1, false))));
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn an_old_acknowledgement_does_not_settle_a_new_write() {
     harness.hold(SERVER, LEAF, "invalidate");
     harness.write(0);
     harness.release(LEAF, SERVER, "acknowledge");
-    assert_eq!(commits(&harness), 1);
+    assert_eq!(harness.commits(), 1);
 }
 
 #[test]
@@ -108,9 +108,7 @@ fn a_new_parents_lease_ends_before_the_one_that_a_child_holds() {
 
 #[test]
 fn a_consistency_server_that_forgets_an_object_recalls_it() {
-    let mut deployment = chain(2);
-    let Role::Cache { limits, .. } = &mut deployment.agents[TOP as usize] else { unreachable!() };
-    *limits = Limits { metadata: Some(1), ..Limits::default() };
+    let deployment = limited(chain(2), TOP, Limits { metadata: Some(1), ..Limits::default() });
     let mut harness = Harness::new(Protocol::VolumeLease(volumes(Hierarchy::Static)), deployment);
     harness.read(MIDDLE, 0);
     harness.read(MIDDLE, 1);
