@@ -66,15 +66,6 @@ impl crate::Node {
 // giving it the crate-private names of that release. Two of those cannot be declared here:
 // `node::Running`, and the variant `Protocol::Example`.
 
-#[cfg(test)]
-#[path = "../fixtures/12c4816/example.rs"]
-pub mod released_example;
-
-#[cfg(test)]
-pub(crate) mod stage {
-    pub(crate) use crate::harness::{Harness as Stage, SERVER, chain};
-}
-
 /// The renamed field of `Context`, which `cx.world` reaches through `Deref`.
 #[cfg(test)]
 pub(crate) struct ReleasedFields {
@@ -89,4 +80,13 @@ impl std::ops::Deref for crate::Context {
     fn deref(&self) -> &ReleasedFields {
         Box::leak(Box::new(ReleasedFields { world: self.deployment.clone() }))
     }
+}
+
+#[cfg(test)]
+#[path = "../fixtures/12c4816/example.rs"]
+pub mod released_example;
+
+#[cfg(test)]
+pub(crate) mod stage {
+    pub(crate) use crate::harness::{Harness as Stage, SERVER, chain};
 }

@@ -66,8 +66,8 @@ impl Proxy {
         }
     }
 
-    /// This proxy's membership for `object`, if it is in the tree of `lease`. A message about another
-    /// lease says nothing about the current one.
+    /// This proxy's membership for `object`, if it is in the tree of `lease`. A message about
+    /// another lease says nothing about the current one.
     fn membership_in(&mut self, object: ObjectId, lease: LeaseId) -> Option<&mut Membership> {
         self.memberships.get_mut(&object).filter(|held| held.terms.lease == lease)
     }
