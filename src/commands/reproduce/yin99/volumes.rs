@@ -1,11 +1,11 @@
 //! Figure 8: volumes of many objects, read through one proxy.
 
 use stalebed_results::Metrics;
-use stalebed_results::reproduction::{Axis, Claim, Expected, Section, Side};
+use stalebed_results::reproduction::{Axis, Claim, Expected, Reason, Section, Side};
 
 use crate::commands::reproduce::lab::Lab;
 use crate::commands::reproduce::samples::{
-    LESS, MORE, Samples, along, differences, figure, ratios,
+    LESS, MORE, Samples, along, differences, figure, passes, ratios,
 };
 use crate::exit::Outcome;
 
@@ -19,6 +19,8 @@ const QUIETER: usize = 3;
 /// objects, and is the one that is judged.
 const SESSIONS: [f64; 3] = [1.0, 5.0, 25.0];
 const OBJECTS: u32 = 50;
+/// Other numbers of objects, which change how many of them the clients have in common.
+const VOLUME_SIZES: [f64; 4] = [1.0, 50.0, 2500.0, 50_000.0];
 
 /// One row of the paper's table for its four volumes of a kind: flat, static and dynamic.
 type Row = [[f64; 3]; 4];
@@ -60,6 +62,8 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
     let mut run = |variants: &[_]| lab.run_each("Figure 8", "volume-proxy", variants, SEEDS);
     let by_pause = run(&PAUSES.map(|pause| variant(pause, SESSIONS[1], OBJECTS)))?;
     let by_session = run(&SESSIONS.map(|reads| variant(PAUSES[BUSY], reads, OBJECTS)))?;
+    let by_size =
+        run(&VOLUME_SIZES.map(|size| variant(PAUSES[QUIETER], SESSIONS[1], size as u32)))?;
     let single = run(&[variant(PAUSES[BUSY], SESSIONS[1], 1)])?.remove(0);
     let (busy, quieter) = (&by_pause[BUSY], &by_pause[QUIETER]);
 
@@ -86,6 +90,19 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
     let gains = measures.map(|(name, measure)| {
         along(name, &PAUSES, &by_pause, |runs| runs.ratio(measure, "static", "flat"))
     });
+    let by_sharing = measures.map(|(name, measure)| {
+        along(name, &VOLUME_SIZES, &by_size, |runs| runs.ratio(measure, "static", "flat"))
+    });
+    let spared = versus("Its server still has less to do", quieter, by_load, MEDIUM_LOAD, LESS, 1);
+    let sharing = spared.paper.filter(|&paper| passes(&by_sharing[1], paper)).map(|_| {
+        Reason::new(
+            0.3..=0.42,
+            "Our clients all read the same 50 objects, so the proxy has nearly every page, and \
+             asks the server only to renew, once in a session of five reads. That is 0.2 messages a \
+             read, beside the flat clients' 0.5 or 0.6. The paper does not say how many objects \
+             its clients have in common, and the curve over that number passes its ratio.",
+        )
+    });
     let claims = vec![
         flat_load("A busy volume's clients answer most reads alone", busy, LARGE_LOAD),
         versus("It is faster through the proxy", busy, by_latency, LARGE_LATENCY, LESS, 1),
@@ -100,7 +117,7 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
             LESS,
             1,
         ),
-        versus("Its server still has less to do", quieter, by_load, MEDIUM_LOAD, LESS, 1),
+        spared.explained(sharing),
         Claim::direction(
             "Many objects make the proxy worth more",
             "flat − static latency: 50 objects / 1",
@@ -125,6 +142,12 @@ pub fn section(lab: &mut Lab) -> Outcome<Section> {
                 Axis::log("pause between sessions (min)"),
                 "static / flat",
                 gains,
+            ),
+            figure(
+                "Sharing, for a quieter volume",
+                Axis::log("objects in the volume"),
+                "static / flat",
+                by_sharing,
             ),
             figure(
                 "Sessions, for a busy volume",
