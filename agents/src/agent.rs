@@ -5,7 +5,7 @@ use std::mem;
 
 use stalebed_emulator::{Channel, Packet};
 use stalebed_protocols::{Corrupt, Effects, Event, Node, Outgoing};
-use stalebed_types::{NodeId, Skew, Time, earliest};
+use stalebed_types::{NodeId, Note, Skew, Time, earliest};
 
 use crate::datagram::{Reassembly, split};
 use crate::model::{Model, TooLong};
@@ -175,6 +175,14 @@ impl Agent {
     /// Moves what the node has done into `reply`, passing its messages through the transports.
     fn carry_out_effects(&mut self, now: Time, reply: &mut Reply) -> Result<(), AgentError> {
         let effects = self.node.effects();
+        for Note { received, kind, peer, objects, .. } in &effects.notes {
+            tracing::debug!(
+                ?peer,
+                ?objects,
+                "{} {kind}",
+                if *received { "received" } else { "sent" }
+            );
+        }
         effects.observations.iter().for_each(|observation| tracing::debug!("{observation:?}"));
         move_all(&mut effects.observations, &mut reply.observations);
         move_all(&mut effects.notes, &mut reply.notes);

@@ -4,6 +4,7 @@ use stalebed_agents::{Authority, Credentials, Input, QuicError, Setup};
 use stalebed_protocols::{Boot, Role};
 use stalebed_scenarios::{Effect, Fault, Plan, Transport};
 use stalebed_types::{NodeId, ObjectId, Observation, Skew, Time};
+use tracing::level_filters::LevelFilter;
 
 use super::Orchestrator;
 use crate::host::Host;
@@ -33,7 +34,7 @@ impl Orchestrator<'_> {
         let (incarnation, stable) = persistent.unwrap_or_default();
         let seed =
             plan.seed.named("agent").named(plan.graph.name(node)).numbered(incarnation.into());
-        let explains = self.recorder.wants_notes();
+        let explains = self.recorder.wants_notes() || LevelFilter::current() >= LevelFilter::DEBUG;
         Setup {
             protocol: self.protocol.clone(),
             world: plan.deployment.clone(),
