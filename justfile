@@ -36,7 +36,7 @@ renew-reproduction paper:
 renew-ns2:
     mkdir -p target
     benches/ns2/tables > target/ns2.csv
-    mv target/ns2.csv src/commands/reproduce/yu99/ns2.csv
+    mv target/ns2.csv studies/src/reproduce/yu99/ns2.csv
 
 # Compare a sweep of loss × heartbeat interval with results/baselines/, as CI does
 gate:

@@ -1,4 +1,4 @@
-//! Networks for Graphviz.
+//! Draws networks in Graphviz's DOT.
 
 use stalebed_results::format::seconds;
 use stalebed_scenarios::{Plan, Role};
@@ -19,16 +19,17 @@ pub fn dot(plan: &Plan) -> Dot {
         dot.node(number, name, shape);
     }
     let (links, _) = plan.links.as_chunks::<2>();
-    for (edge, ways) in plan.graph.edges().iter().step_by(2).zip(links) {
-        let ways = ways.each_ref().map(|way| (Some(way.delay), Some(way.rate)));
-        dot.link([edge.from.index(), edge.to.index()], &label(ways));
+    for (edge, directions) in plan.graph.edges().iter().step_by(2).zip(links) {
+        let directions = directions.each_ref().map(|link| (Some(link.delay), Some(link.rate)));
+        dot.link([edge.from.index(), edge.to.index()], &label(directions));
     }
     dot
 }
 
-/// A link's delay and rate: once, or on a line for each direction if they differ.
-pub fn label(ways: [(Option<Span>, Option<Rate>); 2]) -> String {
-    let [there, back] = ways.map(|(delay, rate)| {
+/// An edge's label: the delay and the rate, on one line for each direction if the directions
+/// differ.
+pub fn label(directions: [(Option<Span>, Option<Rate>); 2]) -> String {
+    let [there, back] = directions.map(|(delay, rate)| {
         let parts = [delay.map(|delay| seconds(delay.secs())), rate.map(|rate| rate.to_string())];
         Vec::from_iter(parts.into_iter().flatten()).join(", ")
     });

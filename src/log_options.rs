@@ -10,7 +10,7 @@ use stalebed_scenarios::logs::{Column, LogFormat, Surveyor, Syntax, TimeUnit};
 use stalebed_text::DayOrder;
 use stalebed_types::Span;
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 
 const HEADING: &str = "Access logs";
 
@@ -21,16 +21,17 @@ pub struct SyntaxOptions {
     #[arg(long, value_name = "FORMAT", help_heading = HEADING)]
     log_format: Option<LogFormat>,
 
-    /// Where a log has its time, date, client, host, method, target, query, status, size
-    /// or count: a name, or a position from 1
+    /// Which column of a log has the time, date, client, host, method, target, query, status, size
+    /// or count. Give its name, or its position from 1
     #[arg(long, value_name = "WHAT=NAME", value_parser = column, value_delimiter = ',', help_heading = HEADING)]
     column: Vec<(Column, String)>,
 
-    /// What 01/02/2024 means: day-first or month-first
+    /// How to read a date like 01/02/2024: day-first or month-first
     #[arg(long, value_name = "ORDER", value_parser = named::<DayOrder>, help_heading = HEADING)]
     dates: Option<DayOrder>,
 
-    /// What a time that is a number counts: s, ms, us, ns, or a spreadsheet's d [default: by its size]
+    /// The unit of a time that is a bare number: s, ms, us, ns, or d for a spreadsheet's days
+    /// [default: guessed from its size]
     #[arg(long, value_name = "UNIT", value_parser = named::<TimeUnit>, help_heading = HEADING)]
     time_unit: Option<TimeUnit>,
 }
@@ -62,11 +63,11 @@ pub struct ReplayOptions {
     #[arg(long, value_name = "SOURCE", help_heading = HEADING)]
     writes: Option<String>,
 
-    /// The methods that are reads [default: GET]
+    /// The methods that count as reads [default: GET]
     #[arg(long, value_name = "METHOD,…", value_delimiter = ',', help_heading = HEADING)]
     methods: Vec<String>,
 
-    /// The statuses that are reads, like 2xx,304 or all [default: 200,203,206,304]
+    /// The statuses that count as reads, like 2xx,304 or all [default: 200,203,206,304]
     #[arg(long, value_name = "STATUS,…", value_delimiter = ',', help_heading = HEADING)]
     statuses: Vec<String>,
 
@@ -75,10 +76,11 @@ pub struct ReplayOptions {
 }
 
 impl ReplayOptions {
-    pub fn apply(&self, scenario: &mut Scenario) -> Outcome {
+    pub fn apply(&self, scenario: &mut Scenario) -> Result {
         let source = self.writes.as_deref().map(|it| ("--writes", "workload.writes", writes(it)));
         if source.is_some() {
-            // That fails if the scenario has none.
+            // `--writes` replaces any `mutability`. Removing that key fails harmlessly if the
+            // scenario has none.
             scenario.set("workload.mutability=null").ok();
         }
         for (flag, key, value) in source.into_iter().chain(self.settings()) {
@@ -92,7 +94,7 @@ impl ReplayOptions {
         Ok(())
     }
 
-    /// Flags that do the same as these.
+    /// Command-line arguments that have the same effect as these options.
     pub fn words(&self) -> Vec<String> {
         let logs = self.log.iter().map(|log| format!("--log={log}"));
         let settings = self.settings().map(|(_, key, value)| match value {
@@ -107,7 +109,8 @@ impl ReplayOptions {
             .collect()
     }
 
-    /// Each flag about the reads that was given, with its key and value.
+    /// The flags about reads that were given, each with the scenario key and the value that it
+    /// sets.
     fn settings(&self) -> impl Iterator<Item = (&'static str, &'static str, Value)> {
         let Syntax { columns, dates, time_unit, .. } = self.syntax.syntax();
         let list = |items: &[String]| Value::from_iter(items.iter().map(|item| item.trim()));
@@ -125,7 +128,8 @@ impl ReplayOptions {
     }
 }
 
-/// A word that is no file is left for the scenario to judge, which knows the likely mend.
+/// The value of `workload.writes` for a `--writes` argument. An unknown word that names no file is
+/// passed on, so that the scenario's check can suggest a correction.
 fn writes(source: &str) -> Value {
     let is_word = ["logged", "size-changes", "auto", "never"].contains(&source);
     if source.parse::<Span>().is_ok() {
@@ -139,7 +143,7 @@ fn writes(source: &str) -> Value {
     }
 }
 
-/// A choice by the name that it has in a scenario.
+/// Parses an enum's variant from the name that it has in a scenario.
 fn named<T: DeserializeOwned>(name: &str) -> Result<T, Error> {
     T::deserialize(StrDeserializer::new(name))
 }

@@ -8,6 +8,7 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
 
 use crate::output::note;
+use crate::progress::note_above_bar;
 
 /// Tells the forwarding thread that no agent will write any more.
 const END: &str = "\0";
@@ -32,7 +33,9 @@ pub fn start(verbosity: u8) -> Option<Forwarder> {
     let (reader, writer) = io::pipe().ok()?;
     collect_from_agents(directives, writer.try_clone().ok()?);
     let lines = BufReader::new(reader).lines().map_while(Result::ok);
-    let thread = thread::spawn(|| lines.take_while(|line| line != END).for_each(note));
+    let thread = thread::spawn(|| {
+        lines.take_while(|line| line != END).for_each(|line| note_above_bar(&line))
+    });
     Some(Forwarder(writer, Some(thread)))
 }
 
@@ -49,7 +52,7 @@ struct Line;
 
 impl Write for Line {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        note(String::from_utf8_lossy(line).trim_end());
+        note_above_bar(String::from_utf8_lossy(line).trim_end());
         Ok(line.len())
     }
 

@@ -7,18 +7,17 @@ mod log_options;
 mod logging;
 mod options;
 mod output;
-mod outside;
-mod stored;
-mod workers;
+mod progress;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use stalebed_studies::workers;
 
 use crate::commands::Command;
 
-/// Faster than the C library's, and it asks for huge pages, which halve the wait for memory in a
-/// run with a million agents.
+/// mimalloc is faster than the C library's allocator. It also asks for huge pages, which halve the
+/// wait for memory in a run with a million agents.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use stalebed_engine::{Engine, check_size};
 use stalebed_results::Clock;
-use stalebed_scenarios::{Plan, Scenario, suggestion};
+use stalebed_scenarios::{Plan, Scenario};
+use stalebed_studies::RealCache;
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 use crate::log_options::ReplayOptions;
 use crate::output::note;
-use crate::outside::OutsideCache;
 
 #[derive(Args, Clone, Default)]
 pub struct ScenarioOptions {
-    /// A bundled scenario's name, or a YAML file. With --log it is a default CDN unless given
+    /// A bundled scenario's name, or a YAML file [default with --log: a default CDN]
     #[arg(required_unless_present = "log")]
     pub scenario: Option<PathBuf>,
 
@@ -31,8 +31,8 @@ pub struct ScenarioOptions {
 }
 
 impl ScenarioOptions {
-    /// The scenario with the overrides in it.
-    pub fn load(&self) -> Outcome<Scenario> {
+    /// Loads the scenario, and applies the overrides to it.
+    pub fn load(&self) -> Result<Scenario> {
         let logs = &self.replay.log;
         let mut scenario = match &self.scenario {
             Some(source) => Scenario::open(source)?,
@@ -57,24 +57,25 @@ impl ScenarioOptions {
     }
 
     /// Loads and checks the scenario, and prints its warnings.
-    pub fn plan(&self) -> Outcome<(Scenario, Plan)> {
+    pub fn plan(&self) -> Result<(Scenario, Plan)> {
         Self::checked(self.load()?)
     }
 
-    /// The same for a scenario that is to run. It also prints what was assumed of its network.
-    pub fn plan_for(&self, engine: &Engine) -> Outcome<(Scenario, Plan)> {
+    /// Like [`Self::plan`], for a scenario that is about to run. It also checks that `engine` can
+    /// hold the scenario, and prints what was assumed about its network.
+    pub fn plan_for(&self, engine: &Engine) -> Result<(Scenario, Plan)> {
         let scenario = self.load()?;
         check_size(engine.kind(), scenario.headcount()?)?;
         Self::checked(scenario).inspect(|(_, plan)| plan.notes.iter().for_each(note))
     }
 
-    fn checked(scenario: Scenario) -> Outcome<(Scenario, Plan)> {
+    fn checked(scenario: Scenario) -> Result<(Scenario, Plan)> {
         let plan = scenario.plan()?;
         plan.warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
         Ok((scenario, plan))
     }
 
-    /// These options as a command line has them, but for the seed.
+    /// These options as command-line arguments, without the seed.
     pub fn words(&self) -> impl Iterator<Item = String> {
         let source = self.scenario.iter().map(|source| source.display().to_string());
         let set = self.set.iter().flat_map(|assignment| ["--set".into(), assignment.clone()]);
@@ -90,42 +91,21 @@ fn is_scenario(name: &str) -> bool {
 #[derive(Args, Clone)]
 pub struct Only {
     /// Only the protocols with these labels
-    #[arg(long, value_name = "LABEL,…")]
-    pub only: Vec<String>,
-}
-
-impl Only {
-    /// The chosen ones among `labels`, in their order there.
-    pub fn choose<'a>(&self, labels: impl Iterator<Item = &'a String>) -> Outcome<Vec<&'a str>> {
-        let mut labels: Vec<&str> = labels.map(String::as_str).collect();
-        // A label may itself have a comma in it.
-        let lists = self.only.iter().map(|list| match labels.contains(&list.as_str()) {
-            true => vec![list.as_str()],
-            false => list.split(',').map(str::trim).collect(),
-        });
-        let wanted: Vec<&str> = lists.flatten().collect();
-        if let Some(unknown) = wanted.iter().find(|label| !labels.contains(label)) {
-            let mend = suggestion(unknown, labels);
-            return Err(Failure::Input(format!(
-                "--only: there is no protocol `{unknown}`; {mend}"
-            )));
-        }
-        labels.retain(|label| wanted.is_empty() || wanted.contains(label));
-        Ok(labels)
-    }
+    #[arg(long = "only", value_name = "LABEL,…")]
+    pub labels: Vec<String>,
 }
 
 #[derive(Args, Clone, Copy)]
 pub struct EngineOptions {
-    /// Where the agents run. Both give the same digests
+    /// Where the agents run. Both engines give the same digests
     #[arg(long, value_enum, default_value = "sockets")]
     engine: EngineName,
 
-    /// Which clock the run follows [default: virtual, but real for outside caches]
+    /// Which clock the run follows [default: virtual, but real for real caches]
     #[arg(long, value_enum)]
     clock: Option<ClockName>,
 
-    /// Run the command that a scenario names as its cache, with your rights
+    /// Allow a scenario to name its own command as a cache. The command runs with your rights
     #[arg(long)]
     allow_exec: bool,
 }
@@ -140,14 +120,14 @@ enum EngineName {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ClockName {
-    /// Jumps from event to event, and repeats exactly
+    /// Jumps from one event to the next, so a run repeats exactly
     Virtual,
     /// The wall clock: the run takes its whole duration
     Real,
 }
 
 impl EngineOptions {
-    pub fn engine(self) -> Outcome<Engine> {
+    pub fn engine(self) -> Result<Engine> {
         let clock = match (self.engine, self.clock.unwrap_or(ClockName::Virtual)) {
             (EngineName::Memory, ClockName::Virtual) => return Ok(Engine::Memory),
             (EngineName::Memory, ClockName::Real) => {
@@ -159,15 +139,16 @@ impl EngineOptions {
         Ok(Engine::Sockets { program: this_program()?, clock })
     }
 
-    /// The engine for protocols among which are these outside caches, if they may be started.
-    pub fn engine_for(self, caches: &[OutsideCache]) -> Outcome<Engine> {
+    /// The engine for a run that includes these real caches. It fails if any of them may not be
+    /// started.
+    pub fn engine_for(self, caches: &[RealCache]) -> Result<Engine> {
         let engine = self.engine()?;
         let Some(first) = caches.first() else { return Ok(engine) };
         let (Engine::Sockets { program, clock }, None | Some(ClockName::Real)) =
             (engine, self.clock)
         else {
             return Err(first.refuse(
-                "an outside cache runs only on the sockets engine and the real clock; leave out \
+                "a real cache runs only on the sockets engine and the real clock; leave out \
                  --engine and --clock, or leave it out with --only",
             ));
         };
@@ -176,7 +157,7 @@ impl EngineOptions {
     }
 }
 
-pub fn this_program() -> Outcome<PathBuf> {
+pub fn this_program() -> Result<PathBuf> {
     std::env::current_exe().map_err(|error| {
         Failure::Failed(format!("cannot find this program to start it again: {error}"))
     })

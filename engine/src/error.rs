@@ -2,8 +2,8 @@
 
 use std::io;
 
+use stalebed_oracle::Impossible;
 use stalebed_outside::RealCacheError;
-use stalebed_results::Impossible;
 use stalebed_scenarios::Plan;
 use stalebed_types::NodeId;
 

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
+use stalebed_oracle::Outcome;
 use stalebed_outside::Program;
 use stalebed_protocols::Node;
-use stalebed_results::{Clock, EngineKind, Outcome};
+use stalebed_results::{Clock, EngineKind};
 use stalebed_scenarios::{Plan, Transport};
 use stalebed_types::Time;
 

@@ -1,8 +1,8 @@
 //! How far a run on the real clock fell behind it.
 
 use hdrhistogram::Histogram;
+use stalebed_oracle::{Lateness, ProtocolSummary};
 use stalebed_results::format::seconds;
-use stalebed_results::{Lateness, ProtocolSummary};
 use stalebed_types::Span;
 
 /// A run that is later than this on average says more about the machine than about the scenario.

@@ -3,7 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use stalebed_agents::{Reply, Step};
-use stalebed_results::{Clock, Outcome};
+use stalebed_oracle::Outcome;
+use stalebed_results::Clock;
 use stalebed_types::Time;
 
 use crate::RunError;

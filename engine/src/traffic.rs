@@ -1,7 +1,7 @@
 //! From the links' counters to a run's figures for traffic.
 
 use stalebed_emulator::LinkCounters;
-use stalebed_results::{LinkLoad, Outcome};
+use stalebed_oracle::{LinkLoad, Outcome};
 use stalebed_scenarios::Plan;
 use stalebed_topology::LinkId;
 use stalebed_types::NodeId;

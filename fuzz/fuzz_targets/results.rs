@@ -4,7 +4,7 @@
 
 use std::path::Path;
 
-use stalebed_results::hlog::{Log, Reading};
+use stalebed_results::store::hlog::{Log, Reading};
 use stalebed_results::polls::Polls;
 use stalebed_text::Lines;
 

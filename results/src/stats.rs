@@ -1,4 +1,5 @@
-//! Estimates over seeds. The seed is the sample: reads within one run are correlated.
+//! Means and confidence intervals over seeds. Each seed is one sample, since the reads within a run
+//! are correlated.
 
 use std::fmt;
 
@@ -13,7 +14,7 @@ use crate::format::number;
 pub struct Estimate {
     #[serde(deserialize_with = "number_or_nan")]
     pub mean: f64,
-    /// Half the interval's width, by Student's t. One sample gives none.
+    /// Half the interval's width, by Student's t. It is `None` for a single sample.
     pub margin: Option<f64>,
 }
 
@@ -23,7 +24,17 @@ fn number_or_nan<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::E
 }
 
 impl Estimate {
-    /// `None` without samples.
+    /// Like [`Self::of`], for the samples that have a value.
+    pub(crate) fn of_present(samples: &[Option<f64>]) -> Option<Self> {
+        Self::of(&Vec::from_iter(samples.iter().flatten().copied()))
+    }
+
+    /// A value without an interval.
+    pub(crate) fn exact(mean: f64) -> Self {
+        Self { mean, margin: None }
+    }
+
+    /// Returns `None` if there are no samples.
     pub fn of(samples: &[f64]) -> Option<Self> {
         let count = samples.len() as f64;
         let t = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|t| t.inverse_cdf(0.975));
@@ -32,7 +43,7 @@ impl Estimate {
     }
 }
 
-/// Three digits of the mean, and the margin to the same place.
+/// Writes three digits of the mean, and the margin to the same decimal place.
 impl fmt::Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mean = number(self.mean);

@@ -3,13 +3,13 @@
 use std::fs;
 
 use serde_json::{Value, json};
+use stalebed_oracle::{Metrics, ProtocolSummary, Verdict};
 use stalebed_results::compare::{Comparison, Side};
-use stalebed_results::hlog::Reading;
-use stalebed_results::sweep::Sweep;
-use stalebed_results::{Metrics, ProtocolSummary, Verdict};
+use stalebed_results::store::hlog::Reading;
+use stalebed_results::store::sweep::Sweep;
 use tempfile::TempDir;
 
-/// A sweep that has only its plan and its summaries, with a seed for each of `protocols`.
+/// Stores a sweep that has only its plan and its summaries, with a seed for each of `protocols`.
 fn store(protocols: &[ProtocolSummary]) -> TempDir {
     let seeds = Vec::from_iter(1..=protocols.len());
     let mut facts = json!({

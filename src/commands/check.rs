@@ -1,12 +1,15 @@
 //! `stalebed check`.
 
 use serde_json::json;
+use stalebed_results::format::counted;
 use stalebed_scenarios::Role;
+use stalebed_studies::RealCache;
+use stalebed_studies::sweep::Design;
 
-use crate::exit::Outcome;
+use crate::exit::Result;
 use crate::options::ScenarioOptions;
 use crate::output::{note, print, print_json};
-use crate::outside::OutsideCache;
+use crate::progress::context;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -22,28 +25,27 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let scenario = args.scenario.load()?;
-    let (sweep, plan) = (super::sweep::check(&scenario, &args.scenario)?, scenario.plan()?);
-    // A sweep's check has printed its points' warnings.
+    let sweep = Design::check_grid(context(None), &scenario, &args.scenario.set)?;
+    let plan = scenario.plan()?;
+    // Checking a sweep has already printed the warnings of all its points.
     let warnings = plan.warnings.iter().filter(|_| sweep.is_none());
     warnings.for_each(|warning| note(format!("warning: {warning}")));
     let (deployment, graph) = (&plan.deployment, &plan.graph);
     let (servers, caches) = (deployment.servers().count(), deployment.caches().count());
+    let clients = deployment.agents.iter().filter(|role| matches!(role, Role::Client { .. }));
     let counts = [
         ("server", servers),
         ("cache", caches),
-        (
-            "client",
-            deployment.agents.iter().filter(|role| matches!(role, Role::Client { .. })).count(),
-        ),
+        ("client", clients.count()),
         ("router", graph.names().len() - deployment.agents.len()),
         ("link", graph.edges().len() / 2),
         ("object", deployment.objects.len()),
         ("fault", plan.faults.len()),
     ];
     let labels: Vec<&str> = plan.protocols.keys().map(String::as_str).collect();
-    OutsideCache::among(&plan, &labels)?;
+    RealCache::among(&plan, &labels)?;
     if args.json {
         let mut facts = json!({"scenario": plan.name, "valid": true, "warnings": plan.warnings, "notes": plan.notes, "protocols": labels});
         for (noun, count) in counts {
@@ -65,8 +67,7 @@ pub fn run(args: &Args) -> Outcome {
         }
         return print_json(&facts);
     }
-    let counts =
-        counts.map(|(noun, count)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" }));
+    let counts = counts.map(|(noun, count)| counted(count, noun));
     let (name, duration) = (&plan.name, plan.duration);
     let sweep = sweep.map_or(String::new(), |sweep| {
         format!("\nIts sweep is valid too, and makes {} runs.", sweep.run_count())

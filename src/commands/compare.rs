@@ -6,7 +6,7 @@ use stalebed_results::Staging;
 use stalebed_results::compare::{CompareError, Comparison, Gate, Side};
 
 use super::inspect::LogOptions;
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 use crate::output::{note, print, print_json};
 
 #[derive(clap::Args)]
@@ -21,13 +21,14 @@ Examples:
   stalebed compare baseline my-sweep --fail-on 'response_p99_s>10%' --markdown
   stalebed compare old.hlog new.hlog --unit us")]
 pub struct Args {
-    /// What to compare against: PATH[@POINT][:LABEL]
+    /// The result to compare against, as PATH[@POINT][:LABEL]
     base: String,
 
-    /// What to compare with it: PATH[@POINT][:LABEL]
+    /// The result to compare with it, as PATH[@POINT][:LABEL]
     new: String,
 
-    /// Exit 1 if a metric rises ('METRIC>10%') or falls ('METRIC<-10%') by more, or cannot be judged
+    /// Exit 1 if a metric rises ('METRIC>10%') or falls ('METRIC<-10%') by more than the limit, or
+    /// has no value
     #[arg(long, value_name = "METRIC>PERCENT%")]
     fail_on: Vec<Gate>,
 
@@ -55,13 +56,14 @@ pub struct Args {
     log: LogOptions,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    let open = |name| Side::open(name, &args.only, &args.log.reading());
+pub fn run(args: &Args) -> Result {
+    let refused = |error: CompareError| Failure::Input(error.to_string());
+    let open = |name| Side::open(name, &args.only, &args.log.reading()).map_err(refused);
     let (base, new) = (open(&args.base)?, open(&args.new)?);
     if args.log.is_given() && !base.is_log() && !new.is_log() {
         return Err(Failure::Input("--unit, --from and --until are for .hlog files".into()));
     }
-    let comparison = Comparison::new(&base, &new, &args.fail_on)?;
+    let comparison = Comparison::new(&base, &new, &args.fail_on).map_err(refused)?;
     if let Some(out) = &args.out {
         Staging::check(out)?;
         let staging = Staging::new(out)?;
@@ -81,11 +83,5 @@ pub fn run(args: &Args) -> Outcome {
         [] => Ok(()),
         [gate] => Err(Failure::Failed(format!("the gate {gate} failed"))),
         gates => Err(Failure::Failed(format!("the gates {} failed", gates.join(", ")))),
-    }
-}
-
-impl From<CompareError> for Failure {
-    fn from(error: CompareError) -> Self {
-        Self::Input(error.to_string())
     }
 }

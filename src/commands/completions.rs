@@ -4,7 +4,7 @@ use clap::{Command, CommandFactory};
 use clap_complete::{Shell, generate};
 
 use crate::Cli;
-use crate::exit::Outcome;
+use crate::exit::Result;
 use crate::output::print;
 
 #[derive(clap::Args)]
@@ -18,8 +18,8 @@ pub struct Args {
     shell: Shell,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    // The generators would offer the hidden commands too.
+pub fn run(args: &Args) -> Result {
+    // The hidden commands are removed, because the generators would offer them too.
     let all = Cli::command();
     let shown = all.get_subcommands().filter(|command| !command.is_hide_set()).cloned();
     let mut cli = Command::new("stalebed").version(crate::BUILD).subcommands(shown);

@@ -4,13 +4,15 @@ use std::path::PathBuf;
 
 use indexmap::IndexMap;
 use stalebed_engine::timeline;
-use stalebed_results::StaleRead;
+use stalebed_oracle::StaleRead;
 use stalebed_scenarios::Plan;
+use stalebed_studies::replay::StoredRun;
+use stalebed_studies::{choose_labels, shell_line};
 
-use crate::exit::Outcome;
+use crate::exit::Result;
 use crate::options::{Only, ScenarioOptions};
-use crate::output::{print, print_json, shell_line};
-use crate::stored::Stored;
+use crate::output::{print, print_json};
+use crate::progress::context;
 use crate::workers::stop_flag;
 
 #[derive(clap::Args)]
@@ -25,32 +27,34 @@ pub struct Args {
     #[command(flatten)]
     only: Only,
 
-    /// Print JSON: each label's story
+    /// Print JSON, with each protocol's timeline under its label
     #[arg(long)]
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    let stored = Stored::open(&args.directory)?;
-    let mut stories = IndexMap::new();
-    for label in args.only.choose(stored.summary.protocols.keys())? {
+pub fn run(args: &Args) -> Result {
+    let stored = StoredRun::open(context(None), &args.directory)?;
+    let scenario = Some(args.directory.join("scenario.yaml"));
+    let source = ScenarioOptions { scenario, ..ScenarioOptions::default() };
+    let mut texts = IndexMap::new();
+    for label in choose_labels(&args.only.labels, stored.summary.protocols.keys())? {
         let stalest = stored.replay(label, None)?.stalest;
-        stories.insert(label, story(&stored.plan, label, stalest, &stored.source)?);
+        texts.insert(label, explanation(&stored.plan, label, stalest, &source)?);
     }
     if args.json {
-        print_json(&stories)
+        print_json(&texts)
     } else {
-        print(stories.into_values().collect::<Vec<_>>().join("\n\n"))
+        print(Vec::from_iter(texts.into_values()).join("\n\n"))
     }
 }
 
-/// The timeline of a protocol's stalest read, and the command that gives it again.
-pub fn story(
+/// The timeline of a protocol's stalest read, and the command that prints it again.
+pub fn explanation(
     plan: &Plan,
     label: &str,
     read: Option<StaleRead>,
     source: &ScenarioOptions,
-) -> Outcome<String> {
+) -> Result<String> {
     let Some(read) = read else { return Ok(format!("{label}: no read was stale.")) };
     let timeline = timeline(plan, label, read, stop_flag())?;
     let mut words = vec!["stalebed".into(), "run".into()];

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use stalebed_scenarios::starter;
+use stalebed_studies::shell_line;
 
-use crate::exit::{Failure, Outcome};
-use crate::output::{print, print_json, shell_line};
+use crate::exit::{Failure, Result};
+use crate::output::{print, print_json};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -16,7 +17,7 @@ Examples:
   stalebed init                             scenario.yaml, with generated reads
   stalebed init site.yaml --log access.log  what `stalebed run --log access.log` runs")]
 pub struct Args {
-    /// The file to make, or `-` to print it
+    /// The file to write, or `-` to print the scenario
     #[arg(default_value = "scenario.yaml")]
     file: PathBuf,
 
@@ -29,9 +30,9 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let logs = args.log.iter().map(|log| seen_from(&args.file, log));
-    let (text, name) = (starter(&logs.collect::<Outcome<Vec<_>>>()?), args.file.display());
+    let (text, name) = (starter(&logs.collect::<Result<Vec<_>>>()?), args.file.display());
     if args.file == Path::new("-") {
         return if args.json { print_json(&json!({"text": text})) } else { print(text.trim_end()) };
     }
@@ -49,8 +50,9 @@ pub fn run(args: &Args) -> Outcome {
     print(format!("Wrote {name}. Edit it, and then: {command}"))
 }
 
-/// The log's name as the scenario must give it, which is relative if the log is beside or below it.
-fn seen_from(scenario: &Path, log: &str) -> Outcome<String> {
+/// The path by which the file `scenario` must name `log`. It is relative if the log is in or below
+/// the scenario's directory, and otherwise absolute.
+fn seen_from(scenario: &Path, log: &str) -> Result<String> {
     if log == "-" {
         return Ok(log.into());
     }

@@ -4,7 +4,7 @@ use serde_json::json;
 use stalebed_results::plain_table;
 use stalebed_scenarios::{BUNDLED, Outline, Scenario};
 
-use crate::exit::Outcome;
+use crate::exit::Result;
 use crate::output::{print, print_json};
 
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let outlines = BUNDLED.iter().map(|(name, text)| Scenario::parse(name, text)?.outline());
     let outlines = outlines.collect::<Result<Vec<Outline>, _>>()?;
     if args.json {

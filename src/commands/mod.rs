@@ -9,6 +9,7 @@ mod explain;
 mod init;
 mod inspect;
 mod list;
+mod merge;
 mod relay;
 mod report;
 mod reproduce;
@@ -16,6 +17,7 @@ mod run;
 mod schema;
 mod show;
 mod sweep;
+mod task;
 mod tune;
 
 use std::ffi::OsString;
@@ -24,7 +26,7 @@ use std::path::PathBuf;
 use clap::Subcommand;
 use stalebed_engine::logging;
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -33,7 +35,7 @@ pub enum Command {
     /// Run a scenario over a grid of settings and seeds, and print means with intervals
     Sweep(sweep::Args),
     /// Join the shards of a sweep
-    Merge(sweep::merge::Args),
+    Merge(merge::Args),
     /// List the bundled scenarios
     List(list::Args),
     /// Print a scenario, to read it or to start your own
@@ -44,19 +46,19 @@ pub enum Command {
     Check(check::Args),
     /// Print the JSON Schema of scenario files, for an editor
     Schema(schema::Args),
-    /// Tell the story of a stored run's stalest read, or of its worst violation
+    /// Print the timeline of a stored run's stalest read, or of its worst violation
     Explain(explain::Args),
-    /// Set two runs, sweeps, protocols or histogram logs side by side, and gate on the change
+    /// Compare two runs, sweeps, protocols or histogram logs, and optionally fail on a change
     Compare(compare::Args),
     /// Write one HTML page, with plots, for a run, a sweep, a comparison or a reproduction
     Report(report::Args),
-    /// Say what an access log, a topology, a link's trace or a histogram log holds
+    /// Summarize an access log, a topology, a link's trace or a histogram log
     Inspect(inspect::Args),
-    /// Run a paper's experiments, and set our figures beside its own
+    /// Run a paper's experiments, and compare our figures with the paper's
     Reproduce(reproduce::Args),
-    /// What `sweep --slurm` has each task of its array do
+    /// Run one task of the job array that `sweep --slurm` submits
     #[command(hide = true)]
-    Task(sweep::task::Args),
+    Task(task::Args),
     /// Find each scheme's cheapest setting that is fresh enough, and rank the schemes
     Tune(tune::Args),
     /// Measure a CDN's inconsistency and infer its TTL, from a run or from your own polls
@@ -67,12 +69,14 @@ pub enum Command {
     Doctor(doctor::Args),
     /// Print a script that completes commands and flags in a shell
     Completions(completions::Args),
-    /// What `run` starts for each agent. The names are there for `ps`.
+    /// Run one agent for an orchestrator. The agent's name and label are arguments so that `ps`
+    /// shows them
     #[command(hide = true)]
     Agent { name: String, label: String, orchestrator: u32 },
-    /// What `run` starts for each outside cache, so that none of its processes can be left.
-    #[command(hide = true)]
-    Warden {
+    /// Run a real cache under the cache supervisor, which ensures that none of its processes
+    /// outlives the run
+    #[command(name = "warden", hide = true)]
+    CacheSupervisor {
         #[arg(long)]
         user: Option<u32>,
         directory: PathBuf,
@@ -82,12 +86,12 @@ pub enum Command {
 }
 
 impl Command {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Result {
         match self {
             Self::Run(args) => run::run(&args),
             Self::Sweep(args) => sweep::run(&args),
-            Self::Merge(args) => sweep::merge::run(&args),
-            Self::Task(args) => sweep::task::run(&args),
+            Self::Merge(args) => merge::run(&args),
+            Self::Task(args) => task::run(&args),
             Self::List(args) => list::run(&args),
             Self::Show(args) => show::run(&args),
             Self::Init(args) => init::run(&args),
@@ -102,7 +106,7 @@ impl Command {
             Self::Analyze(args) => analyze::run(&args),
             Self::Relay(args) => relay::run(&args),
             Self::Doctor(args) => doctor::run(&args),
-            Self::Warden { user, directory, command } => {
+            Self::CacheSupervisor { user, directory, command } => {
                 stalebed_outside::supervise(&directory, user, &command)
                     .map_err(|error| Failure::Failed(error.to_string()))
             }

@@ -1,15 +1,13 @@
 //! `stalebed report`.
 
-use std::fs::Permissions;
-use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use stalebed_results::report::Report;
-use stalebed_results::{Staging, StoreError};
+use stalebed_results::store::{Staging, StoreError, replace_file};
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 use crate::output::{note, print, print_json};
 
 #[derive(clap::Args)]
@@ -36,20 +34,21 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let report = Report::of(&args.directory)?;
     let out = args.out.clone().unwrap_or_else(|| match args.directory.is_dir() {
         true => args.directory.join("report.html"),
         false => args.directory.with_extension("html"),
     });
-    // A report can be made again, so an older one may go. Results may not.
+    // An earlier report may be replaced, since it can be made again. Any other file might be a
+    // result.
     let is_page = out.extension().is_some_and(|end| end == "html" || end == "htm");
     if out.symlink_metadata().is_ok() && !(is_page && out.is_file()) {
         let out = out.display();
         return Err(Failure::Input(format!("{out} exists and is no .html file; choose another")));
     }
     args.svg.as_deref().map(Staging::check).transpose()?;
-    replace(&out, &report.html).map_err(|cause| StoreError::Write { path: out.clone(), cause })?;
+    replace_file(&out, |file| file.write_all(report.html.as_bytes()))?;
     let svg = args.svg.as_deref().map(|directory| save_plots(&report, directory)).transpose()?;
     if args.json {
         let (out, svg) = (out.to_string_lossy(), svg.as_deref().map(Path::to_string_lossy));
@@ -62,18 +61,6 @@ pub fn run(args: &Args) -> Outcome {
         note(format!("Saved {} plots in {}", report.svgs.len(), svg.display()));
     }
     print(out.display())
-}
-
-/// The file changes all at once or not at all.
-fn replace(path: &Path, text: &str) -> io::Result<()> {
-    let parent = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
-    std::fs::create_dir_all(parent)?;
-    let mut builder = tempfile::Builder::new();
-    builder.prefix(".stalebed-").permissions(Permissions::from_mode(0o666));
-    let mut file = builder.tempfile_in(parent)?;
-    file.as_file_mut().write_all(text.as_bytes())?;
-    file.as_file().sync_all()?;
-    file.persist(path).map(drop).map_err(|error| error.error)
 }
 
 fn save_plots(report: &Report, directory: &Path) -> Result<PathBuf, StoreError> {

@@ -1,24 +1,24 @@
 //! `stalebed run`.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use indicatif::ProgressBar;
-use stalebed_engine::{Capture, Engine, EventLog, Job, describe};
 use stalebed_results::format::seconds;
-use stalebed_results::{Clock, Run, Staging, Summary, Verdict, file_stem, summary_table};
+use stalebed_results::report::summary_text;
+use stalebed_results::{Clock, Run, Staging, Summary, file_stem};
 use stalebed_scenarios::Plan;
+use stalebed_studies::replay::REAL_CLOCK;
+use stalebed_studies::run::{Finished, Traces, run_protocols};
+use stalebed_studies::{RealCache, choose_labels};
 use stalebed_types::Span;
 
 use super::explain;
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 use crate::options::{EngineOptions, Only, ScenarioOptions};
-use crate::output::{STEPS, follow, note, print, print_json, progress_bar};
-use crate::outside::OutsideCache;
-use crate::{BUILD, workers};
+use crate::output::{note, print, print_json};
+use crate::progress::context;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -51,7 +51,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
 
-    /// Tell the story of each protocol's stalest read. A violation's is always told
+    /// Print the timeline of each protocol's stalest read. A violation's timeline is always printed
     #[arg(long)]
     explain: bool,
 
@@ -64,76 +64,59 @@ pub struct Args {
     pcap: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let (scenario, plan) = args.scenario.plan_for(&args.engine.engine()?)?;
-    let labels = args.only.choose(plan.protocols.keys())?;
-    let outside = OutsideCache::among(&plan, &labels)?;
-    if let Some(cache) = outside.first().filter(|_| args.pcap) {
-        return Err(cache.refuse("--pcap cannot apply: the relay sees streams, and not packets"));
+    let labels = choose_labels(&args.only.labels, plan.protocols.keys())?;
+    let real_caches = RealCache::among(&plan, &labels)?;
+    if let Some(cache) = real_caches.first().filter(|_| args.pcap) {
+        return Err(
+            cache.refuse("--pcap cannot apply: the orchestrator sees streams, and not packets")
+        );
     }
-    let engine = args.engine.engine_for(&outside)?;
+    let engine = args.engine.engine_for(&real_caches)?;
     engine.check(&plan)?;
     let is_real = engine.clock() == Clock::Real;
     if is_real && args.explain {
-        return Err(Failure::Input(format!("--explain: {}", crate::stored::REAL_CLOCK)));
+        return Err(Failure::Input(format!("--explain: {REAL_CLOCK}")));
     }
     let target = args.target(&plan)?;
-    // Without traces nothing is on disk until the end, so even SIGKILL leaves nothing behind.
+    // Only traces need the directory before the end. Without them, even SIGKILL leaves nothing
+    // behind.
     let early = (args.events || args.pcap).then(|| Staging::new(&target)).transpose()?;
-    let jobs =
-        args.jobs.map_or(if is_real { labels.len() } else { workers::cores() }, NonZeroUsize::get);
+    let context = context(args.jobs.or(NonZeroUsize::new(labels.len()).filter(|_| is_real)));
     if is_real {
-        note(format!(
-            "On the real clock this takes {}.",
-            plan.duration * labels.len().div_ceil(jobs) as u32
-        ));
+        let rounds = labels.len().div_ceil(context.jobs) as u32;
+        note(format!("On the real clock this takes {}.", plan.duration * rounds));
     }
-
-    let (began, bar) = (Instant::now(), progress_bar(STEPS * labels.len() as u64, &plan.name));
-    let results = workers::for_each(&labels, jobs, |label| {
-        let outcome = args.run_one(&plan, label, &engine, early.as_ref(), &bar);
-        outcome.map_err(|failure| workers::stop_others(failure.during(label)))
+    let directory = |is_wanted: bool| early.as_ref().filter(|_| is_wanted).map(Staging::path);
+    let traces = Traces { events: directory(args.events), packets: directory(args.pcap) };
+    let began = Instant::now();
+    let Finished { run, mut stalest, mut failure } =
+        run_protocols(context, (&scenario, &plan), &labels, &engine, traces);
+    // A torn page breaks a guarantee too, but it has no single read whose timeline could be shown.
+    stalest.retain(|(_, read)| {
+        !is_real && (args.explain || read.is_some_and(|read| read.excess() > Span::ZERO))
     });
-    drop(bar);
 
-    let mut run = describe(&scenario, &plan, &engine, BUILD);
-    let (mut failure, mut to_tell) = (None, Vec::new());
-    for (label, result) in labels.iter().zip(results) {
-        match result.unwrap_or(Err(Failure::Interrupted)) {
-            Ok(outcome) => {
-                // A torn page breaks a guarantee too, but no one read tells its story.
-                let is_too_stale = outcome.stalest.is_some_and(|read| read.excess() > Span::ZERO);
-                if !is_real && (args.explain || is_too_stale) {
-                    to_tell.push((*label, outcome.stalest));
-                }
-                run.add(label, outcome);
-            }
-            Err(Failure::Interrupted) => failure = failure.or(Some(Failure::Interrupted)),
-            Err(cause) => (failure, run.summary.valid) = (Some(cause), false),
-        }
-    }
-    run.summary.complete = failure.is_none();
     if !run.summary.protocols.is_empty() {
-        let stories = to_tell.into_iter().filter_map(|(label, read)| {
-            let story = explain::story(&plan, label, read, &args.scenario);
-            Some((label, story.map_err(|cause| _ = failure.get_or_insert(cause)).ok()?))
+        let timelines = stalest.into_iter().filter_map(|(label, read)| {
+            let timeline = explain::explanation(&plan, label, read, &args.scenario);
+            Some((label, timeline.map_err(|cause| _ = failure.get_or_insert(cause)).ok()?))
         });
-        let stories: Vec<(&str, String)> = stories.collect();
-        // Each is tried whether or not the other works, so that the results end up somewhere.
-        let shown = args.show(&run.summary, &stories);
-        let stored = store(early.map_or_else(|| Staging::new(&target), Ok)?, &run, &stories)?;
-        note(format!(
-            "\nTook {}. Saved in {}",
-            seconds(began.elapsed().as_secs_f64()),
-            stored.display()
-        ));
+        let timelines: Vec<(&str, String)> = timelines.collect();
+        // The results are stored even if printing them fails.
+        let shown = args.show(&run.summary, &timelines);
+        let stored = store(early.map_or_else(|| Staging::new(&target), Ok)?, &run, &timelines)?;
+        let took = seconds(began.elapsed().as_secs_f64());
+        note(format!("\nTook {took}. Saved in {}", stored.display()));
         shown?;
     }
-    failure.map_or_else(|| judge(&run.summary), Err)
+    failure.map_or_else(|| Failure::unless_empty(&run.summary.complaints()), Err)
 }
 
 impl Args {
-    fn target(&self, plan: &Plan) -> Outcome<PathBuf> {
+    /// The directory that the results will be stored in, checked before any work is done.
+    fn target(&self, plan: &Plan) -> Result<PathBuf> {
         let Some(out) = &self.out else {
             let stamp = jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S");
             let target = PathBuf::from(format!("runs/{}-{stamp}", file_stem(&plan.name)));
@@ -144,123 +127,22 @@ impl Args {
         Ok(out.clone())
     }
 
-    fn run_one(
-        &self,
-        plan: &Plan,
-        label: &str,
-        engine: &Engine,
-        staging: Option<&Staging>,
-        bar: &ProgressBar,
-    ) -> Outcome<stalebed_results::Outcome> {
-        let progress = follow(bar, plan.duration);
-        let failed = |error: io::Error| Failure::Input(format!("cannot write its trace: {error}"));
-        let path = |wanted: bool, kind| {
-            Some(staging.filter(|_| wanted)?.path().join(format!("{}.{kind}", file_stem(label))))
-        };
-        let paths = [path(self.events, "events.jsonl"), path(self.pcap, "pcapng")];
-        let create = |path: &Option<PathBuf>| {
-            path.as_ref().map(|path| File::create_new(path).map(BufWriter::new)).transpose()
-        };
-        let mut log =
-            create(&paths[0]).map_err(failed)?.map(|file| EventLog::new(&plan.graph, file));
-        let mut capture =
-            create(&paths[1]).map_err(failed)?.map(|file| Capture::new(&plan.graph, file));
-
-        let mut job = Job::new(plan, label)
-            .engine(engine.clone())
-            .stop(workers::stop_flag())
-            .progress(&progress);
-        if let Some(log) = &mut log {
-            job = job.tap(log);
-        }
-        if let Some(capture) = &mut capture {
-            job = job.tap(capture);
-        }
-        let outcome = job.run().map_err(Failure::from).and_then(|outcome| {
-            log.map_or(Ok(()), EventLog::finish)
-                .and(capture.map_or(Ok(()), Capture::finish))
-                .map_err(failed)?;
-            Ok(outcome)
-        });
-        // An unfinished protocol is left out of the directory altogether.
-        for path in paths.iter().flatten().filter(|_| outcome.is_err()) {
-            std::fs::remove_file(path).map_err(failed)?;
-        }
-        progress(plan.duration.into());
-        outcome
-    }
-
-    fn show(&self, summary: &Summary, stories: &[(&str, String)]) -> Outcome {
+    fn show(&self, summary: &Summary, timelines: &[(&str, String)]) -> Result {
         if self.json {
-            stories.iter().for_each(|(_, story)| note(format!("{story}\n")));
+            timelines.iter().for_each(|(_, timeline)| note(format!("{timeline}\n")));
             return print_json(summary);
         }
-        let Summary { scenario, description, seed, engine, clock, .. } = summary;
-        let title = if description.is_empty() {
-            scenario.clone()
-        } else {
-            format!("{scenario}: {description}")
-        };
-        let title: String = title.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
-        let processes = summary
-            .protocols
-            .values()
-            .map(|protocol| protocol.processes)
-            .max()
-            .filter(|&count| count > 0);
-        let processes =
-            processes.map(|count| format!(", {count} processes per protocol")).unwrap_or_default();
-        let on_virtual = summary.protocols.iter().filter(|(_, run)| run.lateness.is_none());
-        let on_virtual: Vec<&str> = on_virtual.map(|(label, _)| label.as_str()).collect();
-        let processes = match clock {
-            Clock::Real if !on_virtual.is_empty() => {
-                format!(" (virtual for {})", on_virtual.join(", "))
-            }
-            _ if summary.protocols.values().any(|run| run.program.is_some()) => String::new(),
-            _ => processes,
-        };
-        let unfinished = if summary.complete {
-            ""
-        } else {
-            "\nThe run did not finish: these are the protocols that did."
-        };
-        let replay = summary.replay.iter().map(|replay| replay.text.join("\n") + "\n\n");
-        let table = replay.chain([summary_table(summary)]).collect::<String>();
-        print(format!(
-            "{title}\nSeed {seed}, {engine} engine, {clock} clock{processes}{unfinished}\n\n{table}"
-        ))?;
-        stories.iter().try_for_each(|(_, story)| print(format!("\n{story}")))
+        print(summary_text(summary))?;
+        timelines.iter().try_for_each(|(_, timeline)| print(format!("\n{timeline}")))
     }
 }
 
-fn store(staging: Staging, run: &Run, stories: &[(&str, String)]) -> Outcome<PathBuf> {
+fn store(staging: Staging, run: &Run, timelines: &[(&str, String)]) -> Result<PathBuf> {
     staging.write_run(run)?;
-    for (label, story) in stories {
+    for (label, timeline) in timelines {
         staging.write(&format!("{}.timeline.txt", file_stem(label)), |file| {
-            writeln!(file, "{story}")
+            writeln!(file, "{timeline}")
         })?;
     }
     Ok(staging.publish()?)
-}
-
-fn judge(summary: &Summary) -> Outcome {
-    let complaints = complaints(summary);
-    if complaints.is_empty() { Ok(()) } else { Err(Failure::Failed(complaints.join("\n       "))) }
-}
-
-/// Each reason why the run does not pass.
-pub fn complaints(summary: &Summary) -> Vec<String> {
-    let mut complaints = Vec::new();
-    for (label, protocol) in &summary.protocols {
-        complaints.extend(
-            protocol.problems.iter().map(|problem| format!("{label} is invalid: {problem}")),
-        );
-        if protocol.verdict == Verdict::Violated {
-            complaints.push(format!(
-                "{label} broke its guarantee on {} reads",
-                protocol.metrics.violations
-            ));
-        }
-    }
-    complaints
 }

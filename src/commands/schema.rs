@@ -2,7 +2,7 @@
 
 use stalebed_scenarios::json_schema;
 
-use crate::exit::Outcome;
+use crate::exit::Result;
 use crate::output::print_json;
 
 #[derive(clap::Args)]
@@ -13,11 +13,11 @@ Example:
 An editor with the YAML language server then checks and completes a file that begins with
   # yaml-language-server: $schema=scenario.schema.json")]
 pub struct Args {
-    /// Print JSON, as it does anyway
+    /// Print JSON, which is also the default
     #[arg(long)]
     json: bool,
 }
 
-pub fn run() -> Outcome {
+pub fn run() -> Result {
     print_json(&json_schema())
 }

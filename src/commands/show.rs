@@ -1,6 +1,6 @@
 //! `stalebed show`.
 
-use crate::exit::Outcome;
+use crate::exit::Result;
 use crate::options::ScenarioOptions;
 use crate::output::{print, print_json};
 
@@ -22,8 +22,8 @@ pub struct Args {
     dot: bool,
 }
 
-/// Comments are kept unless there are overrides to write in.
-pub fn run(args: &Args) -> Outcome {
+/// Prints the scenario's own text, with its comments, unless there are overrides to apply.
+pub fn run(args: &Args) -> Result {
     let (scenario, plan) = args.scenario.plan()?;
     if args.dot {
         print(crate::drawing::dot(&plan))

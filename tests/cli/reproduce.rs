@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::sandbox::Sandbox;
 
-const NS2_RUNS: &str = include_str!("../../src/commands/reproduce/yu99/ns2.csv");
+const NS2_RUNS: &str = include_str!("../../studies/src/reproduce/yu99/ns2.csv");
 
 /// The cells or the claims of every section.
 fn all<'a>(reproduction: &'a Value, list: &'a str) -> impl Iterator<Item = &'a Value> {

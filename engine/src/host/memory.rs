@@ -3,7 +3,7 @@
 use std::mem;
 
 use stalebed_agents::{Agent, AgentError, Reply, Setup, Step};
-use stalebed_results::Outcome;
+use stalebed_oracle::Outcome;
 use stalebed_scenarios::Plan;
 use stalebed_types::{AddressRange, NodeId};
 

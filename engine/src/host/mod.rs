@@ -5,7 +5,8 @@ pub(crate) mod processes;
 pub(crate) mod real_caches;
 
 use stalebed_agents::{Reply, Setup, Step};
-use stalebed_results::{Clock, Outcome};
+use stalebed_oracle::Outcome;
+use stalebed_results::Clock;
 use stalebed_types::{NodeId, Time};
 
 use crate::RunError;

@@ -9,9 +9,10 @@ use std::sync::atomic::AtomicBool;
 
 use stalebed_agents::{Input, Reply, Setup, Step};
 use stalebed_emulator::LinkCounters;
+use stalebed_oracle::Outcome;
 use stalebed_outside::{Program, RealCaches};
 use stalebed_protocols::outside::Settings;
-use stalebed_results::{Clock, Outcome};
+use stalebed_results::Clock;
 use stalebed_scenarios::Plan;
 use stalebed_topology::LinkId;
 use stalebed_types::{NodeId, Time};

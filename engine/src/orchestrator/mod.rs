@@ -22,8 +22,8 @@ use recorder::Recorder;
 use slots::AgentSlots;
 use stalebed_agents::{Credentials, Input, Reply, Step};
 use stalebed_emulator::Network;
+use stalebed_oracle::{Oracle, Outcome, PacketCounts};
 use stalebed_protocols::{Common, Promises, Protocol, Reading};
-use stalebed_results::{Oracle, Outcome, PacketCounts};
 use stalebed_scenarios::{Demand, Plan};
 use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Skew, Time};
 

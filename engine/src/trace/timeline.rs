@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use stalebed_emulator::{Channel, Packet};
+use stalebed_oracle::StaleRead;
 use stalebed_results::format::seconds;
-use stalebed_results::{StaleRead, plain_table};
+use stalebed_results::plain_table;
 use stalebed_scenarios::Plan;
 use stalebed_topology::LinkId;
 use stalebed_types::{Destination, NodeId, Note, Observation, Time};

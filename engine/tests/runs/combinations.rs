@@ -1,7 +1,7 @@
 //! Settings that must keep their meaning when they are combined.
 
 use stalebed_engine::Job;
-use stalebed_results::Verdict;
+use stalebed_oracle::Verdict;
 
 use crate::support::{over_seeds, plan};
 

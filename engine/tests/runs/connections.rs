@@ -1,7 +1,7 @@
 //! A QUIC connection ends only for a reason that the scenario gives, or else the run is invalid.
 
 use stalebed_engine::Job;
-use stalebed_results::ProtocolSummary;
+use stalebed_oracle::ProtocolSummary;
 use stalebed_scenarios::Scenario;
 
 const ONE_READ: &str = "duration: 2min

@@ -1,7 +1,7 @@
 //! What must hold under every kind of protocol.
 
 use stalebed_engine::Job;
-use stalebed_results::Metrics;
+use stalebed_oracle::Metrics;
 use stalebed_scenarios::Scenario;
 
 const KINDS: [&str; 9] = [

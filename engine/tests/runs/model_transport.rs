@@ -1,7 +1,7 @@
 //! `transport: model` against QUIC, on scenarios small enough for both.
 
 use crate::support::{mean, over_seeds};
-use stalebed_results::Metrics;
+use stalebed_oracle::Metrics;
 
 /// The model's value as a share of QUIC's, for response time, server hits and nominal bytes.
 fn shares(label: &str, overrides: &[&str]) -> [f64; 3] {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use stalebed_engine::{Job, Tap, TraceEvent};
-use stalebed_results::{Metrics, Verdict};
+use stalebed_oracle::{Metrics, Verdict};
 use stalebed_scenarios::Scenario;
 use stalebed_types::{Observation, Span, Time};
 

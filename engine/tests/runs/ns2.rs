@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::support::{mean, over_seeds};
 use serde_json::Value;
-use stalebed_results::Metrics;
+use stalebed_oracle::Metrics;
 
 const LABELS: [&str; 7] = ["binv", "sinv", "pinv", "pa", "fttl", "attl", "ottl"];
 

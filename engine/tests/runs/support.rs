@@ -3,7 +3,7 @@
 use std::thread;
 
 use stalebed_engine::Job;
-use stalebed_results::{Metrics, Verdict};
+use stalebed_oracle::{Metrics, Verdict};
 use stalebed_scenarios::{Plan, Scenario};
 
 pub fn plan(name: &str, overrides: &[&str]) -> Plan {

@@ -1,7 +1,7 @@
 //! Volume leases against the closed forms of a renewal process, and their promises under faults.
 
 use crate::support::{mean, over_seeds};
-use stalebed_results::Metrics;
+use stalebed_oracle::Metrics;
 
 const LEASE_S: f64 = 10.0;
 

@@ -16,9 +16,9 @@ use proptest::strategy::ValueTree;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use schemes::{schemes, with_common_keys};
 use stalebed_engine::{Job, Tap, TraceEvent};
+use stalebed_oracle::Verdict;
 use stalebed_protocols::Protocol;
 use stalebed_protocols::heartbeat::{Sabotage, audit};
-use stalebed_results::Verdict;
 use stalebed_scenarios::{Plan, Scenario};
 use stalebed_types::{NodeId, Observation, Span, Time};
 

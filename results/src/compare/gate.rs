@@ -1,4 +1,5 @@
-//! Limits on how far a metric may move. What a gate cannot judge, it fails.
+//! Gates: limits on how far a metric may move between the base and the new result. A gate fails
+//! when it lacks the values to judge.
 
 use std::str::FromStr;
 
@@ -6,9 +7,10 @@ use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
 use super::{CompareError, Pair};
-use crate::unit::Unit;
+use crate::format::Unit;
 
-/// `METRIC>10%` fails on a rise of more than a tenth, and `METRIC<-10%` on such a fall.
+/// A limit on a metric's change. `METRIC>10%` fails on a rise of more than a tenth, and
+/// `METRIC<-10%` on such a fall.
 #[derive(Clone, Debug)]
 pub struct Gate {
     metric: String,
@@ -17,6 +19,7 @@ pub struct Gate {
     percent: f64,
 }
 
+/// Whether one gate passed, and which pairs failed it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct GateResult {
     pub gate: String,
@@ -25,6 +28,7 @@ pub struct GateResult {
     pub breaches: Vec<Breach>,
 }
 
+/// A pair that failed a gate.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Breach {
     /// The pair's name.
@@ -57,7 +61,8 @@ impl FromStr for Gate {
 }
 
 impl Gate {
-    /// Where the results are not `sound`, it fails whatever they say.
+    /// Checks every pair against the limit. If `sound` is false, because the comparison has
+    /// problems, the gate fails whatever the values are.
     pub(super) fn judge(&self, pairs: &[Pair], sound: bool) -> Result<GateResult, CompareError> {
         let Self { metric, direction, percent } = self;
         let gate = format!("{metric}{}{percent}%", if *direction > 0.0 { ">" } else { "<-" });
@@ -68,7 +73,8 @@ impl Gate {
             let why = format!("`{metric}` is not a metric that both sides have. They have {known}");
             return Err(CompareError::Absent(format!("--fail-on {gate}: {why}")));
         }
-        let breach = |pair: &Pair| Some(Breach { pair: pair.name.clone(), why: self.fault(pair)? });
+        let breach =
+            |pair: &Pair| Some(Breach { pair: pair.name.clone(), why: self.why_failed(pair)? });
         let breaches: Vec<Breach> = pairs.iter().filter_map(breach).collect();
         Ok(GateResult {
             gate,
@@ -78,7 +84,8 @@ impl Gate {
         })
     }
 
-    fn fault(&self, pair: &Pair) -> Option<String> {
+    /// Why `pair` fails this gate, or `None` if it passes.
+    fn why_failed(&self, pair: &Pair) -> Option<String> {
         let change = pair.metrics.get(&self.metric).filter(|change| change.complete);
         let Some((change, fraction)) = change.and_then(|c| Some((c, c.fraction()?))) else {
             return Some("a run has no value for it".into());

@@ -1,7 +1,8 @@
-//! Two results side by side: what changed, whether that is noise, and whether it passes a gate.
+//! Compares two results: what changed, whether the change is noise, and whether it passes a gate.
 //!
 //! Each [`Side`] is a run, a sweep or a histogram log, and has a *case* for each point and
-//! protocol. Cases are matched into [`Pair`]s, and a pair has a [`Change`] for each metric.
+//! protocol. The two sides' cases are matched into [`Pair`]s, and a pair has a [`Change`] for each
+//! metric.
 
 mod gate;
 mod noise;
@@ -23,45 +24,49 @@ pub use self::settings::Difference;
 pub use self::shape::{Bin, Shapes};
 use self::side::Case;
 pub use self::side::{Side, Source};
-use crate::load::read_versioned;
 use crate::stats::Estimate;
 use crate::store::DISTRIBUTIONS;
+use crate::store::load::read_versioned;
 use crate::{FORMAT, Staging, StoreError};
 
 const FILE: &str = "comparison.json";
 
+/// Why two results cannot be compared.
 #[derive(Debug, thiserror::Error)]
 pub enum CompareError {
+    /// A result cannot be read.
     #[error(transparent)]
     Store(#[from] StoreError),
-    /// What was asked for is not in the results.
+    /// The results lack the file, point, protocol or metric that was asked for.
     #[error("{0}")]
     Absent(String),
 }
 
-/// `comparison.json`.
+/// The differences between a base result and a new one, as stored in `comparison.json`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Comparison {
     pub format: u32,
     pub base: Source,
     pub new: Source,
-    /// Whether every gate passed. `None` without gates.
+    /// Whether every gate passed, or `None` if there were no gates.
     pub passed: Option<bool>,
     pub gates: Vec<GateResult>,
-    /// Why the two cannot be trusted to compare. Any of these fails every gate.
+    /// What makes the comparison unreliable, such as an invalid or a missing run. Any problem fails
+    /// every gate.
     pub problems: Vec<String>,
-    /// The cases that the base does not have.
+    /// The names of the cases that only the new side has.
     pub only_in_new: Vec<String>,
-    /// `None` with too few seeds.
+    /// The test that tells changes from noise, or `None` if there are too few seeds for one.
     pub noise_test: Option<NoiseTest>,
-    /// The chance that noise alone has any change at all called beyond noise.
+    /// The probability that, with no real difference, at least one change is marked as beyond
+    /// noise.
     pub error_rate: f64,
     /// The settings that differ in every pair.
     pub settings: Vec<Difference>,
     pub pairs: Vec<Pair>,
 }
 
-/// A protocol at one point, on both sides.
+/// One protocol at one point, as the base and the new side have it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pair {
     pub name: String,
@@ -69,37 +74,41 @@ pub struct Pair {
     pub new_label: String,
     /// The varied keys with their values, if several points are compared.
     pub point: IndexMap<String, String>,
-    /// Whether both have the same digests, and so the same packets and reads.
+    /// Whether both sides have the same digests, and so the same packets and reads.
     pub identical: bool,
-    /// The settings that differ here and not everywhere.
+    /// The settings that differ in this pair, without those that differ in every pair.
     pub settings: Vec<Difference>,
     pub metrics: IndexMap<String, Change>,
-    /// `response` and `staleness`, where both sides have their histograms.
+    /// The distributions `response` and `staleness`, where both sides have their histograms.
     pub distributions: IndexMap<String, Shapes>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// How one metric differs between the two sides of a pair.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Change {
-    /// Over the seeds that have a value.
+    /// The base's mean over the seeds that have a value.
     pub base: Option<Estimate>,
     pub new: Option<Estimate>,
-    /// Whether every seed has one.
+    /// Whether every seed on both sides has a value.
     pub complete: bool,
-    /// As a fraction of the base. `None` for a rise from zero, or without a value.
+    /// The change as a fraction of the base. It is `None` for a rise from zero, or if a side has no
+    /// value.
     pub change: Option<f64>,
-    /// Adjusted for all the changes in the comparison.
+    /// The p-value, adjusted for the number of changes that the comparison tests.
     pub p_value: Option<f64>,
-    /// As if this were the only change. Not to be picked from among many.
+    /// The unadjusted p-value. It is valid only for a metric that was chosen in advance.
     pub p_value_alone: Option<f64>,
     pub beyond_noise: Option<bool>,
 }
 
 impl Comparison {
+    /// Matches the two sides' cases, tests each change against noise, and applies the gates.
     pub fn new(base: &Side, new: &Side, gates: &[Gate]) -> Result<Self, CompareError> {
         let matched = base.matched_with(new)?;
         let seeds = [&base.source.seeds[..], &new.source.seeds[..]];
         let (mut pairs, mut samples) = (Vec::new(), Vec::new());
-        // A pair is named by the side that has several points. Where each has one, they show as settings.
+        // A pair is named after its point on the side that has several. If each side has one point,
+        // their differences are listed as settings.
         let varied = [base, new].iter().position(|side| !side.has_one_point());
         for &cases in &matched {
             let point = varied.map(|side| cases[side].point.clone()).unwrap_or_default();
@@ -144,7 +153,7 @@ impl Comparison {
         })
     }
 
-    /// Whether `directory` claims to hold a comparison.
+    /// Whether `directory` has a `comparison.json`.
     pub(crate) fn is_at(directory: &Path) -> bool {
         directory.join(FILE).exists()
     }
@@ -153,12 +162,13 @@ impl Comparison {
         read_versioned(&directory.join(FILE), "a comparison")
     }
 
+    /// Writes `comparison.md` and `comparison.json`. `all` is as for [`Self::text`].
     pub fn write(&self, staging: &Staging, all: bool) -> Result<(), StoreError> {
         staging.write("comparison.md", |file| writeln!(file, "{}", self.markdown(all)))?;
         staging.write_json(FILE, self)
     }
 
-    /// Leaves out the points that only a report's plots need.
+    /// Drops the tail curves, which only a report's plots need.
     pub fn without_curves(mut self) -> Self {
         for shapes in self.pairs.iter_mut().flat_map(|pair| pair.distributions.values_mut()) {
             shapes.tails = None;
@@ -167,7 +177,7 @@ impl Comparison {
     }
 }
 
-/// Each side's value for each of its seeds.
+/// For each side, the metric's value with each of that side's seeds.
 fn values(cases: [&Case; 2], seeds: [&[u64]; 2], metric: &str) -> [Vec<Option<f64>>; 2] {
     [0, 1].map(|side| cases[side].values(seeds[side], metric))
 }
@@ -203,28 +213,16 @@ impl Pair {
 
 impl Change {
     fn new(values: &[Vec<Option<f64>>; 2]) -> Self {
-        let estimate = |values: &Vec<Option<f64>>| {
-            Estimate::of(&values.iter().flatten().copied().collect::<Vec<_>>())
-        };
-        let [base, new] = values.each_ref().map(estimate);
+        let [base, new] = values.each_ref().map(|values| Estimate::of_present(values));
         let complete = values.iter().flatten().all(Option::is_some);
-        let mut this = Self {
-            base,
-            new,
-            complete,
-            change: None,
-            p_value: None,
-            p_value_alone: None,
-            beyond_noise: None,
-        };
-        this.change = this.fraction().filter(|fraction| fraction.is_finite());
-        this
+        let means = Self { base, new, complete, ..Self::default() };
+        Self { change: means.fraction().filter(|fraction| fraction.is_finite()), ..means }
     }
 
-    /// Like `change`, but infinite for a rise from zero.
+    /// The change as a fraction of the base. Unlike `change`, it is infinite for a rise from zero.
     fn fraction(&self) -> Option<f64> {
         let (base, new) = (self.base?.mean, self.new?.mean);
-        // A mean of equal values over another number of seeds can differ in its last bit.
+        // Means of equal values can differ in their last bit if the numbers of seeds differ.
         let is_same = (new - base).abs() <= 1e-12 * base.abs();
         Some(if is_same { 0.0 } else { (new - base) / base.abs() })
     }

@@ -1,31 +1,34 @@
-//! Whether a change is more than the luck of the seeds.
+//! Tests whether a change is larger than the variation between seeds.
 //!
-//! The seed is the sample, since the reads of one run are correlated. A t-test would not keep its
-//! error rate here: maxima are skewed, and counts and percentiles often have the same value in
-//! most seeds. So this is a permutation test, with Westfall and Young's step-down adjustment. It
-//! deals whole seeds out to the two sides afresh, and asks how often *any* metric of any pair then
-//! differs as much. That needs no distribution, and allows for metrics that move together.
+//! Each seed is one sample, since the reads of one run are correlated. A t-test would not keep its
+//! error rate here: maxima are skewed, and counts and percentiles often have the same value in most
+//! seeds. So this is a permutation test, with Westfall and Young's step-down adjustment. It
+//! reassigns whole runs to the two sides at random, and counts how often *any* metric of any pair
+//! then differs as much as the observed one. That assumes no distribution, and allows for metrics
+//! that move together.
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-/// The chance that anything in a comparison of one scenario with itself is called beyond noise.
+/// The probability that a comparison of a scenario with itself marks any change as beyond noise.
 pub(crate) const ERROR_RATE: f64 = 0.05;
-const DEALS: u64 = 1999;
-/// With fewer, the seeds can be swapped in too few ways to single one out from many metrics.
+const PERMUTATIONS: u64 = 1999;
+/// The fewest seeds for a paired test. Fewer have too few permutations to single one metric out
+/// from many.
 const SEEDS_TO_PAIR: usize = 8;
 
+/// How the permutation test reassigns runs to the two sides.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum NoiseTest {
     /// Both sides have the same seeds, and so the same reads and writes. Each seed's two runs
-    /// change sides or stay, which leaves out what the seeds differ in.
+    /// either swap sides or stay, which cancels the differences between seeds.
     Paired,
     /// All runs are shuffled between the sides.
     Unpaired,
 }
 
-/// Each side's value for each of its seeds.
+/// One metric of one pair: for each side, its value with each seed.
 type Sample = [Vec<Option<f64>>; 2];
 
 #[derive(Clone, Copy)]
@@ -35,11 +38,12 @@ pub(super) struct PValues {
 }
 
 impl NoiseTest {
-    /// `None` if no outcome could be rare enough.
+    /// Chooses the test for these seeds. Returns `None` if they are too few for any result to be
+    /// significant.
     pub(super) fn suited_to([base, new]: [&[u64]; 2]) -> Option<Self> {
         let (few, many) = (base.len().min(new.len()), base.len().max(new.len()));
-        let deals: f64 = (1..=few).map(|n| (many + n) as f64 / n as f64).product();
-        let rarest = if few == many { 2.0 } else { 1.0 } / deals;
+        let permutations: f64 = (1..=few).map(|n| (many + n) as f64 / n as f64).product();
+        let rarest = if few == many { 2.0 } else { 1.0 } / permutations;
         if base == new && few >= SEEDS_TO_PAIR {
             Some(Self::Paired)
         } else {
@@ -47,7 +51,7 @@ impl NoiseTest {
         }
     }
 
-    /// A sample without a value on some side has none.
+    /// The p-values of each sample, or `None` for a sample in which a side has no value.
     pub(super) fn p_values(self, samples: &[Sample]) -> Vec<Option<PValues>> {
         let Some([base, new]) = samples.first() else { return Vec::new() };
         let as_run: Vec<bool> = match self {
@@ -69,12 +73,13 @@ impl NoiseTest {
             .collect();
         tests.sort_by(|a, b| a.2.total_cmp(&b.2));
 
-        // From the weakest up, each is held against the strongest of those no stronger than it.
+        // Step-down: going from the weakest observed change to the strongest, each is compared with
+        // the largest permuted statistic among itself and the weaker ones.
         let mut as_extreme = vec![[1u64; 2]; tests.len()];
-        for number in 0..DEALS {
-            let (deal, mut strongest) = (self.deal(&as_run, number), 0f64);
+        for number in 0..PERMUTATIONS {
+            let (sides, mut strongest) = (self.permute(&as_run, number), 0f64);
             for ((_, scores, observed), count) in tests.iter().zip(&mut as_extreme) {
-                let own = self.statistic(scores, &deal);
+                let own = self.statistic(scores, &sides);
                 strongest = strongest.max(own);
                 count[0] += u64::from(strongest >= observed - 1e-9);
                 count[1] += u64::from(own >= observed - 1e-9);
@@ -83,14 +88,15 @@ impl NoiseTest {
         let mut least = 0;
         for ((index, ..), count) in tests.iter().zip(as_extreme).rev() {
             least = count[0].max(least);
-            let [adjusted, alone] = [least, count[1]].map(|n| n as f64 / (DEALS + 1) as f64);
+            let [adjusted, alone] = [least, count[1]].map(|n| n as f64 / (PERMUTATIONS + 1) as f64);
             p_values[*index] = Some(PValues { adjusted, alone });
         }
         p_values
     }
 
-    /// The differences, or the values about their mean, scaled so that all metrics weigh alike.
-    /// `None` if nothing varies.
+    /// The values that are permuted: each seed's difference if paired, and otherwise each run's
+    /// distance from the mean. They are scaled so that all metrics weigh alike. Returns `None` if
+    /// nothing varies.
     fn scores(self, [base, new]: &Sample) -> Option<Vec<Option<f64>>> {
         let values = || base.iter().chain(new);
         let mean = values().flatten().sum::<f64>() / values().flatten().count() as f64;
@@ -103,10 +109,10 @@ impl NoiseTest {
         (length > 1e-12 * mean.abs()).then(|| scaled.collect())
     }
 
-    /// Rises with Student's t, but stays finite where a side does not vary.
-    fn statistic(self, scores: &[Option<f64>], deal: &[bool]) -> f64 {
+    /// The test statistic. It rises with Student's t, but stays finite if a side does not vary.
+    fn statistic(self, scores: &[Option<f64>], sides: &[bool]) -> f64 {
         let (mut sums, mut counts) = ([0.0f64; 2], [0.0f64; 2]);
-        for (score, &side) in scores.iter().zip(deal) {
+        for (score, &side) in scores.iter().zip(sides) {
             if let Some(score) = score {
                 sums[usize::from(side)] += score;
                 counts[usize::from(side)] += 1.0;
@@ -119,17 +125,18 @@ impl NoiseTest {
         }
     }
 
-    /// The same for the same number, so that a comparison repeats.
-    fn deal(self, as_run: &[bool], number: u64) -> Vec<bool> {
+    /// A random assignment of runs to sides. It depends only on `number`, so a comparison is
+    /// repeatable.
+    fn permute(self, as_run: &[bool], number: u64) -> Vec<bool> {
         let random = |at: usize| xxh3_64_with_seed(&(at as u64).to_le_bytes(), number);
-        let mut deal = as_run.to_vec();
-        for at in 0..deal.len() {
+        let mut sides = as_run.to_vec();
+        for at in 0..sides.len() {
             match self {
-                Self::Paired => deal[at] = random(at) >> 63 == 1,
-                Self::Unpaired => deal.swap(at, (random(at) % (at as u64 + 1)) as usize),
+                Self::Paired => sides[at] = random(at) >> 63 == 1,
+                Self::Unpaired => sides.swap(at, (random(at) % (at as u64 + 1)) as usize),
             }
         }
-        deal
+        sides
     }
 }
 
@@ -137,21 +144,21 @@ impl NoiseTest {
 mod tests {
     use super::*;
 
-    /// Twenty metrics: even, heavy-tailed, two-valued, mostly zero, and sometimes missing. Runs of
-    /// one seed share half of their luck if `paired`.
+    /// Makes twenty metrics that are pure noise: uniform, heavy-tailed, two-valued, mostly zero,
+    /// and sometimes missing. If `paired`, the two runs of a seed share half of their noise.
     fn trial(number: u64, seeds: [usize; 2], paired: bool) -> Vec<Sample> {
         let uniform = |key: [usize; 3]| {
             xxh3_64_with_seed(format!("{key:?}").as_bytes(), number) as f64 / u64::MAX as f64
         };
         let value = |metric: usize, side: usize, seed: usize| {
             let own = uniform([metric, side, seed]);
-            let luck = if paired { (own + uniform([metric, 2, seed])) / 2.0 } else { own };
+            let noise = if paired { (own + uniform([metric, 2, seed])) / 2.0 } else { own };
             match metric % 5 {
-                0 => Some(luck),
-                1 => Some(luck.powi(-2)),
-                2 => Some(luck.round()),
-                3 => Some((luck - 0.8).max(0.0)),
-                _ => (luck > 0.2).then_some(luck),
+                0 => Some(noise),
+                1 => Some(noise.powi(-2)),
+                2 => Some(noise.round()),
+                3 => Some((noise - 0.8).max(0.0)),
+                _ => (noise > 0.2).then_some(noise),
             }
         };
         let sample = |metric| {

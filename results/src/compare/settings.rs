@@ -1,4 +1,4 @@
-//! Which settings differ between two cases.
+//! Finds the scenario settings that differ between two cases.
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -7,8 +7,10 @@ use serde_json::Value;
 use super::Pair;
 use super::side::Case;
 use crate::Summary;
+use crate::format::ranges;
 
-/// A key that one side leaves to its default has no value there.
+/// A key whose value differs between the sides. The value is `None` on a side that leaves the key
+/// to its default.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Difference {
     pub key: String,
@@ -16,11 +18,12 @@ pub struct Difference {
     pub new: Option<String>,
 }
 
-/// A scenario's values as they were typed, by the paths that `--set` takes.
+/// A scenario's values as they were typed, keyed by the paths that `--set` takes.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Settings(IndexMap<String, String>);
 
-/// Stands for `protocols.LABEL.`, so that two protocols' keys can be matched.
+/// Replaces the prefix `protocols.LABEL.`, so that the keys of protocols with different labels
+/// match.
 const PROTOCOL: &str = "protocol.";
 
 impl Settings {
@@ -38,7 +41,7 @@ impl Settings {
                 settings.0.insert(key.clone(), value.clone());
                 continue;
             };
-            // A wildcard sets the key only where there is one already.
+            // A wildcard sets the key only in the entries that already have it.
             let after = format!(".{after}");
             let is_meant = |old: &str| old.starts_with(before) && old.ends_with(&after);
             let meant = settings.0.iter_mut().filter(|(old, _)| is_meant(old));
@@ -68,7 +71,8 @@ impl Settings {
         }
     }
 
-    /// Without the other protocols' keys, and with how it was run.
+    /// The settings of one protocol: these without the other protocols' keys, plus the seeds,
+    /// engine, clock and build.
     pub fn of_protocol(&self, label: &str, summary: &Summary, seeds: &[u64]) -> Self {
         let mut settings = IndexMap::new();
         for (key, value) in &self.0 {
@@ -80,7 +84,7 @@ impl Settings {
             settings.extend(key.map(|key| (key, value.clone())));
         }
         let facts = [
-            ("seed", seed_list(seeds)),
+            ("seed", ranges(seeds, "..", ", ")),
             ("engine", summary.engine.to_string()),
             ("clock", summary.clock.to_string()),
             ("build", summary.build.clone()),
@@ -90,15 +94,8 @@ impl Settings {
     }
 }
 
-fn seed_list(seeds: &[u64]) -> String {
-    let run = |run: &[u64]| match run {
-        [first, .., last] => format!("{first}..{last}"),
-        _ => run[0].to_string(),
-    };
-    seeds.chunk_by(|a, b| a.checked_add(1) == Some(*b)).map(run).collect::<Vec<_>>().join(", ")
-}
-
-/// A log has no settings, and so none that differ.
+/// The settings that differ between two cases. There are none if a case is a histogram log, which
+/// has no settings.
 pub(super) fn differences(base: &Case, new: &Case) -> Vec<Difference> {
     let (a, b) = (&base.settings.0, &new.settings.0);
     if a.is_empty() || b.is_empty() {
@@ -116,7 +113,7 @@ pub(super) fn differences(base: &Case, new: &Case) -> Vec<Difference> {
     keys.filter(|&key| a.get(key) != b.get(key)).map(difference).collect()
 }
 
-/// Moves out the differences that all pairs have.
+/// Removes from the pairs the differences that all of them have, and returns those.
 pub(super) fn take_common(pairs: &mut [Pair]) -> Vec<Difference> {
     let mut common = pairs.first().map(|pair| pair.settings.clone()).unwrap_or_default();
     common.retain(|difference| pairs.iter().all(|pair| pair.settings.contains(difference)));

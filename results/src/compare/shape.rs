@@ -1,29 +1,30 @@
-//! How two distributions differ.
+//! Measures how two distributions differ.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::percent;
-use crate::hlog::Counts;
-use crate::unit::Unit;
+use crate::format::{Unit, percent};
+use crate::store::hlog::Counts;
 
 const MAX_BINS: usize = 10;
 const BAR_WIDTH: usize = 20;
-/// Ways to cut a factor of ten into bins, from the finest.
+/// The choices of bin edges within each power of ten, from the finest to the coarsest.
 const EDGES: [&[f64]; 4] =
     [&[1.0, 1.2, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0], &[1.0, 2.0, 5.0], &[1.0, 3.0], &[1.0]];
 
-/// Of the reads of all seeds together.
+/// The base's and the new side's distribution of a duration, each over the reads of all its seeds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Shapes {
     /// The Kolmogorov–Smirnov distance: the largest gap between the cumulative shares.
     pub ks_distance: f64,
-    /// The Wasserstein distance: how far a read moves on average, if both keep their order.
+    /// The Wasserstein distance: the mean difference between the two sides' values at equal
+    /// quantiles.
     pub wasserstein_s: f64,
-    /// Only those that are not empty.
+    /// A coarse histogram of both sides, without the bins that are empty in both.
     pub bins: Vec<Bin>,
-    /// For the base and the new, values with the share that is greater.
+    /// The tail curves of the base and the new side. Each point is a value and the share of reads
+    /// above it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tails: Option<[Vec<[f64; 2]>; 2]>,
 }
@@ -38,13 +39,13 @@ pub struct Bin {
 }
 
 impl Shapes {
-    /// `None` if either is empty.
+    /// Returns `None` if either side has no values.
     pub(super) fn new(sides: [&Counts; 2]) -> Option<Self> {
         let totals = sides.map(|counts| counts.count() as f64);
         if totals.contains(&0.0) {
             return None;
         }
-        // The bits of numbers that are not negative sort as the numbers do.
+        // The bit patterns of non-negative floats sort as the floats do.
         let mut merged = BTreeMap::<u64, [f64; 2]>::new();
         for (side, counts) in sides.iter().enumerate() {
             for (value, count) in counts.values() {
@@ -74,11 +75,11 @@ impl Shapes {
         [Unit::Plain.show(self.ks_distance), Unit::Seconds.show(self.wasserstein_s)]
     }
 
-    /// A bar for each bin and side.
+    /// Draws the bins as text, with a bar for each side.
     pub(super) fn bars(&self) -> String {
         let most = self.bins.iter().map(|bin| bin.base.max(bin.new)).fold(0.0, f64::max);
         let bar = |share: f64| {
-            // However rare, a bin in use gets a sliver: the tail is what matters most.
+            // Rounding up keeps even the rarest bin visible, since the tail matters most.
             let eighths = (share / most * (8 * BAR_WIDTH) as f64).ceil() as usize;
             let part = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8];
             format!("{:>9} {:BAR_WIDTH$}", percent(share), "█".repeat(eighths / 8) + part)

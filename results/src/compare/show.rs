@@ -1,16 +1,16 @@
-//! A comparison for people to read.
+//! Presents a comparison as text or Markdown, and makes the blocks that its HTML page shares.
 
 use indexmap::IndexSet;
 
 use super::{Change, Comparison, Difference, ERROR_RATE, NoiseTest, Pair, Source};
-use crate::document::{Block, Cell, Tone, counted, first_few, markdown, text};
-use crate::format::{MISSING, percent};
-use crate::unit::Unit;
+use crate::format::document::{Block, Cell, Tone, first_few, markdown, text};
+use crate::format::{MISSING, Unit, counted, percent};
 
-/// The overview's columns, beside those of the gates.
+/// The metrics that the overview always has columns for. Gated metrics are added to them.
 const HEADLINE: [&str; 5] =
     ["response_mean_s", "response_p99_s", "staleness_mean_s", "server_hits", "wire_byte_hops"];
-/// A pair's rows, beside those of the gates and those that are beyond noise.
+/// The metrics that a pair's table usually has rows for. Gated metrics and those that changed
+/// beyond noise are added to them.
 const USUAL: [&str; 17] = [
     "response_mean_s",
     "response_p50_s",
@@ -34,9 +34,9 @@ const USUAL: [&str; 17] = [
 const IN_FULL: usize = 8;
 
 impl Comparison {
-    /// With `all`, every pair is shown in full, with every metric.
+    /// The comparison for a terminal. With `all`, every pair is shown in full, with every metric.
     pub fn text(&self, all: bool) -> String {
-        // In a terminal it is the end that stays in sight.
+        // The verdict comes last, because the end of the output stays visible in a terminal.
         let mut blocks = vec![Block::Paragraph(self.title())];
         blocks.extend(self.overview());
         blocks.extend(self.details(all));
@@ -44,6 +44,7 @@ impl Comparison {
         text(&blocks)
     }
 
+    /// The comparison for a pull request. `all` is as for [`Self::text`].
     pub fn markdown(&self, all: bool) -> String {
         let mut blocks = vec![Block::Heading(self.title()), self.verdict()];
         blocks.extend(self.overview());
@@ -104,7 +105,7 @@ impl Comparison {
         Block::Verdict { tone, headline, lines }
     }
 
-    /// Those of the gates, and a few more.
+    /// The overview's columns: the gated metrics and [`HEADLINE`], where any pair has them.
     pub(crate) fn headline_metrics(&self) -> IndexSet<&str> {
         let names = self.gates.iter().map(|gate| gate.metric.as_str()).chain(HEADLINE);
         names
@@ -112,11 +113,11 @@ impl Comparison {
             .collect()
     }
 
-    /// The settings that differ, and a line for each pair.
+    /// A table of the settings that differ, and one with a row for each pair.
     pub(crate) fn overview(&self) -> Vec<Block> {
         let mut differences: Vec<&Difference> = self.settings.iter().collect();
         for difference in self.pairs.iter().flat_map(|pair| &pair.settings) {
-            // These are a protocol's own, and the same at each point.
+            // A protocol's own keys differ alike at every point, so they are listed once.
             if difference.key.starts_with("protocols.") && !differences.contains(&difference) {
                 differences.push(difference);
             }
@@ -172,7 +173,7 @@ impl Comparison {
         blocks
     }
 
-    /// The pair's own settings, and its metrics side by side.
+    /// A table of the settings that differ in this pair alone, and one of its metrics.
     pub(crate) fn tables(&self, pair: &Pair, all: bool) -> Vec<Block> {
         let is_gated = |metric: &str| self.gates.iter().any(|gate| gate.metric == metric);
         let mut metrics: Vec<(&String, &Change)> = pair.metrics.iter().collect();
@@ -201,7 +202,7 @@ impl Comparison {
         settings_table(pair.settings.iter().collect()).into_iter().chain([table]).collect()
     }
 
-    /// Whether the pair failed a gate on `metric`, or on any.
+    /// Whether the pair failed a gate on `metric` or, if that is `None`, any gate.
     pub(crate) fn is_breached(&self, pair: &Pair, metric: Option<&str>) -> bool {
         let gates = self.gates.iter().filter(|gate| metric.is_none_or(|m| m == gate.metric));
         gates.flat_map(|gate| &gate.breaches).any(|breach| breach.pair == pair.name)
@@ -229,6 +230,8 @@ impl Comparison {
 }
 
 impl Change {
+    /// Whether the change would be beyond noise if it were the only one tested, but is not after
+    /// the adjustment.
     pub(super) fn is_in_doubt(&self) -> bool {
         self.beyond_noise == Some(false) && self.p_value_alone.is_some_and(|p| p <= ERROR_RATE)
     }

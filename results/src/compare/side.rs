@@ -5,32 +5,37 @@ use std::path::Path;
 
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
+use stalebed_oracle::Verdict;
 
 use super::CompareError;
 use super::settings::Settings;
-use crate::hlog::{Counts, Log, PERCENTILES, Reading};
-use crate::load::{load_counts, load_scenario};
 use crate::store::DISTRIBUTIONS;
-use crate::sweep::{RunState, Sweep};
-use crate::{StoreError, Summary, Verdict};
+use crate::store::hlog::{Counts, Log, PERCENTILES, Reading};
+use crate::store::load::{load_counts, load_scenario};
+use crate::store::sweep::{RunState, Sweep};
+use crate::{StoreError, Summary};
 
 /// What a side was read from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Source {
-    /// As it was typed.
+    /// The side's `PATH[@POINT][:LABEL]`, as it was typed.
     pub name: String,
     /// `run`, `sweep` or `log`.
     pub kind: String,
-    /// A log has none.
+    /// The seeds of its runs. A histogram log has none.
     pub seeds: Vec<u64>,
 }
 
+/// The results on one side of a comparison.
 pub struct Side {
     pub(super) source: Source,
     pub(crate) cases: Vec<Case>,
     pub(crate) problems: Vec<String>,
-    /// Whether it has one point, or one protocol, that is to be set against each of the other side.
+    /// Whether this side is a single point, which is then paired with every point of the other
+    /// side.
     any_point: bool,
+    /// Whether this side is a single protocol, which is then paired with every protocol of the
+    /// other side.
     any_label: bool,
 }
 
@@ -39,9 +44,10 @@ pub(crate) struct Case {
     pub point: IndexMap<String, String>,
     pub label: String,
     pub(super) settings: Settings,
-    /// By seed.
+    /// The result of each run, keyed by its seed.
     samples: BTreeMap<u64, Sample>,
-    /// The reads of all seeds together, for each of [`DISTRIBUTIONS`].
+    /// For each of [`DISTRIBUTIONS`], the histogram of the reads of all seeds, if every run kept
+    /// one.
     pub pooled: [Option<Counts>; 2],
     pub is_violated: bool,
 }
@@ -52,7 +58,8 @@ struct Sample {
 }
 
 impl Side {
-    /// `name` is `PATH[@POINT][:LABEL]`. If `only` has labels, the others are left out.
+    /// Loads the side that `name` describes as `PATH[@POINT][:LABEL]`. If `only` lists any labels,
+    /// the other protocols are left out.
     pub fn open(name: &str, only: &[String], reading: &Reading) -> Result<Self, CompareError> {
         let (path, point, label) = split(name)?;
         let absent = |what: String| CompareError::Absent(format!("{}: {what}", path.display()));
@@ -65,7 +72,7 @@ impl Side {
             }
             Self::of_sweep(&sweep)?
         } else if point.is_some() {
-            return Err(absent("it is no sweep, so it has no points".into()));
+            return Err(absent("it is not a sweep, so it has no points".into()));
         } else if path.is_dir() {
             Self::of_run(path)?
         } else {
@@ -127,7 +134,8 @@ impl Side {
         Ok(side)
     }
 
-    /// A log's values are taken for response times, unless it is one of ours of staleness.
+    /// Makes a case of each tag. Its values count as response times, unless the tag ends in
+    /// `.staleness`.
     fn of_log(log: &Log) -> Self {
         let mut side = Self::empty("log", Vec::new());
         side.any_label = log.tags.len() == 1;
@@ -150,7 +158,7 @@ impl Side {
         side
     }
 
-    /// The runs of one point must be added one after another.
+    /// Adds a run's protocols to the cases. The runs of one point must be added consecutively.
     fn add(
         &mut self,
         name: &str,
@@ -175,7 +183,7 @@ impl Side {
                     values.entry(metric).or_insert(value);
                 }
             }
-            // As in a sweep's own table of means.
+            // An invalid result is left out, as it is from a sweep's table of means.
             if self.source.kind == "sweep" && !protocol.problems.is_empty() {
                 values.values_mut().for_each(|value| *value = None);
                 counts.iter_mut().flatten().for_each(Counts::clear);
@@ -206,6 +214,7 @@ impl Side {
         Ok(())
     }
 
+    /// Pairs the cases of this side, the base, with those of `new`.
     pub(super) fn matched_with<'a>(
         &'a self,
         new: &'a Self,
@@ -258,7 +267,7 @@ impl Case {
         self.samples.values().any(|sample| sample.values.contains_key(metric))
     }
 
-    /// One for each seed. A log has no seeds, and one value.
+    /// The metric's value with each seed. A histogram log has no seeds, and gives one value.
     pub fn values(&self, seeds: &[u64], metric: &str) -> Vec<Option<f64>> {
         let seeds = if seeds.is_empty() { &[0] } else { seeds };
         seeds.iter().map(|seed| *self.samples.get(seed)?.values.get(metric)?).collect()
@@ -269,12 +278,12 @@ impl Case {
     }
 }
 
-/// `binv at loss=3%`.
+/// A case's name, such as `binv at loss=3%`.
 pub(super) fn name(label: &str, point: &IndexMap<String, String>) -> String {
     if point.is_empty() { label.to_owned() } else { format!("{label} at {}", point_name(point)) }
 }
 
-/// Keys are cut to their last part, if that tells them apart.
+/// A point's settings, such as `loss=3%`. Keys are cut to their last part if they stay distinct.
 pub(crate) fn point_name(point: &IndexMap<String, String>) -> String {
     let last = |key: &str| key.rsplit('.').next().unwrap_or(key).to_owned();
     let is_clear = point.keys().map(|key| last(key)).collect::<IndexSet<_>>().len() == point.len();
@@ -288,7 +297,8 @@ fn percentiles(name: &str, counts: &Counts) -> impl Iterator<Item = (String, Opt
     PERCENTILES.iter().map(move |(part, at)| (format!("{name}_{part}_s"), counts.percentile(*at)))
 }
 
-/// Paths and labels may hold `@` and `:` too, so the path is the longest beginning that exists.
+/// Splits `PATH[@POINT][:LABEL]`. Paths and labels may contain `@` and `:` too, so the path is
+/// taken to be the longest prefix that exists.
 fn split(name: &str) -> Result<(&Path, Option<usize>, Option<&str>), CompareError> {
     let ends = [name.len()].into_iter().chain(name.rmatch_indices(['@', ':']).map(|(at, _)| at));
     let Some(end) = ends.into_iter().find(|&end| Path::new(&name[..end]).exists()) else {

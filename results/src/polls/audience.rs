@@ -4,10 +4,14 @@ use serde::Serialize;
 
 use super::{Poll, Spread, mean_lag};
 
+/// What the users saw on their successive visits.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Audience {
-    /// Of the visits after each user's first.
+    /// The share of visits that went to another server than the user's previous one. First visits
+    /// do not count.
     pub redirected_ratio: f64,
+    /// The share of visits that showed an older version than the user had seen. First visits do not
+    /// count.
     pub regressed_ratio: f64,
     pub consistent_periods: Option<Spread>,
     pub inconsistent_periods: Option<Spread>,
@@ -26,11 +30,13 @@ pub struct User {
 }
 
 impl Audience {
-    /// `None` unless someone visited twice.
-    pub(super) fn of(names: &[String], by_user: &[Vec<Poll>], births: &[f64]) -> Option<Self> {
+    /// Returns `None` unless some user visited twice. `created` has the time at which each new
+    /// version came to exist.
+    pub(super) fn of(names: &[String], by_user: &[Vec<Poll>], created: &[f64]) -> Option<Self> {
         let (mut users, mut periods) = (Vec::new(), [Vec::new(), Vec::new()]);
         for (name, visits) in names.iter().zip(by_user).filter(|(_, visits)| !visits.is_empty()) {
-            // A period runs from its first visit to the first of the other kind. The last has no end.
+            // A period is a series of visits that all regress, or that all do not. It lasts until
+            // the first visit of the other kind, so the last period has no length.
             let (mut newest, mut period, mut regressed) = (0, (false, visits[0].time), 0);
             for visit in visits {
                 let goes_back = visit.version < newest;
@@ -48,7 +54,7 @@ impl Audience {
                 visits: visits.len(),
                 redirected,
                 regressed,
-                lag_mean_s: mean_lag(visits, births),
+                lag_mean_s: mean_lag(visits, created),
             });
         }
         let returns: usize = users.iter().map(|user| user.visits - 1).sum();

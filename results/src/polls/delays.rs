@@ -7,8 +7,9 @@ use super::Poll;
 pub(super) struct Delay {
     /// The paper's α: when the version first showed anywhere.
     pub appeared: f64,
-    /// Its β: the server's last poll that showed anything older. Then the poll after that, if any.
+    /// The paper's β: the time of the server's last poll that showed an older version.
     pub last_old: f64,
+    /// The time of the server's next poll after that, if there is one.
     pub first_new: Option<f64>,
 }
 
@@ -18,13 +19,13 @@ impl Delay {
         (self.last_old - self.appeared).max(0.0)
     }
 
-    /// The change came somewhere between the two polls, so this has no bias.
+    /// An unbiased estimate of the delay, which puts the change midway between the two polls.
     pub fn likely_length(&self) -> Option<f64> {
         Some(self.last_old.midpoint(self.first_new?) - self.appeared)
     }
 }
 
-/// For version n + 1, at index n, when it or a newer one first shows among the polls.
+/// When each version, or a newer one, first shows among the polls. Index n is for version n + 1.
 pub(super) fn appearances<'a>(polls: impl Iterator<Item = &'a Poll>, versions: usize) -> Vec<f64> {
     let mut first = vec![f64::INFINITY; versions];
     polls.for_each(|poll| first[poll.version] = first[poll.version].min(poll.time));

@@ -5,8 +5,11 @@ use std::collections::BTreeMap;
 use super::delays::{Delay, appearances, delays};
 use super::schedule::gaps;
 use super::ttl::infer;
-use super::{Analysis, Audience, Poll, Polls, ServerFacts, Spread, StaleShare, mean_lag, split};
+use super::{
+    Analysis, Audience, Poll, Polls, ServerFacts, Spread, StaleShare, mean, mean_lag, split,
+};
 
+/// Into how many equal parts the time is cut for [`Analysis::stale_servers`].
 const PARTS: usize = 60;
 
 impl Polls {
@@ -30,12 +33,12 @@ impl Polls {
             cluster: server.cluster.clone(),
             polls: by_server[index].len(),
             consistency_ratio: consistency_ratio(&by_server[index], &all_delays[index]),
-            inconsistency_mean_s: Spread::of(all_delays[index].iter().map(Delay::length))
-                .map(|all| all.mean_s),
+            inconsistency_mean_s: mean(all_delays[index].iter().map(Delay::length)),
             lag_mean_s: mean_lag(&installs[index], &self.commits),
         };
         let [within_clusters, between_clusters] = self.by_cluster(&by_server, versions);
         let stale_servers = stale_shares(&by_server, &appeared);
+        let created = if self.commits.is_empty() { &appeared } else { &self.commits };
         let ttl = infer(&by_server, &all_delays);
         Analysis {
             polls: self.polls.len(),
@@ -50,26 +53,21 @@ impl Polls {
             ttl_at_least_s: ttl.at_least,
             ttl_at_most_s: ttl.at_most,
             refined_ttl_s: ttl.refined,
-            stale_server_ratio: Spread::of(stale_servers.iter().map(|share| share.ratio))
-                .map(|all| all.mean_s),
+            stale_server_ratio: mean(stale_servers.iter().map(|share| share.ratio)),
             stale_servers,
             servers: self.servers.iter().enumerate().map(facts).collect(),
-            audience: Audience::of(
-                &self.users,
-                &by_user,
-                if self.commits.is_empty() { &appeared } else { &self.commits },
-            ),
+            audience: Audience::of(&self.users, &by_user, created),
         }
     }
 
-    /// The lengths with α taken from a server's own cluster, and from all the others.
+    /// The inconsistency lengths when a version's first appearance, the paper's α, is taken from
+    /// the server's own cluster, and when it is taken from all the other clusters.
     fn by_cluster(&self, by_server: &[Vec<Poll>], versions: usize) -> [Option<Spread>; 2] {
         let mut clusters: BTreeMap<&String, Vec<&Vec<Poll>>> = BTreeMap::new();
         for (server, polls) in self.servers.iter().zip(by_server) {
-            server
-                .cluster
-                .iter()
-                .for_each(|cluster| clusters.entry(cluster).or_default().push(polls));
+            if let Some(cluster) = &server.cluster {
+                clusters.entry(cluster).or_default().push(polls);
+            }
         }
         let own: Vec<Vec<f64>> = clusters
             .values()

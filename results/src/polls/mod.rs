@@ -1,5 +1,5 @@
-//! The measurement method of liu14 §II: what can be learnt of a CDN's consistency by polling its
-//! servers from outside, and what its users see.
+//! Measures a CDN's consistency from outside, by polling its servers: the method of Liu, Shen,
+//! Chandler and Li (liu14 §II).
 
 mod audience;
 mod delays;
@@ -16,15 +16,15 @@ pub use audience::{Audience, User};
 use serde::Serialize;
 use statrs::statistics::{Data, OrderStatistics, Statistics};
 
-/// Sightings of one object. Times are in seconds.
+/// The polls of one object, from a run or from a user's file. Times are in seconds.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Polls {
     pub servers: Vec<Server>,
     pub users: Vec<String>,
     pub polls: Vec<Poll>,
-    /// When version n + 1 was committed, at index n. Only a run can tell.
+    /// When version n + 1 was committed, at index n. It is empty unless the polls come from a run.
     pub commits: Vec<f64>,
-    /// When each server stored each version. Only a run can tell.
+    /// When each server stored each version. It is empty unless the polls come from a run.
     pub installs: Vec<Poll>,
 }
 
@@ -34,16 +34,18 @@ pub struct Server {
     pub cluster: Option<String>,
 }
 
+/// One request to a server, and the version that it showed. `server` and `user` are indices into
+/// the lists of [`Polls`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Poll {
     pub time: f64,
     pub server: usize,
-    /// From 0, in order of age.
+    /// The version's number, counted from 0 for the oldest.
     pub version: usize,
     pub user: Option<usize>,
 }
 
-/// A distribution of durations.
+/// Summary statistics of a set of durations.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Spread {
     pub count: usize,
@@ -55,7 +57,7 @@ pub struct Spread {
 }
 
 impl Spread {
-    /// `None` of nothing.
+    /// Returns `None` if there are no values.
     fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
         let values: Vec<f64> = values.into_iter().collect();
         let (count, mean_s) = (values.len(), values.as_slice().mean());
@@ -66,7 +68,7 @@ impl Spread {
     }
 }
 
-/// docs/analyzing.md defines the fields.
+/// What the polls show. docs/analyzing.md defines the fields.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Analysis {
     pub polls: usize,
@@ -87,6 +89,7 @@ pub struct Analysis {
     pub audience: Option<Audience>,
 }
 
+/// The share of servers that were out of date in one part of the time.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct StaleShare {
     pub start_s: f64,
@@ -103,27 +106,32 @@ pub struct ServerFacts {
     pub lag_mean_s: Option<f64>,
 }
 
-/// Each key's sightings in order of time.
+/// Groups the polls by `key`, which must be below `keys`, and sorts each group by time.
 fn split(polls: &[Poll], keys: usize, key: impl Fn(&Poll) -> Option<usize>) -> Vec<Vec<Poll>> {
-    let mut parts = vec![Vec::new(); keys];
+    let mut parts: Vec<Vec<Poll>> = vec![Vec::new(); keys];
     for poll in polls {
         key(poll).into_iter().for_each(|key| parts[key].push(*poll));
     }
-    parts
-        .iter_mut()
-        .for_each(|part: &mut Vec<Poll>| part.sort_by(|a, b| a.time.total_cmp(&b.time)));
+    for part in &mut parts {
+        part.sort_by(|a, b| a.time.total_cmp(&b.time));
+    }
     parts
 }
 
-/// The mean time from each version's `births` until it, or a newer one, is among the sightings.
-/// Versions from before the first sighting do not count, nor do those that are never seen.
-fn mean_lag(sightings: &[Poll], births: &[f64]) -> Option<f64> {
+/// The mean time from when a version came to exist, which `created` gives, until it or a newer one
+/// is among the sightings. Versions from before the first sighting do not count, nor do those that
+/// are never seen.
+fn mean_lag(sightings: &[Poll], created: &[f64]) -> Option<f64> {
     let (mut newest, mut lags) = (sightings.first()?.version, Vec::new());
     for poll in sightings {
-        lags.extend(
-            births.iter().take(poll.version).skip(newest).map(|born| (poll.time - born).max(0.0)),
-        );
+        let new = created.iter().take(poll.version).skip(newest);
+        lags.extend(new.map(|since| (poll.time - since).max(0.0)));
         newest = newest.max(poll.version);
     }
-    Spread::of(lags).map(|lags| lags.mean_s)
+    mean(lags)
+}
+
+/// The mean, or `None` if there are no values.
+fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    Spread::of(values).map(|all| all.mean_s)
 }

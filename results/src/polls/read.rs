@@ -1,4 +1,4 @@
-//! Polls from a CSV file, as a script or a spreadsheet writes it.
+//! Reads polls from a CSV file, as a script or a spreadsheet writes it.
 
 use std::io;
 
@@ -8,9 +8,9 @@ use stalebed_text::{Dates, Header, Lines, Row, Table, excerpt, number};
 use super::{Poll, Polls, Server};
 
 const SPELLINGS: &str = "write seconds, or 2012-06-02T18:30:00Z";
-/// They are all held in memory.
+/// A limit on a file's polls, since all are held in memory.
 const MAX_POLLS: usize = 100_000_000;
-/// The analysis keeps a number for each server and version.
+/// A limit on servers times versions, since the analysis keeps a number for each combination.
 const MAX_CELLS: usize = 50_000_000;
 
 const COLUMNS: [&[&str]; 5] = [
@@ -21,7 +21,7 @@ const COLUMNS: [&[&str]; 5] = [
     &["user"],
 ];
 
-/// Seconds, or a date. Says which it was.
+/// Reads a time as seconds, and also returns whether it was written as a date.
 fn time(row: &Row<'_>, column: usize, dates: &mut Dates) -> io::Result<(f64, bool)> {
     let text = row.require(column)?;
     match (row.number(column), dates.date(text)) {
@@ -37,7 +37,8 @@ fn time(row: &Row<'_>, column: usize, dates: &mut Dates) -> io::Result<(f64, boo
 }
 
 /// A field that names a server, a cluster, a version or a user. Spreadsheets and web pages put
-/// no-break spaces where ordinary ones were typed, so every kind of space counts as an ordinary one.
+/// no-break spaces where ordinary ones were typed, so every kind of space counts as an ordinary
+/// one.
 fn name_in(row: &Row<'_>, column: usize) -> io::Result<String> {
     let text = row.require(column)?;
     if text.is_ascii() {
@@ -51,8 +52,11 @@ fn name_in(row: &Row<'_>, column: usize) -> io::Result<String> {
 }
 
 impl Polls {
-    /// Versions that are all whole numbers are ordered by value, and others by their first poll.
-    /// An error begins with its line, where it has one.
+    /// Reads a table with the columns `time`, `server` and `version`, and optionally `cluster` and
+    /// `user`.
+    ///
+    /// Versions are ordered by value if all are whole numbers, and otherwise by their first poll.
+    /// An error's message begins with its line number, where it has one.
     pub fn from_csv(lines: Lines<'_>) -> io::Result<Self> {
         let find = |header: &Header| COLUMNS.map(|names| header.column(names));
         let table = Table::find(lines, |header| find(header)[..3].iter().all(Option::is_some))?;
@@ -73,7 +77,8 @@ impl Polls {
             let (time, is_date) = time(&row, when, &mut dates)?;
             if *has_dates.get_or_insert(is_date) != is_date {
                 let text = excerpt(row.get(when));
-                return Err(row.error(&format!("`{text}` is no time like the others; {SPELLINGS}")));
+                return Err(row
+                    .error(&format!("`{text}` is not written like the other times; {SPELLINGS}")));
             }
             let (server, is_new) = servers.insert_full(name.clone());
             if is_new {

@@ -9,8 +9,9 @@ use super::delays::Delay;
 /// The refinement has converged when a step changes the TTL by less than this share.
 const CONVERGED: f64 = 0.01;
 
-/// How long after a write it is expected to show anywhere, which shortens every delay. Each server
-/// waits evenly for up to the TTL, and then evenly for up to an interval to be polled.
+/// The expected time from a write until a poll of any server shows it. Every measured delay is too
+/// short by this much. Each server waits a uniform time of up to the TTL to refresh, and then a
+/// uniform time of up to `interval` to be polled.
 fn first_sighting(ttl: f64, interval: f64, servers: usize) -> f64 {
     const SLICES: u32 = 1000;
     let slice = (ttl + interval) / f64::from(SLICES);
@@ -24,8 +25,9 @@ fn first_sighting(ttl: f64, interval: f64, servers: usize) -> f64 {
     (0..SLICES).map(unseen).sum::<f64>() * slice
 }
 
-/// Delays that a TTL causes are spread evenly up to it, so it is twice their mean. Longer ones
-/// have other causes: each step leaves out those that surely exceed the last estimate.
+/// Estimates the TTL. The delays that a TTL causes are uniform up to it, so it is twice their mean.
+/// Longer delays have other causes, so each step leaves out those that surely exceed the last
+/// estimate.
 ///
 /// Every value below the TTL fits about as well as the TTL itself, so an estimate that is a little
 /// low would lead to ever lower ones. It is therefore trusted only to within a polling interval,
@@ -37,7 +39,8 @@ pub(super) fn refine(delays: &[Delay], servers: usize) -> Option<f64> {
         let kept = delays.iter().filter(|delay| delay.length() <= limit + interval);
         let lengths = kept.filter_map(Delay::likely_length);
         let (sum, count) = lengths.fold((0.0, 0.0), |(sum, count), it| (sum + it, count + 1.0));
-        // The first sighting's lateness depends on the TTL, but by at most a third of it.
+        // The time to the first sighting depends on the TTL, but by at most a third of it, so
+        // iterating converges.
         let doubled = |ttl| 2.0 * (sum / count + first_sighting(ttl, interval, servers)).max(0.0);
         (count > 0.0 && servers > 1).then(|| (0..30).fold(0.0, |ttl, _| doubled(ttl)))
     };

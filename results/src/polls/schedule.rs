@@ -1,9 +1,9 @@
-//! Which polls follow one another on a schedule.
+//! Finds the polling schedule: the times between successive polls.
 
 use super::{Poll, Spread};
 
 /// The times between successive polls. A user may poll one name, wherever that leads, or each of
-/// several servers in turn. Whichever reading gives the steadier gaps is taken.
+/// several servers in turn. The interpretation that gives the steadier gaps is taken.
 pub(super) fn gaps(by_server: &[Vec<Poll>], by_user: &[Vec<Poll>]) -> Vec<f64> {
     let at_each_server = by_server.iter().flat_map(|polls| {
         let mut polls = polls.clone();

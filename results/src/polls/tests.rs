@@ -6,7 +6,7 @@ fn read(csv: &str) -> Result<Polls, String> {
     Lines::new(csv.as_bytes()).and_then(Polls::from_csv).map_err(|error| error.to_string())
 }
 
-/// `b` takes up version 1 late, `c` skips it, and `c` is away for one poll.
+/// Server `b` takes up version 1 late. Server `c` skips that version, and misses one poll.
 const CSV: &str = "time,server,version,cluster
 0,a,0,east\n0,b,0,east\n0,c,0,west
 10,a,1,east\n10,b,0,east\n10,c,0,west

@@ -1,46 +1,32 @@
-//! An analysis for the terminal.
+//! Presents an analysis for the terminal.
 
-use super::{Analysis, Spread};
-use crate::format::{MISSING, percent, seconds};
-use crate::plain_table;
+use super::{Analysis, Spread, StaleShare, mean};
+use crate::format::{MISSING, percent, plain_table, seconds};
 
 const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 
 impl Analysis {
     pub fn text(&self) -> String {
         let audience = self.audience.as_ref();
+        let users = audience.iter().flat_map(|all| &all.users);
+        let server_lags = self.servers.iter().filter_map(|server| server.lag_mean_s);
         let spreads = [
             ("Inconsistency length", self.inconsistency),
             ("  within clusters", self.within_clusters),
             ("  between clusters", self.between_clusters),
             ("Absence", self.absences),
-            (
-                "Lag, by server",
-                Spread::of(self.servers.iter().filter_map(|server| server.lag_mean_s)),
-            ),
-            (
-                "Lag, by user",
-                audience.and_then(|all| {
-                    Spread::of(all.users.iter().filter_map(|user| user.lag_mean_s))
-                }),
-            ),
+            ("Lag, by server", Spread::of(server_lags)),
+            ("Lag, by user", Spread::of(users.filter_map(|user| user.lag_mean_s))),
             ("Consistent period", audience.and_then(|all| all.consistent_periods)),
             ("Inconsistent period", audience.and_then(|all| all.inconsistent_periods)),
         ];
         let rows = spreads.into_iter().filter_map(|(name, spread)| {
             let Spread { count, mean_s, p5_s, p50_s, p95_s, max_s } = spread?;
-            Some(
-                [name.into(), count.to_string()]
-                    .into_iter()
-                    .chain([mean_s, p5_s, p50_s, p95_s, max_s].map(seconds))
-                    .collect(),
-            )
+            let times = [mean_s, p5_s, p50_s, p95_s, max_s].map(seconds);
+            Some([name.into(), count.to_string()].into_iter().chain(times).collect())
         });
-        let table = plain_table(
-            ["", "Count", "Mean", "p5", "Median", "p95", "Max"].map(String::from).into(),
-            rows,
-            1,
-        );
+        let header = ["", "Count", "Mean", "p5", "Median", "p95", "Max"].map(String::from);
+        let table = plain_table(header.into(), rows, 1);
 
         let show = |value: Option<f64>, how: fn(f64) -> String| value.map_or(MISSING.into(), how);
         let ratios = || {
@@ -61,15 +47,12 @@ impl Analysis {
         ];
         let peak = self.stale_servers.iter().map(|share| share.ratio).fold(0.0, f64::max);
         if peak > 0.0 {
-            let bars: String = self
-                .stale_servers
-                .iter()
-                .map(|share| BARS[(share.ratio / peak * 7.0).round() as usize])
-                .collect();
+            let bar = |share: &StaleShare| BARS[(share.ratio / peak * 7.0).round() as usize];
+            let bars: String = self.stale_servers.iter().map(bar).collect();
             facts.push(format!("  over time        {bars} up to {}", percent(peak)));
         }
         if let Some((worst, name)) = ratios().min_by(|a, b| a.0.total_cmp(&b.0)) {
-            let mean = Spread::of(ratios().map(|(ratio, _)| ratio)).map(|all| all.mean_s);
+            let mean = mean(ratios().map(|(ratio, _)| ratio));
             facts.push(format!(
                 "Consistency ratio  {} on average, and {} at {}",
                 show(mean, percent),

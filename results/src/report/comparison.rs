@@ -6,10 +6,10 @@ use super::plot::{Axis, Chart, Dot, Draw, Figure, Series, Spacing};
 use super::{Page, Part};
 use crate::compare::side::point_name;
 use crate::compare::{Comparison, Pair, Shapes};
-use crate::document::{Block, Cell};
+use crate::format::Unit;
+use crate::format::document::{Block, Cell};
 use crate::stats::Estimate;
 use crate::store::DISTRIBUTIONS;
-use crate::unit::Unit;
 
 const MAX_TABS: usize = 60;
 const SIDES: [&str; 2] = ["base", "new"];
@@ -63,7 +63,7 @@ fn details(comparison: &Comparison, pair: &Pair) -> Vec<Part> {
         Block::table(["Distance", "KS", "Wasserstein"], pair.distributions.iter().map(row), 1);
     let notes = Block::List(vec![
         "KS is the largest gap between the two curves of shares, from 0 to 1.".into(),
-        "Wasserstein is how far a read moves on average, if both keep their order.".into(),
+        "Wasserstein is the mean difference between values at equal quantiles.".into(),
     ]);
     let mut parts: Vec<Part> =
         comparison.tables(pair, false).into_iter().map(Part::Block).collect();
@@ -78,12 +78,12 @@ fn details(comparison: &Comparison, pair: &Pair) -> Vec<Part> {
     parts
 }
 
-/// Both sides' means at each point.
+/// Plots both sides' means of `metric` across the points of a sweep.
 fn across(pairs: &[&Pair], metric: &str) -> Figure {
     let series = |side: usize| {
         let dot = |(at, pair): (usize, &&Pair)| {
             let change = pair.metrics.get(metric)?;
-            let x = Estimate { mean: at as f64, margin: None };
+            let x = Estimate::exact(at as f64);
             Some(Dot { x, y: [change.base, change.new][side]?, note: point_name(&pair.point) })
         };
         Series {

@@ -1,12 +1,13 @@
-//! A page as HTML.
+//! Writes a page as HTML.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::plot::Figure;
 use super::{Page, Part, Report};
-use crate::document::{Block, Cell, Tone, escape_html as escape};
+use crate::format::document::{Block, Cell, Tone, escape_html as escape};
 
-/// Should escaping ever fail, the browser still runs nothing and fetches nothing.
+/// The start of every page. Its security policy keeps the browser from running or fetching
+/// anything, even if escaping fails.
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -21,7 +22,8 @@ const SHORT: usize = 24;
 #[derive(Default)]
 struct Writer {
     svgs: Vec<(String, String)>,
-    /// The names of the tabs that are being written.
+    /// The names of the tabs that enclose the part being written, outermost first. They go into the
+    /// plots' file names.
     within: Vec<String>,
     tab_groups: usize,
 }
@@ -54,7 +56,7 @@ impl Writer {
         }
     }
 
-    /// Radio buttons, so that the style sheet alone can switch.
+    /// Writes tabs as radio buttons, so that the style sheet can switch them without a script.
     fn tabs(&mut self, tabs: &[(String, Vec<Part>)]) -> String {
         self.tab_groups += 1;
         let (group, mut html) = (self.tab_groups, String::new());
@@ -121,7 +123,7 @@ fn table(header: &[String], rows: &[Vec<Cell>], left: usize) -> String {
             (true, false) => "left",
             (false, _) => "",
         };
-        // An interval can go on a line of its own where the table is short of room.
+        // The margin is a separate element, so that it can wrap where the table is short of room.
         let text = match text.split_once(" ±").filter(|_| at >= left) {
             Some((mean, margin)) => {
                 format!("<span>{}</span> <small>±{}</small>", escape(mean), escape(margin))

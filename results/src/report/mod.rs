@@ -1,4 +1,5 @@
-//! A stored result as one HTML page, which needs no network and runs no script.
+//! Presents results to people: a run as a table, and any stored result as one HTML page, which
+//! needs no network and runs no script.
 
 mod comparison;
 mod html;
@@ -6,6 +7,7 @@ mod plot;
 mod reproduction;
 mod run;
 mod sweep;
+mod table;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -13,16 +15,19 @@ use std::path::{Path, PathBuf};
 use self::plot::Figure;
 use crate::StoreError;
 use crate::compare::Comparison;
-use crate::document::Block;
-use crate::load::read_versioned;
-use crate::reproduction::Reproduction;
-use crate::sweep::Sweep;
+use crate::format::document::Block;
+use crate::store::load::read_versioned;
+use crate::store::reproduction::Reproduction;
+use crate::store::sweep::Sweep;
 
+pub use self::table::{summary_table, summary_text};
+
+/// A finished page, with its plots.
 pub struct Report {
     /// `run`, `sweep`, `comparison` or `reproduction`.
     pub kind: &'static str,
     pub html: String,
-    /// Each plot as a file of its own, under a name that is safe anywhere.
+    /// Each plot as a standalone file: a name that is safe on any file system, and the SVG text.
     pub svgs: Vec<(String, String)>,
 }
 
@@ -34,15 +39,15 @@ struct Page {
     parts: Vec<Part>,
 }
 
-/// A [`Block`], or what only a page can show.
+/// A piece of a page: a [`Block`], or a plot or a layout that only HTML can show.
 enum Part {
     Block(Block),
     Figure(Figure),
-    /// Side by side, as far as there is room.
+    /// Parts that stand side by side, as far as there is room.
     Grid(Vec<Part>),
-    /// One above another, in one place of a grid.
+    /// Parts that stand one above another, in one cell of a grid.
     Stack(Vec<Part>),
-    /// One at a time, each under its name.
+    /// Named tabs, of which one is shown at a time.
     Tabs(Vec<(String, Vec<Part>)>),
 }
 
@@ -65,20 +70,23 @@ impl Part {
 }
 
 impl Report {
-    /// `path` is the directory of a run, a sweep, a comparison or reproductions, or one `PAPER.json`.
+    /// Makes the report for `path`, which is the directory of a run, a sweep, a comparison or
+    /// reproductions, or one `PAPER.json`.
     pub fn of(path: &Path) -> Result<Self, StoreError> {
-        let failed = |cause: String| StoreError::Read { path: path.to_owned(), cause };
         let reproduction = |path: &PathBuf| read_versioned::<Reproduction>(path, "a reproduction");
         let page = if Sweep::is_at(path) {
             sweep::page(&Sweep::load(path)?)?
         } else if Comparison::is_at(path) {
             comparison::page(&Comparison::load(path)?)
         } else if ["summary.json", "detail.json"].iter().any(|name| path.join(name).exists()) {
-            run::page(&run::Stored::load(path)?)
+            run::page(&run::RunDirectory::load(path)?)
         } else {
-            let papers = papers(path).map_err(|error| failed(error.to_string()))?;
+            let papers = papers(path).map_err(|error| StoreError::read(path, error))?;
             if papers.is_empty() {
-                return Err(failed("it is no run, sweep, comparison or reproduction".into()));
+                return Err(StoreError::read(
+                    path,
+                    "it holds no run, sweep, comparison or reproduction",
+                ));
             }
             reproduction::page(&papers.iter().map(reproduction).collect::<Result<Vec<_>, _>>()?)
         };
@@ -86,7 +94,7 @@ impl Report {
     }
 }
 
-/// `reproduce` stores each paper as `PAPER.json` beside `PAPER.md`.
+/// Finds the reproductions at `path`. `reproduce` stores each as `PAPER.json` beside `PAPER.md`.
 fn papers(path: &Path) -> std::io::Result<Vec<PathBuf>> {
     let is_json = |path: &PathBuf| path.extension().is_some_and(|extension| extension == "json");
     if path.is_file() {

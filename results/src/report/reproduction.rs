@@ -4,12 +4,12 @@ use std::slice;
 
 use super::plot::{Axis, Chart, Dot, Draw, Figure, Series, Spacing};
 use super::{Page, Part};
-use crate::document::{Block, Cell, Tone, counted, first_few};
-use crate::reproduction::{
+use crate::format::document::{Block, Cell, Tone, first_few};
+use crate::format::{Unit, counted};
+use crate::stats::Estimate;
+use crate::store::reproduction::{
     self, Agreement, Claim, Counts, Curves, Reasons, Reproduction, Section, Totals,
 };
-use crate::stats::Estimate;
-use crate::unit::Unit;
 
 pub(super) fn page(papers: &[Reproduction]) -> Page {
     let names: Vec<&str> = papers.iter().map(|paper| paper.paper.as_str()).collect();
@@ -78,7 +78,7 @@ fn body(paper: &Reproduction) -> Vec<Part> {
     parts
 }
 
-/// The verdicts of each section, with a column for each source that the paper uses.
+/// A table that counts each section's verdicts, with a column for each source of expected values.
 fn tallies(paper: &Reproduction) -> Block {
     let sources = paper.totals().by_source();
     let used: Vec<usize> = (0..sources.len()).filter(|&at| !sources[at].1.is_empty()).collect();
@@ -98,7 +98,7 @@ fn tallies(paper: &Reproduction) -> Block {
     Block::table(header, paper.sections.iter().map(row), 1)
 }
 
-/// Every judged cell, ours against the expected value.
+/// Plots our value against the expected one, for every judged cell.
 fn agreement(paper: &Reproduction) -> Option<Figure> {
     let series = |name: &str, verdict: Agreement| {
         let cells = paper.sections.iter().flat_map(|s| s.cells.iter().map(move |cell| (s, cell)));
@@ -125,7 +125,7 @@ fn figure(curves: &Curves) -> Figure {
     };
     let series = curves.series.iter().map(|series| {
         let dot = |point: &reproduction::Point| Dot {
-            x: Estimate { mean: point.x, margin: None },
+            x: Estimate::exact(point.x),
             y: point.y,
             note: String::new(),
         };

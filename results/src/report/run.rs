@@ -3,21 +3,19 @@
 use std::cmp::Reverse;
 use std::path::Path;
 
+use stalebed_oracle::{Interval, LinkLoad, ProtocolDetail, ProtocolSummary, Verdict};
 use stalebed_types::Span;
 
-use super::plot::{Axis, Chart, Dot, Draw, Figure, Series, Spacing, Timeline, Topology};
+use super::plot::{Axis, Chart, Dot, Draw, Figure, Series, Spacing, TimeSeries, Topology};
+use super::table::summary_rows;
 use super::{Page, Part};
-use crate::document::{Block, Cell, Tone, counted, first_few};
-use crate::format::{MISSING, bytes, seconds};
-use crate::hlog::{Counts, PERCENTILES};
-use crate::load::{load_counts, load_scenario, read_json};
-use crate::table::summary_rows;
-use crate::unit::Unit;
-use crate::{
-    Detail, Interval, LinkLoad, ProtocolDetail, ProtocolSummary, StoreError, Summary, Verdict,
-};
+use crate::format::document::{Block, Cell, Tone, first_few};
+use crate::format::{MISSING, Unit, bytes, counted, seconds};
+use crate::store::hlog::{Counts, PERCENTILES};
+use crate::store::load::{load_counts, load_scenario, read_json};
+use crate::{Detail, StoreError, Summary};
 
-/// What staleness is traded for: each metric with its name.
+/// The costs that staleness is plotted against: each metric with its title.
 const COSTS: [(&str, &str); 4] = [
     ("server_hits", "Server hits"),
     ("wire_server_bytes", "Wire bytes at the server"),
@@ -25,15 +23,19 @@ const COSTS: [(&str, &str); 4] = [
     ("response_mean_s", "Mean response time"),
 ];
 
-const TIMELINES: [Timeline; 4] = [
-    Timeline { title: "Worst staleness", unit: Unit::Seconds, value: |i| Some(i.staleness_max_s) },
-    Timeline {
+const TIME_SERIES: [TimeSeries; 4] = [
+    TimeSeries {
+        title: "Worst staleness",
+        unit: Unit::Seconds,
+        value: |i| Some(i.staleness_max_s),
+    },
+    TimeSeries {
         title: "Stale reads",
         unit: Unit::Share,
         value: |i| per_read(i.stale_reads as f64, i),
     },
-    Timeline { title: "Failed reads", unit: Unit::Plain, value: |i| Some(i.failed_reads as f64) },
-    Timeline {
+    TimeSeries { title: "Failed reads", unit: Unit::Plain, value: |i| Some(i.failed_reads as f64) },
+    TimeSeries {
         title: "Mean response time",
         unit: Unit::Seconds,
         value: |i| per_read(i.response_sum_s, i),
@@ -44,28 +46,29 @@ fn per_read(total: f64, interval: &Interval) -> Option<f64> {
     (interval.reads > 0).then(|| total / interval.reads as f64)
 }
 
-pub(super) struct Stored {
+/// The contents of a run directory.
+pub(super) struct RunDirectory {
     summary: Summary,
     detail: Detail,
     scenario: String,
-    /// For each protocol of the summary.
+    /// Each protocol's histograms of response time and staleness, in the summary's order.
     counts: Vec<[Counts; 2]>,
 }
 
-impl Stored {
+impl RunDirectory {
     pub fn load(directory: &Path) -> Result<Self, StoreError> {
         let (summary, path) = (Summary::load(directory)?, directory.join("detail.json"));
         let detail: Detail = read_json(&path)?;
         if !detail.protocols.keys().eq(summary.protocols.keys()) {
-            let cause = "it has other protocols than summary.json".into();
-            return Err(StoreError::Read { path, cause });
+            return Err(StoreError::read(&path, "it has other protocols than summary.json"));
         }
         let counts = summary.protocols.iter().map(|(label, p)| load_counts(directory, label, p));
         let counts = counts.collect::<Result<_, _>>()?;
         Ok(Self { scenario: load_scenario(directory, &summary)?.0, summary, detail, counts })
     }
 
-    /// A run does not list the nodes of a very large network, so that has only its busiest links.
+    /// A tab for each protocol, with the topology and the busiest links. A very large network has
+    /// no topology, since a run does not list its nodes.
     pub fn network(&self) -> Part {
         let topology = Topology::new(&self.detail);
         let tab = |(label, protocol): (&String, &ProtocolDetail)| {
@@ -77,10 +80,11 @@ impl Stored {
     }
 
     pub fn over_time(&self) -> Vec<Part> {
-        let tab = |(index, timeline): (usize, &Timeline)| {
+        let tab = |(index, time_series): (usize, &TimeSeries)| {
             let bound = |label: &str| self.summary.protocols[label].guarantee.bound_s;
-            let figure = timeline.figure(&self.detail, |label| bound(label).filter(|_| index == 0));
-            (timeline.title.to_owned(), vec![Part::Figure(figure)])
+            let figure =
+                time_series.figure(&self.detail, |label| bound(label).filter(|_| index == 0));
+            (time_series.title.to_owned(), vec![Part::Figure(figure)])
         };
         let faults = self.detail.faults.iter().zip(1..).map(|(fault, number)| {
             let span = Span::from_secs_f64;
@@ -88,12 +92,12 @@ impl Stored {
             let length = length.unwrap_or("to the end".into());
             format!("{number}. At {}, {length}: {}", span(fault.from_s), fault.what)
         });
-        let tabs = Part::Tabs(TIMELINES.iter().enumerate().map(tab).collect());
+        let tabs = Part::Tabs(TIME_SERIES.iter().enumerate().map(tab).collect());
         vec![tabs, Part::Block(Block::List(first_few(faults.collect())))]
     }
 }
 
-pub(super) fn page(run: &Stored) -> Page {
+pub(super) fn page(run: &RunDirectory) -> Page {
     let Summary { scenario, description, seed, engine, clock, build, protocols, .. } = &run.summary;
     let mut parts = vec![Part::Block(verdict(&run.summary)), Part::Block(table(&run.summary))];
     let replay = run.summary.replay.iter();
@@ -112,8 +116,7 @@ pub(super) fn page(run: &Stored) -> Page {
     parts.push(Part::heading("Staleness against cost"));
     parts.push(Part::figures(trade_offs(Draw::Named, "", |cost| {
         let series = |(label, protocol): (&String, &ProtocolSummary)| {
-            let cost = protocol.metrics.values().into_iter().find(|(name, _)| name == cost);
-            let dot = cost.and_then(|(_, cost)| cost).zip(protocol.metrics.staleness_mean_s);
+            let dot = protocol.metrics.get(cost).zip(protocol.metrics.staleness_mean_s);
             let dots = dot.map(|(cost, staleness)| Dot::exact(cost, staleness));
             Series { name: label.clone(), dots: dots.into_iter().collect() }
         };
@@ -136,7 +139,7 @@ pub(super) fn page(run: &Stored) -> Page {
     Page { kind: "run", title: scenario.clone(), about: vec![description.clone(), facts], parts }
 }
 
-/// Plots and percentiles, from each series' response times and staleness.
+/// Plots and tables of percentiles, from each series' histograms of response time and staleness.
 pub(super) fn distributions(series: &[(String, [&Counts; 2])]) -> Part {
     let tails = series.iter().map(|(name, counts)| (name.clone(), counts.map(Counts::tail)));
     let figures = Chart::distributions(&tails.collect::<Vec<_>>());
@@ -158,7 +161,8 @@ pub(super) fn distributions(series: &[(String, [&Counts; 2])]) -> Part {
     Part::Grid(figures.chain([Part::Stack(tables.collect())]).collect())
 }
 
-/// Mean staleness against each cost. `series` is given the cost's metric.
+/// Plots mean staleness against each cost. `series` makes the data for the cost metric that it is
+/// given.
 pub(super) fn trade_offs(
     draw: Draw,
     note: &str,

@@ -1,19 +1,21 @@
 //! The page for a sweep.
 
 use indexmap::{IndexMap, IndexSet};
+use stalebed_oracle::Verdict;
 use stalebed_types::{Rate, Ratio, Size, Span};
 
 use super::plot::{Axis, Chart, Dot, Draw, Series, Spacing};
-use super::run::{Stored, distributions, trade_offs};
+use super::run::{RunDirectory, distributions, trade_offs};
 use super::{Page, Part};
+use crate::StoreError;
 use crate::compare::side::{Case, Side, point_name};
-use crate::document::{Block, Cell, Tone, counted, first_few};
+use crate::format::document::{Block, Cell, Tone, first_few};
+use crate::format::{Unit, counted};
 use crate::stats::Estimate;
-use crate::sweep::{Sweep, SweepPlan};
-use crate::unit::Unit;
-use crate::{StoreError, Verdict};
+use crate::store::sweep::{Sweep, SweepPlan};
 
-/// Each metric with its name. The last is drawn only if it is ever more than zero.
+/// The metrics that are plotted, each with its title. `failed_reads` is plotted only if it is ever
+/// above zero.
 const METRICS: [(&str, &str); 9] = [
     ("staleness_mean_s", "Mean staleness"),
     ("staleness_max_s", "Worst staleness"),
@@ -25,11 +27,11 @@ const METRICS: [(&str, &str); 9] = [
     ("wire_byte_hops", "Wire bytes × hops"),
     ("failed_reads", "Failed reads"),
 ];
-/// The most series that one chart keeps apart.
+/// The most series that stay distinguishable in one chart.
 const MAX_SERIES: usize = 8;
 const MAX_TABS: usize = 16;
 
-/// The cases of each series, by its name.
+/// The cases that make up each series, keyed by the series' name.
 type Lines<'a> = IndexMap<String, Vec<&'a Case>>;
 
 pub(super) fn page(sweep: &Sweep) -> Result<Page, StoreError> {
@@ -48,12 +50,12 @@ pub(super) fn page(sweep: &Sweep) -> Result<Page, StoreError> {
         parts.extend(pooled(&side));
     }
 
-    // A run that broke a guarantee is the one most worth a look.
+    // One run is shown in detail. A run that did not pass is preferred.
     let kept = sweep.runs().filter_map(|run| Some((run, run.directory()?)));
     if let Some((run, directory)) =
         kept.min_by_key(|(run, _)| run.summary().is_some_and(|s| s.passes()))
     {
-        let stored = Stored::load(directory)?;
+        let stored = RunDirectory::load(directory)?;
         let point = point_name(&plan.settings(run.planned.point));
         let name = run.planned.name();
         parts.push(Part::heading("One run in detail"));
@@ -100,8 +102,8 @@ fn verdict(sweep: &Sweep, side: &Side) -> Block {
     Block::Verdict { tone, headline, lines }
 }
 
-/// Tabs with each varied key along the axis. The other keys make more series if those are few, and
-/// else more tabs.
+/// Makes a tab for each varied key, with that key along the x axis. The other keys' combinations
+/// become further series if they are few, and otherwise further tabs.
 fn for_each_view(
     plan: &SweepPlan,
     side: &Side,
@@ -139,7 +141,7 @@ fn for_each_view(
     Part::Tabs(tabs)
 }
 
-/// The first few of `count` tabs, with a word about the rest.
+/// Takes the first [`MAX_TABS`] of `count` tabs, and adds a note if any are left out.
 fn capped(tabs: impl Iterator<Item = (String, Vec<Part>)>, count: usize) -> Vec<Part> {
     let note = format!("These are the first {MAX_TABS} of {count}. The table of means has all.");
     let note = (count > MAX_TABS).then(|| Part::paragraph(note));
@@ -147,7 +149,7 @@ fn capped(tabs: impl Iterator<Item = (String, Vec<Part>)>, count: usize) -> Vec<
 }
 
 fn estimate(plan: &SweepPlan, case: &Case, metric: &str) -> Option<Estimate> {
-    Estimate::of(&case.values(&plan.seeds, metric).into_iter().flatten().collect::<Vec<_>>())
+    Estimate::of_present(&case.values(&plan.seeds, metric))
 }
 
 fn curves(plan: &SweepPlan, key: Option<&String>, lines: &Lines) -> Part {
@@ -158,7 +160,7 @@ fn curves(plan: &SweepPlan, key: Option<&String>, lines: &Lines) -> Part {
             let dot = |case: &&Case| {
                 let value = key.map_or(line, |key| &case.point[key]);
                 let &(mean, _) = places.iter().find(|(_, name)| name == value)?;
-                let (x, y) = (Estimate { mean, margin: None }, estimate(plan, case, metric)?);
+                let (x, y) = (Estimate::exact(mean), estimate(plan, case, metric)?);
                 Some(Dot { x, y, note: point_name(&case.point) })
             };
             let mut dots: Vec<Dot> = cases.iter().filter_map(dot).collect();
@@ -176,8 +178,8 @@ fn curves(plan: &SweepPlan, key: Option<&String>, lines: &Lines) -> Part {
     Part::figures(METRICS.iter().filter_map(figure))
 }
 
-/// Where each value lies along an axis: to scale if all are quantities that stay apart that way,
-/// and else evenly.
+/// The position of each value along an axis. The values lie to scale if all are quantities and none
+/// would crowd another, and otherwise they are evenly spaced.
 fn places(values: &[String]) -> Vec<(f64, String)> {
     let parsers: [fn(&str) -> Option<f64>; 5] = [
         |text| text.parse().ok().filter(|number: &f64| number.is_finite()),
@@ -222,16 +224,15 @@ fn costs(plan: &SweepPlan, key: Option<&String>, lines: &Lines) -> Part {
     }))
 }
 
-fn pooled(side: &Side) -> Vec<Part> {
-    let kept = side
-        .cases
-        .iter()
-        .filter_map(|case| Some((case, [case.pooled[0].as_ref()?, case.pooled[1].as_ref()?])));
-    let kept: Vec<_> = kept.collect();
+/// The distributions of the reads of all seeds together, if the sweep kept its histograms.
+fn pooled<'a>(side: &'a Side) -> Vec<Part> {
+    let both = |case: &'a Case| Some((case, [case.pooled[0].as_ref()?, case.pooled[1].as_ref()?]));
+    let kept: Vec<_> = side.cases.iter().filter_map(both).collect();
     if kept.is_empty() {
         return Vec::new();
     }
-    // With few points, it is their effect on each protocol that one wants to see.
+    // With few points, each protocol gets a tab that compares the points. Otherwise each point gets
+    // a tab that compares the protocols.
     let points = kept.chunk_by(|a, b| a.0.point == b.0.point).count();
     let mut tabs: IndexMap<String, Vec<_>> = IndexMap::new();
     for (case, counts) in kept {

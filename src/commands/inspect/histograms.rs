@@ -1,4 +1,4 @@
-//! What an HdrHistogram interval log holds.
+//! Summarizes an HdrHistogram interval log.
 
 use std::fmt;
 use std::path::Path;
@@ -6,12 +6,12 @@ use std::path::Path;
 use indexmap::IndexMap;
 use serde::Serialize;
 use stalebed_results::format::{MISSING, seconds};
-use stalebed_results::hlog::{Log, PERCENTILES, Reading, Tagged};
+use stalebed_results::store::hlog::{Log, PERCENTILES, Reading, Tagged};
 use stalebed_results::{plain_table, printable};
 use stalebed_text::Lines;
 use stalebed_types::Span;
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading .hlog files")]
@@ -20,11 +20,11 @@ pub struct LogOptions {
     #[arg(long)]
     unit: Option<TimeUnit>,
 
-    /// Leave out the intervals that begin earlier, counted from the log's start
+    /// Leave out the intervals that begin before this time, counted from the log's start
     #[arg(long, value_name = "TIME")]
     from: Option<Span>,
 
-    /// Leave out the intervals that begin later
+    /// Leave out the intervals that begin after this time
     #[arg(long, value_name = "TIME")]
     until: Option<Span>,
 }
@@ -69,12 +69,7 @@ struct Figures {
     durations: IndexMap<String, Option<f64>>,
 }
 
-pub fn load(
-    lines: Lines<'_>,
-    file: &Path,
-    tag: Option<&str>,
-    options: &LogOptions,
-) -> Outcome<Log> {
+pub fn load(lines: Lines<'_>, file: &Path, tag: Option<&str>, options: &LogOptions) -> Result<Log> {
     let mut log = Log::read(lines, file, &options.reading())?;
     if let Some(tag) = tag {
         if !log.tags.contains_key(tag) {
@@ -86,8 +81,9 @@ pub fn load(
     Ok(log)
 }
 
-/// Tags measure different things, so they are not added together here.
-pub fn hgrm(log: &Log) -> Outcome<String> {
+/// The log as `.hgrm` text. It must have only one tag, because different tags measure different
+/// things.
+pub fn hgrm(log: &Log) -> Result<String> {
     match log.tags.len() {
         1 => Ok(log.total().counts.hgrm()),
         _ => Err(Failure::Input(format!("--hgrm needs a --tag: the log has {}", tags(log)))),

@@ -1,15 +1,15 @@
-//! What some access logs hold.
+//! Summarizes access logs.
 
 use std::fmt::{self, Display};
 use std::io;
 use std::path::PathBuf;
 
 use serde::Serialize;
-use stalebed_results::format::{number, seconds};
+use stalebed_results::format::{counted, number, seconds};
 use stalebed_results::{plain_table, printable};
 use stalebed_scenarios::logs::{Format, Reading, Survey, Surveyor};
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 
 /// How many methods or statuses a line lists.
 const LISTED: usize = 8;
@@ -20,12 +20,9 @@ const LISTED_FILES: usize = 12;
 pub struct AccessLog(Box<Survey>);
 
 impl AccessLog {
-    /// `first` is how the reading of the first file went, which `surveyor` has read already.
-    pub fn read(
-        mut surveyor: Surveyor,
-        first: io::Result<()>,
-        others: &[PathBuf],
-    ) -> Outcome<Self> {
+    /// Finishes a survey. `surveyor` has already read the first file, with the result `first`, and
+    /// now reads the `others`.
+    pub fn read(mut surveyor: Surveyor, first: io::Result<()>, others: &[PathBuf]) -> Result<Self> {
         if let Err(error) = &first
             && error.kind() == io::ErrorKind::Unsupported
         {
@@ -44,14 +41,8 @@ impl AccessLog {
         let Survey { files, left_out, .. } = &*self.0;
         for file in files.iter().take(LISTED_FILES) {
             let unit = if file.format == Some(Format::OracleGeneral) { "record" } else { "line" };
-            let plural = if file.lines == 1 { "" } else { "s" };
-            writeln!(
-                f,
-                "{}: {}, {} {unit}{plural}",
-                printable(&file.file),
-                file.kind(),
-                file.lines
-            )?;
+            let lines = counted(file.lines as usize, unit);
+            writeln!(f, "{}: {}, {lines}", printable(&file.file), file.kind())?;
         }
         if files.len() > LISTED_FILES {
             writeln!(f, "and {} more", files.len() - LISTED_FILES)?;

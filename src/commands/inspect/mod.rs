@@ -9,15 +9,15 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 use stalebed_emulator::Trace;
-use stalebed_results::hlog;
+use stalebed_results::store::hlog;
 use stalebed_text::Input;
 use stalebed_topology::import::{Reading, Topology};
 
 use self::histograms::Histograms;
 pub use self::histograms::LogOptions;
 use self::logs::AccessLog;
-use self::networks::{LinkTrace, Network};
-use crate::exit::{Failure, Outcome};
+use self::networks::{LinkTrace, TopologyFacts};
+use crate::exit::{Failure, Result};
 use crate::log_options::SyntaxOptions;
 use crate::output::{print, print_json};
 
@@ -33,8 +33,9 @@ Examples:
   stalebed inspect runs/monday/binv.response.hlog --hgrm > binv.hgrm
   stalebed inspect other-tool.hlog --unit us --from 30s")]
 pub struct Args {
-    /// An access log or several, a topology, a link's trace, or an HdrHistogram interval log. Any
-    /// may be compressed, logs may be in a directory or an archive, and `-` is standard input
+    /// One or more access logs, a topology, a link's trace, or an HdrHistogram interval log. Any
+    /// may be compressed, access logs may be in a directory or an archive, and `-` is standard
+    /// input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 
@@ -50,7 +51,7 @@ pub struct Args {
     #[arg(long, conflicts_with_all = ["json", "hgrm", "tag", "unit", "from", "until"])]
     dot: bool,
 
-    /// Take only the intervals with this tag, or with none if it is `untagged`
+    /// Read only the intervals with this tag. `untagged` selects those that have none
     #[arg(long, value_name = "TAG")]
     tag: Option<String>,
 
@@ -66,7 +67,7 @@ pub struct Args {
 enum Contents {
     Histograms(Histograms),
     Log(AccessLog),
-    Topology(Network),
+    Topology(TopologyFacts),
     LinkTrace(LinkTrace),
 }
 
@@ -81,8 +82,8 @@ impl fmt::Display for Contents {
     }
 }
 
-pub fn run(args: &Args) -> Outcome {
-    // It is opened once, since it may be a pipe.
+pub fn run(args: &Args) -> Result {
+    // The file is opened only once, since it may be a pipe.
     let file = &args.files[0];
     let bad = |why: &dyn fmt::Display| Failure::Input(format!("{}: {why}", file.display()));
     let input = Input::open(file).map_err(|why| bad(&why))?;
@@ -93,7 +94,8 @@ pub fn run(args: &Args) -> Outcome {
     }
     let lines = input.into_lines().map_err(|why| bad(&why))?;
     let (head, extension) = (lines.head(), file.extension().unwrap_or_default());
-    // Options for a log say that it is one, whatever it looks like.
+    // If options for access logs are given, the file is not taken for a network, whatever it looks
+    // like.
     let may_be_network = !args.syntax.is_given();
     let is_histograms =
         args.asks_for_histograms() || extension == "hlog" || hlog::Log::is_like(&head);
@@ -115,7 +117,7 @@ pub fn run(args: &Args) -> Outcome {
             let name = file.file_stem().unwrap_or_default().to_string_lossy();
             return print(networks::dot(&name, &topology));
         }
-        Contents::Topology(Network::of(topology))
+        Contents::Topology(TopologyFacts::of(topology))
     } else if may_be_network && Trace::is_like(&head) {
         args.refuse_log_options()?;
         let text = lines.into_text(Trace::MAX_FILE).map_err(|why| bad(&why))?;
@@ -128,7 +130,7 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 impl Args {
-    fn show(&self, contents: &Contents) -> Outcome {
+    fn show(&self, contents: &Contents) -> Result {
         if self.json { print_json(contents) } else { print(contents) }
     }
 
@@ -136,7 +138,7 @@ impl Args {
         self.hgrm || self.tag.is_some() || self.log.is_given()
     }
 
-    fn refuse_log_options(&self) -> Outcome {
+    fn refuse_log_options(&self) -> Result {
         let why = match self.files.len() {
             2.. => "only access logs can be inspected together",
             _ if self.syntax.is_given() => "these options are for access logs",

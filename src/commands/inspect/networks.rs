@@ -1,4 +1,4 @@
-//! What a topology or a link's trace holds.
+//! Summarizes a topology or a link's trace.
 
 use std::fmt::{self, Display};
 
@@ -13,11 +13,12 @@ use stalebed_types::Span;
 const NAMED: usize = 12;
 
 #[derive(Serialize)]
-pub struct Network {
+pub struct TopologyFacts {
     format: Format,
     #[serde(flatten)]
     census: Census,
-    /// As a run has them.
+    /// How many pairs of neighbours a run on this topology has. It can differ from the file's
+    /// number of edges.
     links: usize,
     delay_min_s: Option<f64>,
     delay_median_s: Option<f64>,
@@ -26,10 +27,10 @@ pub struct Network {
     sites: Vec<String>,
 }
 
-impl Network {
+impl TopologyFacts {
     pub fn of(topology: Topology) -> Self {
-        let ways = topology.links.iter().flat_map(|link| link.ways);
-        let mut delays: Vec<Span> = ways.filter_map(|way| way.delay).collect();
+        let directions = topology.links.iter().flat_map(|link| link.ways);
+        let mut delays: Vec<Span> = directions.filter_map(|link| link.delay).collect();
         delays.sort();
         let secs = |delay: Option<&Span>| delay.map(|delay| delay.secs());
         Self {
@@ -51,12 +52,12 @@ pub fn dot(name: &str, topology: &Topology) -> Dot {
         dot.node(number, &site.name, "ellipse");
     }
     for link in &topology.links {
-        dot.link(link.ends, &crate::drawing::label(link.ways.map(|way| (way.delay, way.rate))));
+        dot.link(link.ends, &crate::drawing::label(link.ways.map(|it| (it.delay, it.rate))));
     }
     dot
 }
 
-impl Display for Network {
+impl Display for TopologyFacts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Census { nodes, edges, components, .. } = self.census;
         writeln!(f, "A topology, as {}\n", self.format)?;

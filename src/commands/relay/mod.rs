@@ -11,7 +11,7 @@ use stalebed_results::format::{bytes, seconds};
 use stalebed_results::plain_table;
 use stalebed_types::{Seed, Size, Span};
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 use crate::output::{note, print, print_json};
 use crate::workers::stop_flag;
 
@@ -73,7 +73,7 @@ pub struct Args {
     link: shaping::Flags,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let config = args.config()?;
     let Config { listen, upstream, .. } = config;
     let name = if args.udp.is_some() { "UDP" } else { "TCP" };
@@ -95,7 +95,7 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 impl Args {
-    fn config(&self) -> Outcome<Config> {
+    fn config(&self) -> Result<Config> {
         let transport = if self.udp.is_some() { SocketType::Udp } else { SocketType::Tcp };
         let [listen, upstream] = self.udp.or(self.tcp).expect("clap requires --udp or --tcp");
         let forward = self.link.direction("--forward", &self.forward, transport)?;

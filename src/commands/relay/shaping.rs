@@ -9,7 +9,7 @@ use stalebed_relay::{Cut, Shaping, SocketType};
 use stalebed_text::read_text;
 use stalebed_types::{QuantityError, Rate, Ratio, Span};
 
-use crate::exit::{Failure, Outcome};
+use crate::exit::{Failure, Result};
 
 #[derive(Args)]
 #[command(next_help_heading = "The link, in each direction")]
@@ -66,7 +66,7 @@ pub struct Flags {
 impl Flags {
     /// Builds the link for one direction from these flags. `own` holds the `KEY=VALUE` arguments of
     /// `flag`, which is `--forward` or `--reverse`, and those take precedence.
-    pub fn direction(&self, flag: &str, own: &[String], transport: SocketType) -> Outcome<Shaping> {
+    pub fn direction(&self, flag: &str, own: &[String], transport: SocketType) -> Result<Shaping> {
         let fail = |why: &str| Failure::Input(format!("{flag}: {why}"));
         if let Some(word) = own.iter().find(|word| !word.contains('=')) {
             return Err(fail(&format!("{word:?} is not KEY=VALUE, like delay=20ms")));
@@ -115,7 +115,7 @@ impl Flags {
     }
 
     /// Refuses a `--queue` that has no effect because neither direction has a rate.
-    pub fn check_queue(&self, directions: [&Shaping; 2]) -> Outcome {
+    pub fn check_queue(&self, directions: [&Shaping; 2]) -> Result {
         let unlimited = Shaping::default().link.queue;
         if self.queue.is_some() && directions.iter().all(|one| one.link.queue == unlimited) {
             return Err(Failure::Input("--queue has no effect without --rate".into()));

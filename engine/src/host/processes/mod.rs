@@ -21,7 +21,8 @@ use serde::Serialize;
 use smallvec::SmallVec;
 use stalebed_agents::{Reply, Setup, Step};
 use stalebed_linux::CorePin;
-use stalebed_results::{Clock, Outcome};
+use stalebed_oracle::Outcome;
+use stalebed_results::Clock;
 use stalebed_scenarios::Plan;
 use stalebed_types::{NodeId, Span, Time};
 

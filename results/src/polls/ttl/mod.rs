@@ -11,18 +11,18 @@ use super::{Poll, Spread};
 use crate::format::seconds;
 
 /// If the bounds differ by at most this factor, their harmonic mean is within 15% of both.
-const CLOSE: f64 = 1.35;
-/// An upper bound rests on at least so many changes, or on the phases of so many servers.
-const FEWEST: usize = 20;
+const MAX_BOUND_RATIO: f64 = 1.35;
+/// The fewest changes, or servers, that an upper bound may rest on.
+const MIN_SAMPLES: usize = 20;
 /// This share of the times between changes may be shorter than the TTL, as after a purge or a
 /// restart.
 const EARLY_SHARE: f64 = 0.02;
 /// This share of the times for which servers were behind may be longer than the TTL, as during an
 /// outage.
 const LATE_SHARE: f64 = 0.15;
-/// How many updates must be expected to show that the servers refresh together, if they do, before
-/// their silence counts as evidence that they do not.
-const TELLING_UPDATES: f64 = 5.0;
+/// If the servers refresh together, only a few updates reveal it. At least this many such updates
+/// must be expected before their absence counts as evidence that the servers refresh independently.
+const REVEALING_UPDATES: f64 = 5.0;
 
 pub(super) struct Inference {
     /// The TTL in seconds, or why the polls do not show it.
@@ -33,7 +33,7 @@ pub(super) struct Inference {
     pub refined: Option<f64>,
 }
 
-/// `delays` has each server's delays, in the order of `by_server`.
+/// Infers the TTL. `delays` has each server's delays, in the order of `by_server`.
 pub(super) fn infer(by_server: &[Vec<Poll>], delays: &[Vec<Delay>]) -> Inference {
     let servers = by_server.iter().filter(|polls| !polls.is_empty()).count();
     let refined = refine(&delays.concat(), servers);
@@ -48,8 +48,8 @@ pub(super) fn infer(by_server: &[Vec<Poll>], delays: &[Vec<Delay>]) -> Inference
     // Servers that refresh together look alike after all but the few updates that fall between the
     // first one's refresh and the last one's, and the refinement then gives far too little.
     let by_refinement = refined.zip(at_least).zip(by_changes).and_then(|((cycle, low), high)| {
-        let is_apart = cycle >= 0.9 * low && updates * cycle / high >= TELLING_UPDATES;
-        (is_apart && servers >= FEWEST).then_some(cycle.max(low))
+        let is_apart = cycle >= 0.9 * low && updates * cycle / high >= REVEALING_UPDATES;
+        (is_apart && servers >= MIN_SAMPLES).then_some(cycle.max(low))
     });
     // The refinement is a mean, so to serve as a bound it needs room for its error. That error
     // is too large if a cycle spans only a poll or two.
@@ -66,7 +66,8 @@ pub(super) fn infer(by_server: &[Vec<Poll>], delays: &[Vec<Delay>]) -> Inference
     Inference { estimate, at_least, at_most, refined }
 }
 
-/// The TTL between its bounds. `resolution` is the usual time between two polls of a server.
+/// Chooses a TTL between the bounds, or says why none can be given. `resolution` is the usual time
+/// between two polls of a server.
 fn judge(
     lengths: &[Vec<f64>],
     at_least: Option<f64>,
@@ -89,7 +90,7 @@ fn judge(
             seconds(resolution)
         ));
     };
-    if at_most > CLOSE * at_least {
+    if at_most > MAX_BOUND_RATIO * at_least {
         return Err(format!(
             "they only put it between {} and {}. Poll more often, or through more updates",
             seconds(at_least),
@@ -115,8 +116,8 @@ fn stale_lengths(delays: &[Delay]) -> Vec<f64> {
     by_version.map(|delays| delays[0].length()).filter(|&length| length > 0.0).collect()
 }
 
-/// The upper bound. From the poll before one change to the poll after the n-th next, at least n
-/// TTLs pass. Longer chains of changes lose less to the time between polls.
+/// The upper bound on the TTL. At least n TTLs pass from the poll before one change to the poll
+/// after the n-th next change. Longer chains of changes lose less to the time between polls.
 fn shortest_cycle(changes: &[Vec<[f64; 2]>]) -> Option<f64> {
     let bound = |steps: usize| {
         let chains = changes.iter().flat_map(|changes| changes.windows(steps + 1));
@@ -124,13 +125,13 @@ fn shortest_cycle(changes: &[Vec<[f64; 2]>]) -> Option<f64> {
             chains.map(|chain| (chain[steps][1] - chain[0][0]) / steps as f64).collect();
         // One early change shortens every chain that it is part of.
         let share = (EARLY_SHARE * steps as f64).min(0.5);
-        (cycles.len() >= FEWEST).then(|| quantile(cycles, share)).flatten()
+        (cycles.len() >= MIN_SAMPLES).then(|| quantile(cycles, share)).flatten()
     };
     [1, 2, 4, 8, 16].into_iter().filter_map(bound).reduce(f64::min)
 }
 
-/// The lower bound: a length that a quarter of the servers have reached. Lengths above `limit`
-/// have another cause than the TTL.
+/// The lower bound on the TTL: a time that a quarter of the servers have been behind for. Times
+/// above `limit` are ignored, since they have another cause than the TTL.
 fn longest_stale(lengths: &[Vec<f64>], limit: f64) -> Option<f64> {
     let longest = |lengths: &Vec<f64>| {
         lengths.iter().copied().filter(|&length| length <= limit).fold(0.0, f64::max)

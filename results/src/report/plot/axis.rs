@@ -1,6 +1,6 @@
 //! Where a value lies along an axis, and which values are written on it.
 
-use crate::unit::Unit;
+use crate::format::Unit;
 
 pub struct Axis {
     pub title: String,
@@ -10,17 +10,17 @@ pub struct Axis {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Spacing {
-    /// From zero.
+    /// A linear axis that includes zero.
     Linear,
-    /// Zero lies at the edge.
+    /// A logarithmic axis, on which zero is drawn at the edge.
     Log,
-    /// Zero has a place of its own, if any value is zero.
+    /// A logarithmic axis with a separate tick for zero, if any value is zero.
     LogWithZero,
     /// [`Self::LogWithZero`] if the values span many powers of ten, and else linear.
     Fitting,
-    /// Seconds into a run.
+    /// A linear axis of seconds into a run, with ticks in round units of time.
     Time,
-    /// Linear, with these places named.
+    /// A linear axis with these positions and names as its ticks.
     Named(Vec<(f64, String)>),
 }
 
@@ -36,7 +36,8 @@ impl Axis {
         Self { title: title.into(), unit, spacing }
     }
 
-    /// `reach` has the ends of intervals, which a linear axis makes room for.
+    /// Chooses the range and the ticks for `values`. `reach` has the upper ends of their confidence
+    /// intervals, which the range makes room for.
     pub(super) fn fit(&self, values: &[f64], reach: &[f64]) -> Scale {
         let positive = extent(values.iter().filter(|&&value| value > 0.0));
         let has_zero = values.iter().any(|&value| value <= 0.0);
@@ -110,12 +111,13 @@ fn time([from, until]: [f64; 2]) -> Scale {
     Scale { range: [from, from + length], is_log: false, ticks: ticks.collect() }
 }
 
-fn extent<'a>(values: impl Iterator<Item = &'a f64>) -> Option<[f64; 2]> {
+/// The least and the greatest of the finite values.
+pub(super) fn extent<'a>(values: impl Iterator<Item = &'a f64>) -> Option<[f64; 2]> {
     let ranges = values.filter(|value| value.is_finite()).map(|&value| [value; 2]);
     ranges.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
 }
 
-/// To 1, 2 or 5 times a power of ten.
+/// Rounds up to 1, 2 or 5 times a power of ten.
 fn round_up(value: f64) -> f64 {
     let value = value.clamp(1e-100, 1e100);
     let power = 10f64.powf(value.log10().floor());

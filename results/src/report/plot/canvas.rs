@@ -1,20 +1,23 @@
 //! The few shapes that all plots are made of.
 
-use crate::document::escape_html;
+use crate::format::document::escape_html;
 
 pub const GRID: &str = "#e6e9ee";
 pub const FRAME: &str = "#98a2b3";
 pub const INK: &str = "#1c2430";
 pub const MUTED: &str = "#667085";
 
+/// A position in a drawing, as x and y.
 pub type Spot = [f64; 2];
 
-/// How a series is told from the others: by colour, and for print by dashes and marks too.
+/// The look of the series with this index: its colour and, for printing in grey, its dashes and
+/// marks.
 #[derive(Clone, Copy)]
 pub struct Pen(pub usize);
 
 impl Pen {
-    /// Okabe and Ito's colours, which stay apart for the colour-blind, and two more.
+    /// The series' colour. The palette is Okabe and Ito's, which suits colour-blind readers, with
+    /// two more.
     pub fn colour(self) -> &'static str {
         const COLOURS: [&str; 9] = [
             "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#7b52ab",
@@ -37,7 +40,7 @@ pub fn stroke(colour: &str, width: f64) -> String {
 pub struct Canvas(pub String);
 
 impl Canvas {
-    /// `tip` shows when the pointer rests on it.
+    /// Draws an SVG path. `tip` is its tooltip, or empty for none.
     pub fn path(&mut self, data: &str, style: &str, tip: &str) {
         self.0 += &match tip {
             "" => format!(r#"<path d="{data}" {style}/>"#),
@@ -57,7 +60,8 @@ impl Canvas {
         self.path(&data, &format!(r#"fill="{fill}""#), tip);
     }
 
-    /// A circle, a square, a triangle, a diamond or a triangle on its point, by `shape`.
+    /// Draws a marker. `shape` chooses a circle, a square, a triangle, a diamond or an inverted
+    /// triangle.
     pub fn mark(&mut self, [x, y]: Spot, shape: usize, radius: f64, fill: &str, tip: &str) {
         let [r, d, wide, tall] = [1.0, 2.0, 1.25, 2.1].map(|n| (n * radius * 10.0).round() / 10.0);
         let outline = match shape % 5 {
@@ -71,7 +75,7 @@ impl Canvas {
         self.path(&format!("M{x:.1} {y:.1}{outline}z"), &style, tip);
     }
 
-    /// `y` is the middle of the line, and `anchor` is `start`, `middle` or `end`.
+    /// Draws text that is vertically centred on `y`. `anchor` is `start`, `middle` or `end`.
     pub fn text(&mut self, [x, y]: Spot, anchor: &str, colour: &str, text: &str) {
         let (y, text) = (y + 4.0, escape_html(text));
         self.0 += &format!(
@@ -79,7 +83,7 @@ impl Canvas {
         );
     }
 
-    /// Text that reads upwards.
+    /// Draws text that reads upwards.
     pub fn upright(&mut self, [x, y]: Spot, text: &str) {
         self.0 += &format!(r#"<g transform="translate({x:.1} {y:.1}) rotate(-90)">"#);
         self.text([0.0, 0.0], "middle", INK, text);
@@ -87,12 +91,13 @@ impl Canvas {
     }
 }
 
-/// A guess, since the font is the reader's.
+/// Estimates a text's width in pixels. The real width depends on the reader's font.
 pub fn width_of(text: &str) -> f64 {
     text.chars().map(|c| if c < '\u{2e80}' { 6.7 } else { 12.5 }).sum()
 }
 
-/// Cuts out the middle, since names that are alike mostly differ at an end.
+/// Shortens text to `most` characters by cutting out the middle, since similar names mostly differ
+/// at an end.
 pub fn shortened(text: &str, most: usize) -> String {
     let chars: Vec<char> = text.chars().collect();
     if chars.len() <= most {

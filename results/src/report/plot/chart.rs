@@ -1,10 +1,10 @@
-//! Series on two axes.
+//! Charts of series on two axes.
 
 use super::Figure;
 use super::axis::{Axis, Scale, Spacing};
 use super::canvas::{Canvas, FRAME, GRID, INK, MUTED, Pen, Spot, shortened, stroke, width_of};
+use crate::format::Unit;
 use crate::stats::Estimate;
-use crate::unit::Unit;
 
 const WIDTH: f64 = 540.0;
 const PLOT_HEIGHT: f64 = 240.0;
@@ -17,19 +17,21 @@ pub struct Chart {
     pub draw: Draw,
 }
 
+/// How a chart draws its series.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Draw {
-    /// Each value holds until the next.
+    /// A step line, on which each value holds until the next.
     Steps,
-    /// Marks with their intervals, joined.
+    /// Marks with their confidence intervals, joined by lines.
     Lines,
-    /// Marks alone, named where they stand.
+    /// Marks with the series' name beside them, in place of a legend.
     Named,
-    /// Marks alone, about the line where both axes agree.
+    /// Marks and a diagonal, on which the two axes have equal values.
     Agreement,
 }
 
-/// Its place in the chart's list gives its pen, so a series keeps its look from chart to chart.
+/// A named set of points. Its index in the chart chooses its [`Pen`], so it looks the same in every
+/// chart.
 pub struct Series {
     pub name: String,
     pub dots: Vec<Dot>,
@@ -39,13 +41,13 @@ pub struct Series {
 pub struct Dot {
     pub x: Estimate,
     pub y: Estimate,
-    /// What sets it apart within its series.
+    /// Text for the tooltip, which tells this point from the others of its series.
     pub note: String,
 }
 
 impl Dot {
     pub fn exact(x: f64, y: f64) -> Self {
-        let [x, y] = [x, y].map(|mean| Estimate { mean, margin: None });
+        let [x, y] = [x, y].map(Estimate::exact);
         Self { x, y, note: String::new() }
     }
 }
@@ -68,8 +70,9 @@ impl Frame {
 }
 
 impl Chart {
-    /// The distribution and the tail of response times, and the tail of staleness. Each series has
-    /// values with the share that is greater, for either.
+    /// Plots the distribution and the tail of response times, and the tail of staleness. Each
+    /// series is a name with two tail curves, for response time and for staleness. A curve's points
+    /// are values with the share of reads above them.
     pub fn distributions(series: &[(String, [Vec<[f64; 2]>; 2])]) -> Vec<Figure> {
         let chart = |index: usize, y: Axis| {
             let series = series.iter().map(|(name, tails)| {
@@ -144,7 +147,7 @@ impl Chart {
         })
     }
 
-    /// Returns where the plot can begin.
+    /// Draws the legend, and returns the y at which the plot can begin.
     fn legend(&self, canvas: &mut Canvas, left: f64) -> f64 {
         if self.draw == Draw::Named || matches!(&self.series[..], [one] if one.name.is_empty()) {
             return 14.0;
@@ -200,10 +203,10 @@ impl Chart {
     }
 
     fn series(&self, canvas: &mut Canvas, frame: &Frame, series: &Series, pen: Pen) {
-        let aside = self.aside(pen);
+        let offset = self.offset(pen);
         let spot = |x: f64, y: f64| {
             let [x, y] = frame.spot(x, y);
-            [x + aside, y]
+            [x + offset, y]
         };
         let spots: Vec<Spot> = series.dots.iter().map(|dot| spot(dot.x.mean, dot.y.mean)).collect();
         if self.draw == Draw::Steps {
@@ -234,8 +237,9 @@ impl Chart {
         }
     }
 
-    /// Series that share named places stand a little apart there, or their intervals would merge.
-    fn aside(&self, pen: Pen) -> f64 {
+    /// The horizontal offset of a series. Series that share named positions are moved slightly
+    /// apart, so that their intervals do not overlap.
+    fn offset(&self, pen: Pen) -> f64 {
         let Spacing::Named(places) = &self.x.spacing else { return 0.0 };
         let count = self.series.len() as f64;
         let has_intervals = self.dots().any(|dot| dot.y.margin.is_some());
@@ -244,10 +248,10 @@ impl Chart {
         if has_intervals && is_shared { (pen.0 as f64 - (count - 1.0) / 2.0) * gap } else { 0.0 }
     }
 
-    /// Puts each name in the nearest place where it covers no mark and no other name.
+    /// Writes each series' name at the nearest position where it covers no mark and no other name.
     fn names(&self, canvas: &mut Canvas, frame: &Frame) {
         let spot = |dot: &Dot| frame.spot(dot.x.mean, dot.y.mean);
-        // The left and right ends, and the middle line.
+        // Each occupied area is its left x, its right x and its middle y.
         let mut taken: Vec<[f64; 3]> =
             self.dots().map(spot).map(|[x, y]| [x - 5.0, x + 5.0, y]).collect();
         for (index, series) in self.series.iter().enumerate() {

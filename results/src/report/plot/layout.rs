@@ -2,26 +2,28 @@
 
 use std::f64::consts::TAU;
 
+use super::axis::extent;
 use super::canvas::Spot;
 
-/// More leaves than this do not fit one below another with their names.
+/// The most leaves that fit one below another with their names.
 const ROWS: usize = 22;
 
 pub struct Layout {
-    /// From 0 to 1 both ways. Nodes beyond the limit have no place.
+    /// Each node's position, with x and y from 0 to 1. Nodes beyond the limit have none.
     pub spots: Vec<Option<Spot>>,
     /// How many leaves stand one below another, or `None` if they stand in a circle.
     pub rows: Option<usize>,
 }
 
-/// The nodes in the order that they were reached, and each one's parent and depth.
+/// A spanning tree: the nodes in the order that they were reached, and each one's parent and depth.
 struct Tree {
     order: Vec<usize>,
     above: Vec<Option<(usize, usize)>>,
 }
 
 impl Tree {
-    /// Breadth first, until it has `limit` nodes. Parts that are not connected hang from the root.
+    /// Grows a tree breadth first, until it has `limit` nodes. Disconnected parts are attached to
+    /// the root.
     fn grow(neighbours: &[Vec<usize>], root: usize, limit: usize) -> Self {
         let mut tree = Self { order: vec![root], above: vec![None; neighbours.len()] };
         tree.above[root] = Some((root, 0));
@@ -75,7 +77,8 @@ impl Tree {
 }
 
 impl Layout {
-    /// A small graph grows rightwards from `root`, and a large one outwards from its centre.
+    /// Places at most `limit` nodes. A small graph grows rightwards from `root`, and a large one
+    /// outwards from its centre.
     pub fn new(neighbours: &[Vec<usize>], root: usize, limit: usize) -> Self {
         let mut tree = Tree::grow(neighbours, root, neighbours.len());
         let is_small = tree.leaves()[root] <= ROWS && neighbours.len() <= 3 * ROWS;
@@ -84,7 +87,8 @@ impl Layout {
         }
         let (leaves, root) = (tree.leaves(), tree.order[0]);
         let deepest = tree.order.iter().map(|&node| tree.depth(node)).fold(1, usize::max) as f64;
-        // The first leaf below each node that none of its children has taken yet.
+        // Each node owns a range of leaf positions. `free` is the first one that it has not yet
+        // given to a child.
         let (mut free, mut spots) = (vec![0; leaves.len()], vec![None; leaves.len()]);
         for &node in &tree.order {
             if node != root {
@@ -104,16 +108,14 @@ impl Layout {
     }
 }
 
-/// Only the deepest branches reach the rim, which leaves room to spread into.
+/// Stretches a circular layout to fill its square, since only the deepest branches reach the rim.
 fn stretch(spots: &mut [Option<Spot>]) {
     for axis in [0, 1] {
-        let places = || spots.iter().flatten().map(|spot| spot[axis]);
-        let (low, high) = (places().fold(1.0, f64::min), places().fold(0.0, f64::max));
-        if high - low > 0.5 {
-            spots
-                .iter_mut()
-                .flatten()
-                .for_each(|spot| spot[axis] = (spot[axis] - low) / (high - low));
+        let Some([low, high]) = extent(spots.iter().flatten().map(|spot| &spot[axis])) else {
+            return;
+        };
+        for spot in spots.iter_mut().flatten().filter(|_| high - low > 0.5) {
+            spot[axis] = (spot[axis] - low) / (high - low);
         }
     }
 }

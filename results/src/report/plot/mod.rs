@@ -4,16 +4,16 @@ mod axis;
 mod canvas;
 mod chart;
 mod layout;
-mod timeline;
+mod time_series;
 mod topology;
 
 pub(super) use axis::{Axis, Spacing};
 pub(super) use chart::{Chart, Dot, Draw, Series};
-pub(super) use timeline::Timeline;
+pub(super) use time_series::TimeSeries;
 pub(super) use topology::Topology;
 
 use self::canvas::Canvas;
-use crate::document::escape_html;
+use crate::format::document::escape_html;
 
 pub(super) struct Figure {
     pub title: String,
@@ -23,7 +23,7 @@ pub(super) struct Figure {
 }
 
 impl Figure {
-    /// A file of its own must name its namespace.
+    /// The figure as SVG. With `is_file` it declares its namespace, as a standalone file must.
     pub fn svg(&self, is_file: bool) -> String {
         let namespace = if is_file { r#" xmlns="http://www.w3.org/2000/svg""# } else { "" };
         let ([width, height], title, body) = (self.size, escape_html(&self.title), &self.canvas.0);

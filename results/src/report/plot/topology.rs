@@ -1,15 +1,16 @@
-//! The network, with each link as heavy as its load.
+//! Draws the network, with each link's width showing its load.
 
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
+use stalebed_oracle::{LinkLoad, ProtocolDetail};
 
 use super::Figure;
 use super::canvas::{Canvas, FRAME, INK, MUTED, Spot, shortened, stroke, width_of};
 use super::layout::Layout;
+use crate::Detail;
 use crate::format::bytes;
-use crate::{Detail, LinkLoad, ProtocolDetail};
 
-/// More nodes than this make a page slow, and a picture that tells nothing.
+/// The most nodes that are drawn. More would make the page slow and the picture unreadable.
 const MAX_NODES: usize = 1200;
 const MAX_NAMED: usize = 12;
 const WIDTH: f64 = 540.0;
@@ -32,7 +33,7 @@ pub struct Topology<'a> {
 }
 
 impl<'a> Topology<'a> {
-    /// `None` if there are no nodes.
+    /// Lays the network out. Returns `None` if the run lists no nodes.
     pub fn new(detail: &'a Detail) -> Option<Self> {
         let names = detail.nodes.iter().enumerate();
         let index: FxHashMap<_, _> = names.map(|(at, node)| (node.name.as_str(), at)).collect();
@@ -49,7 +50,8 @@ impl<'a> Topology<'a> {
         Some(topology)
     }
 
-    /// Wire bytes both ways, for every link, from the lightest.
+    /// The wire bytes between each pair of neighbours, summed over both directions, in ascending
+    /// order.
     fn loads(&self, protocol: &ProtocolDetail) -> IndexMap<[usize; 2], u64> {
         let links = self.detail.links.iter().filter_map(|[a, b]| ends(&self.index, a, b));
         let mut loads: IndexMap<_, u64> = links.map(|link| (link, 0)).collect();
@@ -83,8 +85,8 @@ impl<'a> Topology<'a> {
         self.nodes(&mut canvas, spot);
         self.legend(&mut canvas, height + 62.0);
 
-        let mut caption = "Bytes on the wire after the warm-up, both ways. All protocols share \
-                           one scale. Point at a link or a node for its name."
+        let mut caption = "Bytes on the wire after the warm-up, in both directions. All protocols \
+                           share one scale. Point at a link or a node for its name."
             .to_owned();
         if drawn < nodes.len() {
             caption += &format!(" Of {} nodes, the {drawn} most central are drawn.", nodes.len());
@@ -154,7 +156,7 @@ impl<'a> Topology<'a> {
     }
 }
 
-/// In one order, whichever way the link is named.
+/// The indices of a link's two ends, in ascending order.
 fn ends(index: &FxHashMap<&str, usize>, a: &str, b: &str) -> Option<[usize; 2]> {
     let (a, b) = (*index.get(a)?, *index.get(b)?);
     Some([a.min(b), a.max(b)])
