@@ -130,13 +130,13 @@ fn shortest_cycle(changes: &[Vec<[f64; 2]>]) -> Option<f64> {
     [1, 2, 4, 8, 16].into_iter().filter_map(bound).reduce(f64::min)
 }
 
-/// The lower bound on the TTL: a time that a quarter of the servers have been behind for. Times
-/// above `limit` are ignored, since they have another cause than the TTL.
+/// The lower bound on the TTL: a time that too many servers have been behind for to blame outages.
+/// Times above `limit` are ignored, since they have another cause than the TTL.
 fn longest_stale(lengths: &[Vec<f64>], limit: f64) -> Option<f64> {
     let longest = |lengths: &Vec<f64>| {
         lengths.iter().copied().filter(|&length| length <= limit).fold(0.0, f64::max)
     };
-    quantile(lengths.iter().map(longest).collect(), 0.75).filter(|&length| length > 0.0)
+    quantile(lengths.iter().map(longest).collect(), 1.0 - LATE_SHARE).filter(|&length| length > 0.0)
 }
 
 /// The value that has this share of the others below it.
