@@ -57,6 +57,8 @@ struct Candidate<T> {
     value: T,
     /// Whether the value is of no use, so that a field of a worse rank may take its place.
     is_void: bool,
+    /// How many later values had the same rank. Many show that the record holds several requests.
+    ties: u8,
 }
 
 impl<T: Copy> Choice<T> {
@@ -79,8 +81,18 @@ impl<T: Copy> Choice<T> {
             (is_void, meaning.rank) < (best.is_void, best.meaning.rank)
         });
         if is_better {
-            *slot = Some(Candidate { meaning, value, is_void });
+            *slot = Some(Candidate { meaning, value, is_void, ties: 0 });
+        } else if let Some(best) = slot.as_mut().filter(|best| best.meaning.rank == meaning.rank) {
+            best.ties = best.ties.saturating_add(1);
         }
+    }
+
+    /// Whether the record has three or more targets, and as many times or statuses. It is then a
+    /// whole log, with a list for each column or a key for each request. One request may well have
+    /// two of each, as a request and its response do.
+    pub fn has_several_requests(&self) -> bool {
+        let repeats = |column: Column| self.0[column as usize].is_some_and(|best| best.ties >= 2);
+        repeats(Column::Target) && (repeats(Column::Time) || repeats(Column::Status))
     }
 
     pub fn get(&self, column: Column) -> Option<T> {

@@ -92,7 +92,7 @@ fn exchange(mut rest: &str) -> Result<Entry<'_>, Skip> {
     let mut skip = Skip::NotInFormat;
     // Some formats quote the host or an id before the request.
     for _ in 0..3 {
-        let Some((_, inside)) = rest.split_once('"') else { break };
+        let Some((before, inside)) = rest.split_once('"') else { break };
         let first = inside.split_once('"').ok_or(Skip::NotInFormat)?;
         let (request, after) = match first.0.contains(' ') {
             true => split_request(inside).unwrap_or(first),
@@ -106,7 +106,8 @@ fn exchange(mut rest: &str) -> Result<Entry<'_>, Skip> {
             continue;
         };
         let mut words = after.split_ascii_whitespace().map(|word| word.trim_matches('"'));
-        let status = words.by_ref().take(3).find(|word| is_status(word));
+        let status = status_before(before, after)
+            .or_else(|| words.by_ref().take(3).find(|word| is_status(word)));
         let size = status.and(words.next()).and_then(|size| size.parse().ok());
         let status = status.and_then(|status| status.parse().ok());
         // Debian's formats have Apache's `%O` here, which counts the headers too.
@@ -114,6 +115,16 @@ fn exchange(mut rest: &str) -> Result<Entry<'_>, Skip> {
         return Ok(Entry { method, path, status, size, size_kind, ..Entry::default() });
     }
     Err(skip)
+}
+
+/// The status of nginx's `$status "$request" $body_bytes_sent`, whose size could pass for a status.
+/// A number before the request is something else, such as a port, if a status and a size follow.
+fn status_before<'a>(before: &'a str, after: &str) -> Option<&'a str> {
+    let status = Some(before.trim_ascii()).filter(|word| is_status(word))?;
+    let is_size = |word: &str| word == "-" || word.parse::<u64>().is_ok();
+    let mut words = after.split_ascii_whitespace();
+    let (first, second) = (words.next()?, words.next().unwrap_or_default());
+    (is_size(first) && !(is_status(first) && is_size(second))).then_some(status)
 }
 
 /// A target may have quotes in it, escaped or not. The one that ends the request has the version

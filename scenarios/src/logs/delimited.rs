@@ -3,7 +3,7 @@
 use stalebed_text::{Fields, Header, Line, MAX_PREAMBLE, column_key, whole};
 
 use super::columns::{Choice, Column, Context};
-use super::entry::{Entry, Skip, given};
+use super::entry::{Entry, Skip, given, is_read, is_write};
 use super::names::{Dictionary, Meaning};
 
 /// Which of a table's columns holds what.
@@ -54,10 +54,17 @@ impl Heading {
 
     fn of(header: &Header, names: &Dictionary<'_>) -> Option<Self> {
         let (mut meanings, mut known) = (Vec::new(), 0);
+        let is_operation = |index: usize| {
+            header
+                .names
+                .get(index)
+                .is_some_and(|it| !it.is_empty() && (is_read(it) || is_write(it)))
+        };
         for (&column, name) in names.given {
             let index = match position(name) {
                 // A row may have words like `user` or `page` among its values.
                 Some(_) if header.names.iter().any(|cell| is_value(cell)) => return None,
+                Some(index) if column == Column::Method && is_operation(index) => return None,
                 Some(index) => index,
                 None => header.column(&[name]).inspect(|_| known += 2)?,
             };

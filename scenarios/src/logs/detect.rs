@@ -271,7 +271,9 @@ impl<'a> Search<'a, '_> {
                 points += match parsed {
                     Ok(entry) if entry.at.is_none() => COLUMN * columns(&entry, format) + bonus,
                     Ok(entry) => COLUMN * columns(&entry, format),
-                    Err(Skip::NoRequest | Skip::BadTime | Skip::Damaged(_)) => 1,
+                    Err(
+                        Skip::NoRequest | Skip::BadTime | Skip::Damaged(_) | Skip::SeveralRequests,
+                    ) => 1,
                     Err(Skip::NotInFormat) if line.is_ended => {
                         misfits += 1;
                         0

@@ -1,5 +1,7 @@
 //! One request, whatever the format.
 
+use std::net::IpAddr;
+
 use stalebed_text::DateError;
 
 const READS: [&str; 5] = ["GET", "GETS", "GET_LEASE", "GAT", "READ"];
@@ -90,6 +92,8 @@ pub(super) enum Skip {
     NotInFormat,
     BadTime,
     BadCount,
+    /// One JSON object has the fields of several requests.
+    SeveralRequests,
     /// A date that can be read in two ways, which ends the reading.
     Ambiguous(String),
     /// A fault in a JSON document, with the parser's words for it. What follows it cannot be
@@ -142,6 +146,8 @@ pub(super) fn client(field: &str) -> &str {
     }
     match first.split_once(':') {
         Some((name, port)) if name.contains('.') && port.parse::<u16>().is_ok() => name,
+        // `grep` puts the file's name before each line when it searches several files.
+        Some((file, address)) if file.contains('.') && address.parse::<IpAddr>().is_ok() => address,
         _ => first,
     }
 }

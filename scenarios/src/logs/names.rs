@@ -48,7 +48,7 @@ const USUAL: [(Column, &str); 9] = [
     (
         Column::Target,
         "originalRequestUriWithArgs request_uri ClientRequestURI request_url url.original url.full \
-         cs-uri request request_line http_request url uri cs-uri-stem ClientRequestPath \
+         cs-uri request request_line http_request url uri document_uri cs-uri-stem ClientRequestPath \
          request_path reqPath x-envoy-origin-path url.path uri_path uri_stem http_url http_path \
          path target resource endpoint page key anonymized_key cache_key object_id obj_id object \
          hashed_path_query lbn",
@@ -166,6 +166,8 @@ impl Meaning {
                 && ["request.", "req.", "request.body."].iter().any(|end| above.ends_with(end));
             Some(match is_of_request {
                 true => Self { rank: Self::LAST_RESORT, size: SizeKind::Unknown, ..usual },
+                // Loggers such as pino put their own machine's name here.
+                false if path == "hostname" => Self { rank: Self::LAST_RESORT, ..usual },
                 false => Self { rank: usual.rank + 100 * *depth as u16, ..usual },
             })
         })

@@ -17,6 +17,7 @@ use super::format::Told;
 use super::parser::{Parser, Pipeline};
 use super::pattern::Pattern;
 use super::refusal::{NoLog, first_line, is_content, resembles_log};
+use super::tally::SEVERAL_REQUESTS;
 use super::wrappers::{Extent, Inner, Wrapper};
 use super::{Column, Format, LogFormat, Skipped, Syntax, Tally, TimeUnit, oracle_general};
 
@@ -190,7 +191,8 @@ impl Reader {
         {
             // JSON and logfmt hold all sorts of things, but the other formats are only for logs.
             let is_general = matches!(tally.format, Some(Format::Json | Format::Logfmt));
-            if is_general && self.told.is_none() && !resembles_log(&head) {
+            let has_requests = *reason == SEVERAL_REQUESTS;
+            if is_general && !has_requests && self.told.is_none() && !resembles_log(&head) {
                 return Err(NoLog::unknown(&head));
             }
             let why = format!("it has no requests; line {first_line} has {reason}: `{example}`");

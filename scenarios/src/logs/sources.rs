@@ -19,6 +19,9 @@ const WITHOUT: [(Column, &str); 6] = [
     (Column::Size, "objects get `workload.size`, and no writes are inferred"),
 ];
 
+const BARE_HOSTS: &str = "its values are taken for sites; if they name the machines that served \
+    one site, add `--set workload.reads.ignore=host`";
+
 /// Where one column came from.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Source {
@@ -34,6 +37,8 @@ pub(super) struct Evidence {
     has_time: bool,
     has_client: bool,
     has_host: bool,
+    /// Whether some host had no point in its name, as a machine's name has none.
+    has_bare_host: bool,
     has_url: bool,
     has_method: bool,
     with_status: u64,
@@ -49,6 +54,7 @@ impl Evidence {
         self.has_time |= entry.at.is_some();
         self.has_client |= !entry.client.is_empty();
         self.has_host |= !entry.host.is_empty();
+        self.has_bare_host |= !entry.host.is_empty() && !entry.host.contains('.');
         self.has_url |= entry.path.starts_with("http://") || entry.path.starts_with("https://");
         self.has_method |= !entry.method.is_empty();
         self.with_status += u64::from(entry.status.is_some());
@@ -130,6 +136,10 @@ impl Pipeline<'_> {
             let (taken, other, column) = match field.column {
                 Column::Client => ("clients", "sites", Column::Host),
                 _ if lacks_client => ("sites", "clients", Column::Client),
+                _ if evidence.has_bare_host => {
+                    sources.entry(field.column).or_default().note = Some(BARE_HOSTS.into());
+                    continue;
+                }
                 _ => continue,
             };
             sources.entry(field.column).or_default().note = Some(format!(

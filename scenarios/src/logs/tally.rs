@@ -10,6 +10,8 @@ use super::entry::{SizeKind, Skip};
 use super::sources::{Evidence, Source};
 use super::{Column, Format};
 
+pub(super) const SEVERAL_REQUESTS: &str = "several requests in one object, not in an array";
+
 /// What one file held.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Tally {
@@ -99,6 +101,7 @@ impl Tally {
             }
             Skip::Damaged(why) => return fatal(format!("its JSON is damaged: {why}")),
             Skip::NoRequest => ("no method and target", false),
+            Skip::SeveralRequests => (SEVERAL_REQUESTS, true),
             _ if !line.is_ended && self.requests > 0 => ("its end cut off", false),
             Skip::NotInFormat => ("another format", true),
             Skip::BadTime => ("no readable time", true),

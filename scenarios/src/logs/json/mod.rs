@@ -63,10 +63,12 @@ impl Json {
         };
         self.findings.each(inner, text, &mut self.arrays, |line, record, values| {
             let value = |span: Span| span.of(values);
-            take(
-                line,
-                record.map_or(Err(Skip::NoRequest), |it| it.choice.entry(value, "", context)),
-            )
+            let parsed = match record {
+                Some(record) if record.choice.has_several_requests() => Err(Skip::SeveralRequests),
+                Some(record) => record.choice.entry(value, "", context),
+                None => Err(Skip::NoRequest),
+            };
+            take(line, parsed)
         })
     }
 

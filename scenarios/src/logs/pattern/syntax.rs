@@ -252,10 +252,13 @@ fn format_in(text: &str) -> String {
         return text.to_owned();
     }
     let (mut strings, mut quote, mut is_escaped) = (Vec::<String>::new(), None, false);
-    for character in text.chars() {
+    let mut characters = text.chars();
+    while let Some(character) = characters.next() {
         match (quote, strings.last_mut()) {
             (Some(open), _) if character == open && !is_escaped => quote = None,
             (Some(_), Some(string)) => string.push(character),
+            // A comment between the strings may have quotes of its own.
+            _ if character == '#' => _ = characters.find(|&next| next == '\n'),
             _ if character == '"' || character == '\'' => {
                 quote = Some(character);
                 strings.push(String::new());

@@ -16,6 +16,8 @@ fn with_columns_by_position_no_row_is_taken_for_a_header() {
     }
     let (requests, tally) = read_with("soon,/a\n2,/b\n3,/c\n", positions()).unwrap();
     assert_eq!((requests.len(), tally.skipped[0].first_line), (2, 1));
+    let keyed = columns(&[(Column::Target, "1"), (Column::Method, "2")]);
+    assert_eq!(read_with("key,GET,user\npage,SET,client\n", keyed).unwrap().0.len(), 2);
     let untimed = columns(&[(Column::Target, "1"), (Column::Size, "2")]);
     assert_eq!(read_with("what,how much\nk,9\n", untimed).unwrap().0, ["-   k - 9"]);
 }
@@ -116,4 +118,17 @@ fn an_option_for_a_column_that_no_request_has_is_refused() {
         let error = read_with("url,size,cache\n/a,7,HIT\n", syntax).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
     }
+}
+
+#[test]
+fn a_machines_name_is_the_site_only_as_a_last_resort_and_with_a_note() {
+    let host = |headers: &str| {
+        let log = format!(r#"{{"hostname":"web1","req":{{"url":"/a","ip":"c"{headers}}}}}"#);
+        tally(&log).columns.remove(&Column::Host).unwrap()
+    };
+    assert_eq!(
+        host(r#","headers":{"host":"a.example"}"#).fields.last().unwrap(),
+        "req.headers.host"
+    );
+    assert!(host("").note.unwrap().contains("ignore=host"));
 }

@@ -100,3 +100,13 @@ fn a_line_without_a_time_takes_its_wrappers_also_over_new_year() {
     assert_eq!(seconds[1] - seconds[0], 3);
     assert_eq!(read("2024-03-05T10:00:04Z method=GET path=/a status=200\n"), ["4  GET /a 200 -"]);
 }
+
+#[test]
+fn several_requests_in_one_object_are_refused_and_not_read_as_one() {
+    let keyed = Vec::from_iter((0..3).map(|number| format!("\"r{number}\": {}", record(number))));
+    let by_column = r#""ts": [1709632801, 1709632802, 1709632803], "url": ["/a", "/b", "/c"]"#;
+    for members in [&keyed.join(","), by_column] {
+        let error = read_with(&format!("{{{members}}}\n"), Syntax::default()).unwrap_err();
+        assert!(error.to_string().contains("several requests in one object"), "{error}");
+    }
+}

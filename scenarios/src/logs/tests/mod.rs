@@ -61,6 +61,7 @@ fn the_client_is_found_whatever_else_stands_before_the_time() {
         ("10.0.0.1 - [10.0.0.1] - -", "10.0.0.1"),
         ("Mar  5 10:00:00 web1 nginx[12]: 10.0.0.1 - -", "10.0.0.1"),
         ("\0\0c - -", "c"),
+        ("access.log.1:10.0.0.1 - -", "10.0.0.1"),
     ] {
         let log = GOOD.replacen("c - -", before, 1);
         assert_eq!(read(&log), [format!("0 {client} GET /a?b 200 7")]);
@@ -78,6 +79,8 @@ fn the_request_is_found_whatever_is_in_it_or_after_it() {
         (r#""GET /\" 200 x HTTP/2" 400 1"#, "GET /\\\" 200 x 400 1"),
         (r#""OPTIONS * HTTP/1.0" 200 7"#, "OPTIONS * 200 7"),
         (r#""CONNECT h:443 HTTP/1.1" "405" "7""#, "CONNECT h:443 405 7"),
+        (r#"404 "GET /a HTTP/1.1" 512 "-" "a""#, "GET /a 404 512"),
+        (r#"443 "GET /a HTTP/1.1" 200 512"#, "GET /a 200 512"),
         (r#"h.example "h" "GET /a HTTP/1.1" HIT 200 7"#, "GET /a 200 7"),
     ] {
         let log = format!("c - - [05/Mar/2024:11:00:00 +0100] {exchange}\n");

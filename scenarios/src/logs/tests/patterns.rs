@@ -17,7 +17,7 @@ fn a_format_string_finds_the_fields_in_any_order() {
             "200|7|1709632800.000|GET|c|a.example/a?b",
         ),
         (
-            "log_format main escape=default '$time_local $http_user_agent $request_method '\n  \
+            "log_format main escape=default '$time_local $http_user_agent $request_method ' # it's\n  \
              '$scheme://$host$uri$is_args$args ${status} $body_bytes_sent \"$remote_addr\"';",
             "05/Mar/2024:11:00:00 +0100 A b (c; d) GET https://a.example/a?b 200 7 \"c\"",
         ),
@@ -57,6 +57,7 @@ fn a_format_string_says_what_its_size_counts_and_can_be_amended_by_columns() {
     for (format, kind) in [
         ("$uri $body_bytes_sent", SizeKind::Body),
         ("$uri $bytes_sent", SizeKind::WithHeaders),
+        ("$document_uri $body_bytes_sent", SizeKind::Body),
         ("%U %b", SizeKind::Body),
         ("%U %O", SizeKind::WithHeaders),
     ] {
