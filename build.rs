@@ -20,6 +20,7 @@ const SOURCES: &[&str] = &[
     "results/oracle/src",
     "scenarios/src",
     "scenarios/library",
+    "scenarios/logs/src",
     "studies/src",
     "support/linux/src",
     "support/text/src",

@@ -10,8 +10,8 @@ use std::process::Command;
 
 use flate2::{Compression, write::GzEncoder};
 use rustix::time::{ClockId, clock_gettime};
+use stalebed_logs::{Surveyor, Syntax};
 use stalebed_scenarios::Scenario;
-use stalebed_scenarios::logs::{Surveyor, Syntax};
 use stalebed_types::Seed;
 
 const LINES: u64 = 500_000;

@@ -5,8 +5,8 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::de::value::{Error, StrDeserializer};
 use serde_json::{Value, json};
+use stalebed_logs::{Column, LogFormat, Surveyor, Syntax, TimeUnit};
 use stalebed_scenarios::Scenario;
-use stalebed_scenarios::logs::{Column, LogFormat, Surveyor, Syntax, TimeUnit};
 use stalebed_text::DayOrder;
 use stalebed_types::Span;
 

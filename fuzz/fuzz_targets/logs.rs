@@ -3,7 +3,7 @@
 
 #![no_main]
 
-use stalebed_scenarios::logs::{Column, Reading, Surveyor, Syntax};
+use stalebed_logs::{Column, Reading, Surveyor, Syntax};
 use stalebed_text::Input;
 
 fn survey(mut surveyor: Surveyor, bytes: &[u8]) {

@@ -1,4 +1,4 @@
-//! Any log is refused, or replays in order of time with as many reads as its account says.
+//! Any log is refused, or replays in order of time with as many reads as its `Account` says.
 
 #![no_main]
 

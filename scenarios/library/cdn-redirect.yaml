@@ -1,5 +1,6 @@
-# Every column keeps its caches up the same way, by polling once a minute. Only the way that users
-# find a cache differs. Routing rides out a crash, but a user who is moved can see the score go back.
+# Every protocol keeps its caches fresh by polling once a minute. They differ only in how users find
+# a cache. Request routing hides a crash, but a user who is moved may see an older version than
+# before.
 version: 1
 description: Users of a live page are routed among twelve caches, one of which crashes
 duration: 1h

@@ -1,4 +1,4 @@
-# Six ways to be strongly consistent, and what each does to writes while a cache is cut off.
+# Six strongly consistent protocols, and what each does to writes while a cache is cut off.
 version: 1
 description: Polling, callbacks and four kinds of lease, with one cache cut off for ten minutes
 duration: 2h

@@ -1,4 +1,4 @@
-# No one mechanism suits every object. Every column promises the same: at most 30 s of staleness.
+# No one mechanism suits every object. Every protocol guarantees at most 30 s of staleness.
 version: 1
 description: Objects from hot to cold and from static to ticking, all within 30 s of fresh
 duration: 3h

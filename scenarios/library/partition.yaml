@@ -1,4 +1,4 @@
-# What each scheme gives up when parts of the network cannot be reached: fresh answers, or answers.
+# What each scheme gives up when parts of the network cannot be reached: freshness, or availability.
 version: 1
 description: Twenty pages through a partition, a one-way cut, two crashes and a pause
 duration: 2h

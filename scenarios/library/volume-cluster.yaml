@@ -1,6 +1,6 @@
-# The server cluster of Yin, Alvisi, Dahlin and Lin, §4.2. The hierarchy is all in one room, so it
-# takes load off the server but saves no time. A dynamic one would therefore fold flat, were it
-# not told to keep the server under one request a second.
+# The server cluster of Yin, Alvisi, Dahlin and Lin, §4.2. The hierarchy is all on one LAN, so it
+# takes load off the server but saves no time. A dynamic hierarchy would therefore become flat, so
+# here its policy is to keep the server under one request a second.
 version: 1
 description: Volume leases spread over a cluster of four machines, with 64 distant clients
 duration: 1h

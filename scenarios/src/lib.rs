@@ -1,4 +1,10 @@
-//! Scenario files: reading them, checking them, and the reads, writes and faults they describe.
+//! Reads and checks scenario files, and generates the reads, writes and faults that they describe.
+//!
+//! A [`Scenario`] is YAML with any overrides. Checking it gives a [`Plan`], which has everything
+//! that an engine needs. The plan's [`Workload`] yields the reads and writes in order of time.
+//!
+//! Inside, `yaml` parses the text, `schema` defines the keys, `plan` checks them, `workload`
+//! generates or replays the traffic, and `library` holds the bundled scenarios.
 //!
 //! ```
 //! use stalebed_scenarios::Scenario;
@@ -10,33 +16,25 @@
 //! # Ok::<(), stalebed_scenarios::ScenarioError>(())
 //! ```
 
-mod bounds;
+mod compat;
 mod error;
-mod grid;
-mod hierarchy;
-mod inputs;
-mod json_schema;
 mod library;
-pub mod logs;
-mod names;
-mod paths;
 mod plan;
-mod replay;
+mod ranges;
 mod scenario;
 mod schema;
-mod starter;
 mod workload;
 mod yaml;
 
+pub use compat::*;
 pub use error::{ScenarioError, suggestion};
-pub use grid::{Axis, Grid};
-pub use inputs::Input;
-pub use json_schema::json_schema;
-pub use library::BUNDLED;
+pub use library::{BUNDLED, starter};
+pub use plan::inputs::Input;
 pub use plan::{Effect, Fault, Plan, tree_levels};
-pub use replay::Account;
 pub use scenario::{Outline, Scenario};
 pub use schema::Transport;
+pub use schema::json_schema::json_schema;
+pub use schema::sweep::{Axis, Grid};
 pub use stalebed_protocols::Role;
-pub use starter::starter;
+pub use workload::replay::Account;
 pub use workload::{Demand, Workload};

@@ -9,30 +9,29 @@ use serde::de::IgnoredAny;
 use stalebed_text::read_text;
 use stalebed_types::Span;
 
-use crate::error::{Place, Problem, closest};
-use crate::inputs::{Input, Inputs, Library};
-use crate::plan::REPLACED;
-use crate::replay::Shelf;
-use crate::starter::file_list;
+use crate::error::{Place, Problem, ScenarioError, closest};
+use crate::library::{BUNDLED, file_list, starter};
+use crate::plan::inputs::{Input, InputCache, Inputs};
+use crate::plan::{Plan, REPLACED, bounds};
+use crate::schema::sweep::{Axis, Grid};
+use crate::schema::{Transport, hierarchy, paths};
+use crate::workload::replay::LogCache;
 use crate::yaml::{self, Node, Value};
-use crate::{
-    Axis, BUNDLED, Grid, Plan, ScenarioError, Transport, bounds, hierarchy, paths, starter,
-};
 
 const MAX_FILE: u64 = 16 << 20;
 
-/// Well-formed YAML that has not been checked yet.
+/// A scenario that is well-formed YAML, but has not been checked yet.
 #[derive(Clone, Debug)]
 pub struct Scenario {
     name: String,
-    /// What to call it in messages.
+    /// The name of the file in messages.
     file: String,
     text: String,
     root: Node,
-    /// Where its file is.
+    /// The directory of the scenario's file, from which relative paths start.
     directory: PathBuf,
-    logs: Shelf,
-    files: Library,
+    logs: LogCache,
+    files: InputCache,
 }
 
 /// The keys that a list of scenarios shows.
@@ -57,18 +56,12 @@ impl Scenario {
             return Ok(bundled);
         }
         let text = read_text(path, MAX_FILE).map_err(|error| {
-            let names = BUNDLED.iter().map(|(name, _)| *name);
-            ScenarioError(match (error.kind(), closest(&file, names)) {
-                (io::ErrorKind::NotFound, Some(name)) => {
-                    format!("`{file}` is no file and no bundled scenario; did you mean `{name}`?")
-                }
-                (io::ErrorKind::NotFound, None) => {
-                    format!(
-                        "`{file}` is no file and no bundled scenario; `stalebed list` names those"
-                    )
-                }
-                _ => format!("cannot read {file}: {error}"),
-            })
+            if error.kind() != io::ErrorKind::NotFound {
+                return ScenarioError(format!("cannot read {file}: {error}"));
+            }
+            let advice = closest(&file, BUNDLED.iter().map(|(name, _)| *name))
+                .map_or("`stalebed list` names those".into(), |it| format!("did you mean `{it}`?"));
+            ScenarioError(format!("`{file}` is neither a file nor a bundled scenario; {advice}"))
         })?;
         let name =
             path.file_stem().map_or(file.clone(), |stem| stem.to_string_lossy().into_owned());
@@ -81,32 +74,33 @@ impl Scenario {
     /// The default CDN, replaying `logs`.
     pub fn default_cdn(logs: &[String]) -> Result<Self, ScenarioError> {
         let mut scenario = Self::parse("cdn", &starter(logs))?;
-        // Nobody has seen its text, so a fault is blamed on the flag.
+        // The user has not seen this text, so errors are reported at the flag and not at a line.
         scenario.root = yaml::parse(&scenario.text, Some(&Place::Flag("--log".into())))
             .map_err(|p| scenario.error(&p))?;
         paths::anchor(&mut scenario.root, Path::new(""));
         Ok(scenario)
     }
 
-    /// The bundled scenario of this name, whatever files there are.
+    /// Loads the bundled scenario of this name, even if a file has the same name.
     pub fn bundled(name: &str) -> Result<Self, ScenarioError> {
         match BUNDLED.iter().find(|(bundled, _)| *bundled == name) {
             Some((_, text)) => Self::parse(name, text),
-            None => Err(ScenarioError(format!("`{name}` is no bundled scenario"))),
+            None => Err(ScenarioError(format!("`{name}` is not a bundled scenario"))),
         }
     }
 
+    /// Parses YAML text. `name` names the scenario, and stands for its file in messages.
     pub fn parse(name: &str, text: &str) -> Result<Self, ScenarioError> {
         let root = yaml::parse(text, None).map_err(|p| ScenarioError(p.describe(name, text)))?;
-        let (file, directory, logs) = (name.to_owned(), PathBuf::new(), Shelf::default());
+        let (directory, logs, files) = Default::default();
         Ok(Self {
-            name: name.to_owned(),
-            file,
-            text: text.to_owned(),
+            name: name.into(),
+            file: name.into(),
+            text: text.into(),
             root,
             directory,
             logs,
-            files: Library::default(),
+            files,
         })
     }
 
@@ -119,7 +113,7 @@ impl Scenario {
         }
     }
 
-    /// Puts `value` at `path`. Errors about it, now or later, are blamed on `flag`.
+    /// Puts `value` at `path`. Errors about the value, now or later, are reported at `flag`.
     pub fn assign(&mut self, flag: &str, path: &str, value: &str) -> Result<(), ScenarioError> {
         yaml::set(&mut self.root, path, value, &Place::Flag(flag.into()))
             .map_err(|p| self.error(&p))?;
@@ -127,12 +121,14 @@ impl Scenario {
         Ok(())
     }
 
+    /// Whether the reads come from an access log.
     pub fn has_log(&self) -> bool {
         self.root.key("workload").key("reads").get("log").is_some()
     }
 
-    /// Takes the reads from `logs`, as `--log` does. What was made for generated reads goes: the
-    /// description, the duration, the warm-up, the objects and the agents' own gaps.
+    /// Takes the reads from `logs`, as `--log` does. It removes the keys that were meant for
+    /// generated reads: the description, the duration, the warm-up, the objects and the agents' own
+    /// `reads`.
     pub fn replay(&mut self, logs: &[String]) -> Result<(), ScenarioError> {
         if !self.has_log() {
             self.root.take(&["description", "duration", "warmup"]);
@@ -143,15 +139,13 @@ impl Scenario {
                 reads.value = Value::Scalar("logged".into());
             }
         }
-        self.root
-            .get_mut("workload")
-            .and_then(|it| it.get_mut("reads"))
-            .map(|it| it.take(&["digest"]));
+        let reads = self.root.get_mut("workload").and_then(|it| it.get_mut("reads"));
+        reads.map(|reads| reads.take(&["digest"]));
         self.assign("--log", "workload.reads.log", &file_list(logs))
     }
 
-    /// With the digests of the logs that `plan` read, so that it refuses a log that has changed.
-    /// `varied` has the keys that are still to be set, which may name other logs.
+    /// Returns a copy with the digests of the logs that `plan` read, so that it refuses a log that
+    /// has changed. A log is not pinned if one of the keys in `varied` may replace it.
     pub fn pinned(&self, plan: &Plan, varied: &[&str]) -> Self {
         let mut pinned = self.clone();
         for (key, digest) in plan.replay.iter().flat_map(|account| account.digests()) {
@@ -168,62 +162,55 @@ impl Scenario {
         pinned
     }
 
-    /// With the names that a run's directory keeps the plan's files under.
+    /// Replaces the paths of the plan's topology and traces by the names of their copies in a run's
+    /// directory.
     pub fn beside_its_files(mut self, plan: &Plan) -> Self {
         let input = |path: &str| plan.inputs.iter().find(|input| input.path == path);
         paths::rename(&mut self.root, &|path| input(path).and_then(Input::kept_as));
         self
     }
 
-    /// Of the topologies and traces that its plans and its copies' have read, by path.
+    /// The digest of each topology and trace that this scenario or a clone of it has read, by path.
     pub fn digests_of_files(&self) -> IndexMap<String, String> {
         self.files.digests()
     }
 
-    /// How many agents it has, and what they speak. A plan for millions takes seconds and
-    /// gigabytes, and this lets an engine refuse them first.
+    /// Returns the number of agents and their transport, without making a plan. A plan for millions
+    /// of agents takes seconds and gigabytes, so an engine checks this first.
     pub fn headcount(&self) -> Result<(usize, Transport), ScenarioError> {
         let expanded = hierarchy::expand(&self.root).map_err(|p| self.error(&p))?;
         let root = expanded.as_ref().unwrap_or(&self.root);
         let transport = root.get("transport").map_or(Ok(Transport::Quic), Transport::deserialize);
-        // A slip in the key is the plan's to report.
-        Ok((
-            bounds::check(root).map_err(|p| self.error(&p))?,
-            transport.unwrap_or(Transport::Model),
-        ))
+        // A bad `transport` is reported by the plan. Until then, assume the one with the highest
+        // limit.
+        let transport = transport.unwrap_or(Transport::Model);
+        Ok((bounds::check(root).map_err(|p| self.error(&p))?, transport))
     }
 
-    /// Takes out the `sweep` block, which leaves the scenario that its points start from.
+    /// Removes and returns the `sweep` block, which leaves the scenario that the sweep's points
+    /// start from.
     pub fn take_grid(&mut self) -> Result<Option<Grid>, ScenarioError> {
-        let Value::Map(members) = &mut self.root.value else { return Ok(None) };
-        let block = members.extract_if(.., |member| member.key == "sweep").next();
-        block
-            .map(|block| Grid::read(&block.node, &self.directory).map_err(|p| self.error(&p)))
-            .transpose()
+        let taken = self.root.take(&["sweep"]);
+        let grid = taken.get("sweep").map(|block| Grid::read(block, &self.directory));
+        grid.transpose().map_err(|p| self.error(&p))
     }
 
-    /// Gives an axis's key one of its values. Errors are blamed on where the axis was written.
+    /// Sets an axis's key to one of its values. Errors are reported where the axis was written.
     pub fn vary(&mut self, axis: &Axis, value: &str) -> Result<(), ScenarioError> {
         let value = axis.anchored.get(value).map_or(value, String::as_str);
         yaml::set(&mut self.root, &axis.key, value, &axis.place).map_err(|p| self.error(&p))
     }
 
-    /// Checks everything, and works out what to run.
+    /// Checks the whole scenario, and resolves it into a plan.
     pub fn plan(&self) -> Result<Plan, ScenarioError> {
-        let mut warnings = Vec::new();
-        let mut plan = Plan::new(
-            &self.name,
-            &self.root,
-            &self.logs,
-            Inputs::new(self.files.clone()),
-            &mut warnings,
-        )
-        .map_err(|p| self.error(&p))?;
+        let (inputs, mut warnings) = (Inputs::new(self.files.clone()), Vec::new());
+        let plan = Plan::new(&self.name, &self.root, &self.logs, inputs, &mut warnings);
+        let mut plan = plan.map_err(|p| self.error(&p))?;
         plan.warnings = warnings.iter().map(|warning| self.error(warning).0).collect();
         Ok(plan)
     }
 
-    /// What it says of itself. A plan for a million nodes takes a second, and this takes no time.
+    /// Reads the description, the duration and the labels, without the cost of making a plan.
     pub fn outline(&self) -> Result<Outline, ScenarioError> {
         let outline = Outline::deserialize(&self.root).map_err(|p| self.error(&p))?;
         Ok(Outline { name: self.name.clone(), ..outline })
@@ -234,12 +221,12 @@ impl Scenario {
         &self.text
     }
 
-    /// YAML that has the overrides in it, and gives the same plan.
+    /// The scenario as YAML with the overrides applied. It gives the same plan.
     pub fn resolved(&self) -> String {
         serde_yaml::to_string(&self.root).expect("a tree of text is always YAML")
     }
 
-    /// The same as [`Self::resolved`], as JSON.
+    /// The scenario as JSON, with the overrides applied.
     pub fn to_json(&self) -> serde_json::Value {
         serde_json::to_value(&self.root).expect("a tree with text keys is always JSON")
     }

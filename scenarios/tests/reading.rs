@@ -45,7 +45,7 @@ fn every_bundled_scenario_is_clean_and_survives_being_resolved() {
 }
 
 #[test]
-fn a_mistake_is_reported_with_its_line_and_its_mend() {
+fn a_mistake_is_reported_with_its_line_and_its_fix() {
     let cases = [
         ("delay: 5ms", "dealy: 5ms", 3, "did you mean `delay`?"),
         ("delay: 5ms", "delay: 5", 3, "has no unit"),
@@ -132,7 +132,7 @@ fn a_description_may_be_empty() {
 }
 
 #[test]
-fn a_bad_override_is_blamed_on_its_flag() {
+fn a_bad_override_is_reported_at_its_flag() {
     for assignment in [
         "network.defaults.los=3%",
         "network.defaults.loss=3",
@@ -218,7 +218,7 @@ fn runaway_nesting_and_aliases_are_refused() {
 }
 
 #[test]
-fn what_looks_like_a_slip_is_warned_of() {
+fn what_looks_like_a_mistake_is_warned_of() {
     let plan = plan(
         SMALL,
         &[

@@ -225,7 +225,7 @@ fn bad_logs_and_flags_exit_2_and_make_nothing() {
         ("run --log access.log --writes size-change", "did you mean `size-changes`?"),
         ("run --log access.log --statuses 404", "has no reads"),
         ("run --log trace.tr --statuses 200", "--statuses: `statuses` needs each request's status"),
-        ("run --log access.log --log-format ngnix", "`ngnix` is no format"),
+        ("run --log access.log --log-format ngnix", "`ngnix` is not a log format"),
         ("run --log empty", "empty: it has no files in it"),
         ("inspect notes.txt", "Nor is it a topology"),
         ("run mechanisms --log access.log", "use --set protocols.mutual=null"),

@@ -160,7 +160,7 @@ fn a_mistake_names_its_line_in_the_scenario_and_in_the_file() {
         ("origin: West", "origin: Wets", 7, "did you mean `West`?"),
         ("origin: West", "origin: East", 7, "choose from East#-3, East#4"),
         ("origin: West", "origin: East#4", 11, "several components"),
-        ("origin: West", "West: origin", 7, "`West` is no agent"),
+        ("origin: West", "West: origin", 7, "`West` is not an agent"),
         ("origin: West", "origin: {at: West, rule: random}", 7, "exactly one of"),
         ("origin: West", "origin: {rule: centre}", 7, "did you mean `central`?"),
         ("origin: West", "origin: [West, East#4]", 7, "2 sites for 1 agents"),

@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Write};
 
-/// An undirected graph that is being written. Nodes go by number, so a name is only ever a label.
+/// A builder of an undirected Graphviz graph. Nodes are identified by number, and names are only
+/// labels.
 pub struct Dot(String);
 
 impl Dot {
@@ -10,7 +11,7 @@ impl Dot {
         Self(format!("graph {} {{\n  overlap=false\n  edge [fontsize=10]\n", quoted(name)))
     }
 
-    /// `shape` is one of Graphviz's.
+    /// Adds a node. `shape` is the name of a Graphviz shape.
     pub fn node(&mut self, number: usize, name: &str, shape: &'static str) {
         writeln!(self.0, "  n{number} [label={}, shape={shape}]", quoted(name)).ok();
     }
@@ -26,7 +27,7 @@ impl fmt::Display for Dot {
     }
 }
 
-/// Graphviz reads entities and backslashes in a label.
+/// Quotes a label, escaping the entities and backslashes that Graphviz would interpret.
 fn quoted(text: &str) -> String {
     let text = text.replace('\\', r"\\").replace('"', "\\\"").replace('&', "&amp;");
     format!("\"{}\"", text.replace('\n', r"\n").replace(char::is_control, " "))

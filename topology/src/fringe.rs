@@ -1,18 +1,19 @@
-//! The trees that hang off a graph.
+//! Splitting a graph into its core and the trees that hang off it.
 //!
-//! There is only one way through a tree, so routes need a search only in what is left when the
-//! trees are peeled away: the core. A hierarchy of a million nodes has a core of one.
+//! A tree has only one route between two nodes, so routing needs a search only in the core, which
+//! is what remains when the trees are removed. A hierarchy of a million nodes has a core of one
+//! node.
 
 use rustc_hash::FxHashMap;
 use stalebed_types::NodeId;
 
-use crate::{Graph, LinkId};
+use crate::graph::{Graph, LinkId};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Fringe {
-    /// For each node outside the core, its link towards it.
+    /// For each node outside the core, its link towards the core.
     inward: Vec<Option<LinkId>>,
-    /// For each node of the core, its links within it.
+    /// For each node of the core, its links to other nodes of the core.
     core: FxHashMap<NodeId, Vec<LinkId>>,
 }
 

@@ -23,7 +23,7 @@ impl LinkId {
     }
 }
 
-/// A link direction's ends, and the delay that routing goes by.
+/// A link direction's ends, and the delay by which routing compares it with others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Edge {
     pub from: NodeId,
@@ -37,7 +37,7 @@ pub struct Graph {
     names: Names,
     edges: Vec<Edge>,
     outgoing: Vec<Vec<LinkId>>,
-    /// Worked out for the first route, and dropped when the graph changes.
+    /// The core and its trees, computed for the first route and dropped when the graph changes.
     fringe: OnceLock<Fringe>,
 }
 
@@ -51,7 +51,7 @@ impl Graph {
         })
     }
 
-    /// Adds a link with its delay each way, and returns the direction from `a` to `b`.
+    /// Adds a link with a delay for each direction, and returns the direction from `a` to `b`.
     pub fn connect(&mut self, a: NodeId, b: NodeId, delays: [Span; 2]) -> LinkId {
         let forward = LinkId(self.edges.len() as u32);
         self.edges.push(Edge { from: a, to: b, delay: delays[0] });
@@ -104,7 +104,7 @@ impl Graph {
         }
     }
 
-    /// For each node, the lowest node that it is connected to.
+    /// For each node, the lowest id in its connected component.
     pub fn components(&self) -> Vec<NodeId> {
         let mut component = vec![None; self.names().len()];
         for first in (0..self.names().len() as u32).map(NodeId) {

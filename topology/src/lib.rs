@@ -1,4 +1,5 @@
-//! The network's shape: a graph, shortest-delay routes over it, generators and importers.
+//! The shape of a network: a graph of named nodes, routes of least delay over it, a generator of
+//! random networks, and importers of other tools' files.
 //!
 //! ```
 //! use stalebed_topology::Graph;
@@ -12,6 +13,7 @@
 //! assert_eq!(graph.route(a, &[c]).hops().len(), 2);
 //! ```
 
+mod compat;
 mod dot;
 mod earth;
 mod fringe;

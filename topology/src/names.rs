@@ -1,4 +1,4 @@
-//! Nodes' names, and the way from a name to its node.
+//! Nodes' names, and the lookup of a node by its name.
 
 use hashbrown::HashTable;
 use stalebed_types::{NodeId, Seed};
@@ -6,8 +6,8 @@ use stalebed_types::{NodeId, Seed};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Names {
     pub by_id: Vec<String>,
-    /// Each node with its name's hash, so that a table of a million is small, and grows without
-    /// reading a name.
+    /// Each node's id with a hash of its name. This keeps a table of a million nodes small, and
+    /// lets it grow without reading the names.
     ids: HashTable<(NodeId, u32)>,
 }
 
@@ -18,7 +18,7 @@ impl Names {
         self.ids.find(widened(hash), is_it).map(|&(id, _)| id)
     }
 
-    /// `name` must be new.
+    /// Adds a node. `name` must be new.
     pub fn add(&mut self, name: &str) -> NodeId {
         let (id, hash) = (NodeId(self.by_id.len() as u32), hash(name));
         self.by_id.push(name.to_owned());
@@ -31,7 +31,7 @@ fn hash(name: &str) -> u32 {
     Seed(0).named(name).0 as u32
 }
 
-/// The table goes by both ends of a hash.
+/// Repeats a hash in both halves of a word, since `HashTable` uses both its high and its low bits.
 fn widened(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 use stalebed_types::{NodeId, Span};
 
-use crate::{Graph, LinkId};
+use crate::graph::{Graph, LinkId};
 
 /// One link of a [`Route`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,7 +16,7 @@ pub struct Hop {
     pub link: LinkId,
     /// Whether the node at the far end is a recipient.
     pub delivers: bool,
-    /// The hops that leave the far end.
+    /// The indices in [`Route::hops`] of the hops that leave the far end.
     pub next: Range<usize>,
 }
 
@@ -42,8 +42,8 @@ impl Route {
 impl Graph {
     /// The tree of least delay from `source` to each of `recipients` that it can reach.
     ///
-    /// Of two ways with equal delay the one with fewer links wins, then the one through the
-    /// lower node, so a multicast follows the same links as a unicast.
+    /// Of two routes with equal delay, the one with fewer links wins, and then the one through the
+    /// lower node id, so a multicast follows the same links as a unicast.
     pub fn route(&self, source: NodeId, recipients: &[NodeId]) -> Route {
         let wanted: FxHashSet<NodeId> =
             recipients.iter().copied().filter(|&node| node != source).collect();
@@ -79,7 +79,7 @@ impl Graph {
         Route { first, hops }
     }
 
-    /// The link by which each node on the way to `wanted` is reached.
+    /// For each node on the routes to `wanted`, the link by which it is reached.
     fn shortest_paths(
         &self,
         source: NodeId,
@@ -108,7 +108,8 @@ impl Graph {
         inbound
     }
 
-    /// Dijkstra's search, ended once nothing is missing.
+    /// Runs Dijkstra's algorithm on the core from `entry`, until every node in `missing` is
+    /// reached.
     fn search_core(
         &self,
         entry: NodeId,
@@ -130,13 +131,8 @@ impl Graph {
             for &link in self.fringe().core_links(node) {
                 let edge = self.edge(link);
                 if edge.to != entry && !inbound.contains_key(&edge.to) {
-                    frontier.push(Reverse((
-                        delay + edge.delay,
-                        links + 1,
-                        node,
-                        edge.to,
-                        Some(link),
-                    )));
+                    let delay = delay + edge.delay;
+                    frontier.push(Reverse((delay, links + 1, node, edge.to, Some(link))));
                 }
             }
         }

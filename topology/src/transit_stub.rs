@@ -1,4 +1,5 @@
-//! Random transit-stub networks, after the model of Calvert, Doar and Zegura that yu99 §5.2 uses.
+//! Random transit-stub networks, after the model of Calvert, Doar and Zegura, which Yu, Breslau and
+//! Shenker use in §5.2.
 //!
 //! Transit domains are joined to each other, and each transit node has stub domains hanging
 //! off it. Nodes are placed in a plane and a link's delay is its length. Within a domain, a
@@ -18,19 +19,19 @@ const STUB_RADIUS: f64 = 0.04;
 #[serde(default, deny_unknown_fields)]
 pub struct TransitStub {
     pub transit_domains: u32,
-    /// Nodes in each transit domain.
+    /// The number of nodes in each transit domain.
     pub transit_nodes: u32,
-    /// Stub domains at each transit node.
+    /// The number of stub domains at each transit node.
     pub stub_domains: u32,
-    /// Nodes in each stub domain.
+    /// The number of nodes in each stub domain.
     pub stub_nodes: u32,
     /// The chance of each link beyond the spanning tree, in and between transit domains.
     pub transit_density: Ratio,
-    /// The same within a stub domain.
+    /// The chance of each link beyond the spanning tree, within a stub domain.
     pub stub_density: Ratio,
     /// The delay along one side of the plane.
     pub width: Span,
-    /// Apart from the run's seed, so that repeated runs share a network.
+    /// The generator's seed. It is separate from the run's, so that repeated runs share a network.
     pub seed: u64,
 }
 
@@ -67,7 +68,7 @@ pub struct GeneratedLink {
 }
 
 #[derive(Clone)]
-struct Site {
+struct PlacedNode {
     name: String,
     at: (f64, f64),
 }
@@ -79,7 +80,7 @@ impl TransitStub {
         u128::from(self.transit_domains) * u128::from(self.transit_nodes) * per_transit
     }
 
-    /// About how many links it makes.
+    /// The expected number of links.
     pub fn expected_links(&self) -> f64 {
         let within = |nodes: u32, density: Ratio| {
             let nodes = f64::from(nodes);
@@ -92,8 +93,9 @@ impl TransitStub {
             + f64::from(self.transit_domains) * per_domain
     }
 
-    /// The links. Transit nodes are `transit0`, `transit1` and so on; node N of stub domain D
-    /// at transit node T is `stubT-D-N`. Every count but `stub_domains` must be at least 1.
+    /// Generates the links. Transit nodes are `transit0`, `transit1` and so on; node N of stub
+    /// domain D at transit node T is `stubT-D-N`. Every count but `stub_domains` must be at least
+    /// 1.
     pub fn generate(&self) -> Vec<GeneratedLink> {
         let mut builder = Builder {
             random: Seed(self.seed).named("transit-stub").stream(),
@@ -105,9 +107,9 @@ impl TransitStub {
             let centre = (builder.random.random(), builder.random.random());
             let first = domain * self.transit_nodes;
             let names = (first..first + self.transit_nodes).map(|node| format!("transit{node}"));
-            let sites = builder.scatter(names, centre, TRANSIT_RADIUS);
-            builder.wire(&sites, self.transit_density, Tier::Transit);
-            domains.push(sites);
+            let nodes = builder.scatter(names, centre, TRANSIT_RADIUS);
+            builder.wire(&nodes, self.transit_density, Tier::Transit);
+            domains.push(nodes);
         }
         for (a, b) in builder.connected_pairs(domains.len(), self.transit_density) {
             let (a, b) = (builder.pick(&domains[a]), builder.pick(&domains[b]));
@@ -118,9 +120,9 @@ impl TransitStub {
                 let centre = builder.near(transit.at, TRANSIT_RADIUS / 2.0);
                 let names =
                     (0..self.stub_nodes).map(|node| format!("stub{number}-{domain}-{node}"));
-                let sites = builder.scatter(names, centre, STUB_RADIUS);
-                builder.wire(&sites, self.stub_density, Tier::Stub);
-                let gateway = builder.pick(&sites);
+                let nodes = builder.scatter(names, centre, STUB_RADIUS);
+                builder.wire(&nodes, self.stub_density, Tier::Stub);
+                let gateway = builder.pick(&nodes);
                 builder.link(transit, gateway, Tier::Stub);
             }
         }
@@ -145,12 +147,12 @@ impl Builder {
         names: impl Iterator<Item = String>,
         centre: (f64, f64),
         radius: f64,
-    ) -> Vec<Site> {
-        names.map(|name| Site { name, at: self.near(centre, radius) }).collect()
+    ) -> Vec<PlacedNode> {
+        names.map(|name| PlacedNode { name, at: self.near(centre, radius) }).collect()
     }
 
-    fn pick<'a>(&mut self, sites: &'a [Site]) -> &'a Site {
-        &sites[self.random.random_range(0..sites.len())]
+    fn pick<'a>(&mut self, nodes: &'a [PlacedNode]) -> &'a PlacedNode {
+        &nodes[self.random.random_range(0..nodes.len())]
     }
 
     /// A random connected graph on `0..count`.
@@ -164,13 +166,13 @@ impl Builder {
         pairs
     }
 
-    fn wire(&mut self, sites: &[Site], density: Ratio, tier: Tier) {
-        for (a, b) in self.connected_pairs(sites.len(), density) {
-            self.link(&sites[a], &sites[b], tier);
+    fn wire(&mut self, nodes: &[PlacedNode], density: Ratio, tier: Tier) {
+        for (a, b) in self.connected_pairs(nodes.len(), density) {
+            self.link(&nodes[a], &nodes[b], tier);
         }
     }
 
-    fn link(&mut self, a: &Site, b: &Site, tier: Tier) {
+    fn link(&mut self, a: &PlacedNode, b: &PlacedNode, tier: Tier) {
         let (dx, dy) = (a.at.0 - b.at.0, a.at.1 - b.at.1);
         let delay = self.width.scaled((dx * dx + dy * dy).sqrt());
         self.links.push(GeneratedLink { ends: [a.name.clone(), b.name.clone()], delay, tier });

@@ -6,7 +6,7 @@ seed: 1
 
 network:
   defaults: {rate: 1Gbit/s, loss: 0%}
-  links:                          # delays are one-way, and a name that is no agent is a router
+  links:                          # delays are one-way, and any name that is not an agent is a router
     - {between: [origin, shield], delay: 10ms}
     - {between: [shield, "edge[0..1]"], delay: 15ms}
     - {between: [shield, "edge[2..3]"], delay: 50ms}

@@ -1,4 +1,4 @@
-//! The agents: their ids, their roles, and whether they can work together.
+//! The `agents` block: giving the agents ids and roles, and checking how they refer to each other.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
@@ -8,87 +8,83 @@ use stalebed_protocols::{CacheOptions, Deployment, Limits, Role};
 use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Rate};
 
+use super::names::{find, pair};
 use crate::error::{Problem, closest};
-use crate::names::{expand, find, pair};
+use crate::ranges::expand;
 use crate::schema::Agent;
 use crate::workload::Gaps;
 use crate::yaml::{Member, Node};
 
-/// The agents, by id.
+/// The declared agents. Each `Vec` is indexed by node id.
 #[derive(Default)]
-pub(super) struct Cast<'a> {
+pub(super) struct AgentTable<'a> {
     pub roles: Vec<Role>,
-    /// Where each was declared.
+    /// The YAML entry that declared each agent, for error messages.
     pub members: Vec<&'a Member>,
-    /// An agent's own `reads`.
+    /// Each agent's own `reads`, if it has that key.
     pub reads: Vec<Option<Arc<Gaps>>>,
     pub traits: BTreeMap<NodeId, CacheOptions>,
     /// The caches that read for more than one user, with how many.
     pub users: HashMap<NodeId, u32>,
 }
 
-/// Gives the agents the first ids of an empty graph.
-pub(super) fn cast<'a>(
-    agents: &IndexMap<String, Agent>,
+/// Adds the agents to an empty graph, so that they have the lowest ids, and resolves their roles.
+pub(super) fn resolve<'a>(
+    declared: &IndexMap<String, Agent>,
     at: &'a Node,
     graph: &mut Graph,
-) -> Result<Cast<'a>, Problem> {
-    let mut cast = Cast::default();
+) -> Result<AgentTable<'a>, Problem> {
+    let mut agents = AgentTable::default();
     let mut groups = Vec::new();
-    for (member, agent) in at.members().iter().zip(agents.values()) {
+    for (member, agent) in at.members().iter().zip(declared.values()) {
         let (role, reads) = unconnected(agent, &member.node)?;
         let mut ids = Vec::new();
-        for name in expand(&member.key).map_err(|why| Problem::new(&member.place, why))? {
+        for name in expand(&member.key).map_err(|why| member.problem(why))? {
             if graph.node(&name).is_some() {
-                return Err(Problem::new(
-                    &member.place,
-                    format!("the agent `{name}` is declared twice"),
-                ));
+                return Err(member.problem(format!("the agent `{name}` is declared twice")));
             }
             ids.push(graph.add_node(&name));
-            cast.roles.push(role.clone());
-            cast.members.push(member);
-            cast.reads.push(reads.clone());
+            agents.roles.push(role.clone());
+            agents.members.push(member);
+            agents.reads.push(reads.clone());
         }
         if let Some(traits) = traits(agent, &member.node)? {
-            cast.traits.extend(ids.iter().map(|&id| (id, traits.clone())));
+            agents.traits.extend(ids.iter().map(|&id| (id, traits.clone())));
         }
         if let Agent::Cache { users: Some(users), .. } = *agent {
-            cast.users.extend(ids.iter().map(|&id| (id, users)));
+            agents.users.extend(ids.iter().map(|&id| (id, users)));
         }
         groups.push((ids, agent, &member.node));
     }
     let mut peerings = HashSet::new();
     for (ids, agent, at) in groups {
-        connect(&ids, agent, at, graph, &mut cast.roles, &mut peerings)?;
+        connect(&ids, agent, at, graph, &mut agents.roles, &mut peerings)?;
     }
-    check_hierarchy(&cast, graph)?;
+    check_hierarchy(&agents, graph)?;
     if let Some(second) =
-        (0..cast.roles.len()).filter(|&id| cast.roles[id] == Role::Director).nth(1)
+        (0..agents.roles.len()).filter(|&id| agents.roles[id] == Role::Director).nth(1)
     {
-        return cast.members[second].node.fail("there can be only one director");
+        return agents.members[second].node.fail("there can be only one director");
     }
 
     let is_root = |role: &Role| matches!(role, Role::Cache { parent: None, .. });
-    let first_root = cast.roles.iter().position(is_root).map(|index| NodeId(index as u32));
-    let (mut has_server, mut has_client) = (false, cast.reads.iter().any(Option::is_some));
-    for role in &mut cast.roles {
-        has_client |= matches!(role, Role::Client { .. });
+    let first_root = agents.roles.iter().position(is_root).map(|index| NodeId(index as u32));
+    let has_server = agents.roles.iter().any(|role| matches!(role, Role::Server { .. }));
+    let has_client = agents.reads.iter().any(Option::is_some)
+        || agents.roles.iter().any(|role| matches!(role, Role::Client { .. }));
+    for role in &mut agents.roles {
         if let Role::Server { primaries, .. } = role {
-            has_server = true;
             primaries.extend(first_root.filter(|_| primaries.is_empty()));
         }
     }
-    match [("server", has_server), ("cache", first_root.is_some()), ("client", has_client)]
-        .iter()
-        .find(|role| !role.1)
-    {
+    let needed = [("server", has_server), ("cache", first_root.is_some()), ("client", has_client)];
+    match needed.iter().find(|(_, is_there)| !is_there) {
         Some((role, _)) => at.fail(format!("there is no {role}; add an agent with `role: {role}`")),
-        None => Ok(cast),
+        None => Ok(agents),
     }
 }
 
-/// An agent's role before the names in it are looked up.
+/// An agent's role and its own `reads`, with placeholders for the other agents that it names.
 fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Problem> {
     Ok(match *agent {
         Agent::Server { requests_per_s: Some(0), .. } => {
@@ -118,6 +114,7 @@ fn unconnected(agent: &Agent, at: &Node) -> Result<(Role, Option<Arc<Gaps>>), Pr
     })
 }
 
+/// A cache's optional settings, or `None` if all have their defaults.
 fn traits(agent: &Agent, at: &Node) -> Result<Option<CacheOptions>, Problem> {
     let Agent::Cache { service_time, service_rate, ref region, tolerates, .. } = *agent else {
         return Ok(None);
@@ -130,6 +127,7 @@ fn traits(agent: &Agent, at: &Node) -> Result<Option<CacheOptions>, Problem> {
     Ok((traits != CacheOptions::default()).then_some(traits))
 }
 
+/// Looks up the agents that one entry names, and fills them into the roles of `ids`.
 fn connect(
     ids: &[NodeId],
     agent: &Agent,
@@ -169,13 +167,9 @@ fn connect(
     for (index, pattern) in patterns.iter().enumerate() {
         let at = at.key(key).item(index);
         let caches = find(graph, pattern, at)?;
-        if let Some(&other) =
-            caches.iter().find(|id| !matches!(roles[id.index()], Role::Cache { .. }))
-        {
-            return at.fail(format!(
-                "`{key}` must name a cache, and `{}` is not one",
-                graph.name(other)
-            ));
+        let is_cache = |id: &NodeId| matches!(roles[id.index()], Role::Cache { .. });
+        if let Some(other) = caches.iter().find(|id| !is_cache(id)).map(|&id| graph.name(id)) {
+            return at.fail(format!("`{key}` must name a cache, and `{other}` is not one"));
         }
         if caches.len() > ids.len() && !several {
             return at.fail(format!(
@@ -198,7 +192,7 @@ fn connect(
     Ok(())
 }
 
-/// Makes each of `ids` a peer of each of `others`, both ways.
+/// Makes each of `ids` a peer of each of `others`, and the reverse.
 fn join_mesh(
     ids: &[NodeId],
     others: &[NodeId],
@@ -215,37 +209,43 @@ fn join_mesh(
     }
 }
 
-fn check_hierarchy(cast: &Cast<'_>, graph: &Graph) -> Result<(), Problem> {
-    let parent = |id: NodeId| match cast.roles[id.index()] {
+/// Checks that parents form no cycle, and that no cache with a parent is a peer.
+fn check_hierarchy(agents: &AgentTable<'_>, graph: &Graph) -> Result<(), Problem> {
+    let parent = |id: NodeId| match agents.roles[id.index()] {
         Role::Cache { parent, .. } => parent,
         _ => None,
     };
-    // Each cache is marked with the climb that first reached it, so each is visited once.
-    let mut climbs = vec![None; cast.roles.len()];
-    for (start, role) in (0..).map(NodeId).zip(&cast.roles) {
+    // Each cache is marked with the start of the first upward walk that reached it, so each is
+    // visited once.
+    let mut walks = vec![None; agents.roles.len()];
+    for (start, role) in (0..).map(NodeId).zip(&agents.roles) {
         if matches!(role, Role::Cache { parent: Some(_), peers, .. } if !peers.is_empty()) {
             let message =
                 format!("`{}` has a parent, so it cannot be named as a peer", graph.name(start));
-            return cast.members[start.index()].node.key("parent").fail(message);
+            return agents.members[start.index()].node.key("parent").fail(message);
         }
-        let mut climb = std::iter::successors(Some(start), |&id| parent(id));
-        let met = climb
-            .find(|id| climbs[id.index()].is_some() || climbs[id.index()].replace(start).is_some());
-        if let Some(first) = met.filter(|id| climbs[id.index()] == Some(start)) {
+        let mut walk = std::iter::successors(Some(start), |&id| parent(id));
+        let met = walk
+            .find(|id| walks[id.index()].is_some() || walks[id.index()].replace(start).is_some());
+        if let Some(first) = met.filter(|id| walks[id.index()] == Some(start)) {
             let rest =
                 std::iter::successors(parent(first), |&id| parent(id).filter(|_| id != first));
             let names: Vec<&str> =
                 [first].into_iter().chain(rest).take(12).map(|id| graph.name(id)).collect();
             let message = format!("the parents form a cycle: {}", names.join(" → "));
-            return cast.members[first.index()].node.key("parent").fail(message);
+            return agents.members[first.index()].node.key("parent").fail(message);
         }
     }
     Ok(())
 }
 
-/// Every agent must be joined to the part of the network that most of them are in.
-pub(super) fn check_reach(cast: &Cast<'_>, graph: &Graph, imports: bool) -> Result<(), Problem> {
-    let components = &graph.components()[..cast.roles.len()];
+/// Checks that every agent is connected to the component that holds most of them.
+pub(super) fn check_reach(
+    agents: &AgentTable<'_>,
+    graph: &Graph,
+    imports: bool,
+) -> Result<(), Problem> {
+    let components = &graph.components()[..agents.roles.len()];
     let mut sizes: HashMap<NodeId, usize> = HashMap::new();
     components.iter().for_each(|&component| *sizes.entry(component).or_default() += 1);
     let main = components.iter().rev().max_by_key(|component| sizes[component]);
@@ -253,22 +253,23 @@ pub(super) fn check_reach(cast: &Cast<'_>, graph: &Graph, imports: bool) -> Resu
         return Ok(());
     };
     let (name, other) = (&graph.names()[index], graph.name(main));
-    let routers = graph.names()[cast.roles.len()..].iter().map(String::as_str).take(10_000);
-    let mend = match closest(name, routers) {
+    let routers = graph.names()[agents.roles.len()..].iter().map(String::as_str).take(10_000);
+    let advice = match closest(name, routers) {
         _ if imports && graph.links_from(NodeId(index as u32)).is_empty() => {
             format!("give it a site in `network.import.place`, like `{name}: {{rule: random}}`")
         }
         _ if imports => "the topology has several components; place all agents in one".into(),
-        Some(router) => format!("is `{router}` in `network.links` a slip for it?"),
+        Some(router) => format!("is `{router}` in `network.links` a misspelling of it?"),
         None => "add one to `network.links`".into(),
     };
-    let message = format!("`{name}` is unreachable: no links lead from it to `{other}`; {mend}");
-    Err(Problem::new(&cast.members[index].place, message))
+    let message = format!("`{name}` is unreachable: no links lead from it to `{other}`; {advice}");
+    Err(Problem::new(&agents.members[index].place, message))
 }
 
-/// A server attaches to each hierarchy at most once (yu99 §6).
+/// Checks that a server has at most one primary cache in each hierarchy (Yu, Breslau and Shenker,
+/// §6).
 pub(super) fn check_attachments(
-    cast: &Cast<'_>,
+    agents: &AgentTable<'_>,
     deployment: &Deployment,
     graph: &Graph,
 ) -> Result<(), Problem> {
@@ -280,7 +281,7 @@ pub(super) fn check_attachments(
                 let message = format!(
                     "`{a}` and `{b}` are in one hierarchy, where a server has one primary cache"
                 );
-                return cast.members[server.index()].node.key("primary").fail(message);
+                return agents.members[server.index()].node.key("primary").fail(message);
             }
         }
     }

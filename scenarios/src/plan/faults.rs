@@ -5,24 +5,25 @@ use std::collections::{HashMap, HashSet};
 use stalebed_topology::{Graph, LinkId};
 use stalebed_types::{NodeId, Seed, Skew, Span, Time};
 
+use super::names::{find, pair};
 use crate::error::Problem;
-use crate::names::{find, pair};
 use crate::schema;
 use crate::workload::exponential;
 use crate::yaml::Node;
 
 const MAX_FAULTS: usize = 1_000_000;
-/// Each repeat of a partition lists its links and its names again.
+/// The most memory for the schedule. Each repeat of a partition holds its links and names again.
 const MAX_BYTES: usize = 200 << 20;
 
-/// One thing going wrong, for a while. Faults may overlap.
+/// A crash, a pause, a cut or a skew, with the times at which it begins and ends. Faults may
+/// overlap.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault {
     pub from: Time,
-    /// `None` is for good.
+    /// When the fault ends, or `None` if it lasts to the end of the run.
     pub until: Option<Time>,
     pub effect: Effect,
-    /// For people, such as "crash top".
+    /// A description for the user, such as "crash top".
     pub what: String,
 }
 
@@ -30,23 +31,27 @@ pub struct Fault {
 pub enum Effect {
     /// The agent is killed, and afterwards starts again with only its stable records.
     Crash(NodeId),
-    /// The agent does nothing, and afterwards finds what arrived meanwhile.
+    /// The agent does nothing, and afterwards receives what arrived meanwhile.
     Pause(NodeId),
-    /// These link directions lose everything.
+    /// These link directions lose every packet.
     Cut(Vec<LinkId>),
-    /// Added to the agent's clock.
+    /// This offset is added to the agent's clock.
     Skew(NodeId, Skew),
 }
 
-pub(super) struct Scope<'a> {
+/// The effects of one entry of `faults`, each with its description.
+type Effects = Result<Vec<(Effect, String)>, Problem>;
+
+/// Turns the entries of `faults` into a schedule.
+pub(super) struct Scheduler<'a> {
     pub graph: &'a Graph,
-    /// Nodes below this id are agents.
+    /// The number of agents. Nodes with lower ids are agents, and the others are routers.
     pub agents: usize,
     pub duration: Span,
     pub seed: Seed,
 }
 
-impl Scope<'_> {
+impl Scheduler<'_> {
     pub fn schedule(
         &self,
         entries: &[schema::Fault],
@@ -86,7 +91,8 @@ impl Scope<'_> {
         Ok(faults)
     }
 
-    /// `every` is the mean time from the end of one fault to the start of the next.
+    /// The times at which an entry's faults begin. `every` is the mean time from the end of one to
+    /// the beginning of the next.
     fn starts(&self, entry: &schema::Fault, seed: Seed) -> impl Iterator<Item = Time> {
         let mut random = seed.stream();
         let mut gap = move || entry.every.map(|mean| exponential(mean, &mut random));
@@ -96,7 +102,7 @@ impl Scope<'_> {
             .take_while(move |&from| from < end)
     }
 
-    fn effects(&self, entry: &schema::Fault, at: &Node) -> Result<Vec<(Effect, String)>, Problem> {
+    fn effects(&self, entry: &schema::Fault, at: &Node) -> Effects {
         let schema::Fault { crash, pause, cut, partition, skew, by, one_way, .. } = entry;
         if by.is_some() != skew.is_some() {
             return at.fail("`skew` and `by` go together, like `skew: leaf0, by: -2s`");
@@ -118,11 +124,10 @@ impl Scope<'_> {
                 Ok(vec![self.partition(names, at.key("partition"))?])
             }
             (None, None, None, None, Some((names, by))) => {
-                let effects = self.each_agent(names, at, "skew", |node| Effect::Skew(node, by))?;
-                Ok(effects
-                    .into_iter()
-                    .map(|(effect, what)| (effect, format!("{what} by {by}")))
-                    .collect())
+                let mut skews =
+                    self.each_agent(names, at, "skew", |node| Effect::Skew(node, by))?;
+                skews.iter_mut().for_each(|(_, what)| *what += &format!(" by {by}"));
+                Ok(skews)
             }
             _ => at
                 .fail("a fault has exactly one of `crash`, `pause`, `cut`, `partition` and `skew`"),
@@ -143,7 +148,7 @@ impl Scope<'_> {
         at: &Node,
         key: &str,
         effect: impl Fn(NodeId) -> Effect,
-    ) -> Result<Vec<(Effect, String)>, Problem> {
+    ) -> Effects {
         let at = at.key(key);
         let one = |node: NodeId| match self.graph.name(node) {
             name if node.index() < self.agents => Ok((effect(node), format!("{key} {name}"))),
@@ -154,12 +159,7 @@ impl Scope<'_> {
         self.nodes(patterns, at)?.into_iter().map(one).collect()
     }
 
-    fn cuts(
-        &self,
-        ends: &[String; 2],
-        one_way: bool,
-        at: &Node,
-    ) -> Result<Vec<(Effect, String)>, Problem> {
+    fn cuts(&self, ends: &[String; 2], one_way: bool, at: &Node) -> Effects {
         let pairs = pair(&find(self.graph, &ends[0], at)?, &find(self.graph, &ends[1], at)?, at)?;
         let one = |(a, b)| match (self.graph.link(a, b), self.graph.name(a), self.graph.name(b)) {
             (Some(link), a, b) if one_way => {
@@ -206,6 +206,7 @@ fn check_timing(entry: &schema::Fault, at: &Node) -> Result<(), Problem> {
     }
 }
 
+/// The largest offset from true time that the faults give the clock of any node that `counts`.
 pub(super) fn greatest_skew(faults: &[Fault], counts: impl Fn(NodeId) -> bool) -> Span {
     let mut steps = Vec::new();
     for fault in faults {

@@ -7,18 +7,18 @@ use stalebed_topology::{DELAY_PER_1000KM, Point};
 use stalebed_types::{Distance, Seed, Span};
 
 use crate::error::Problem;
-use crate::names::expand;
+use crate::ranges::expand;
 use crate::schema::Geography;
 use crate::yaml::Node;
 
 pub(super) const MAX_SITES: usize = 500;
 
 pub(super) fn point([latitude, longitude]: [f64; 2], at: &Node) -> Result<Point, Problem> {
-    let mend = "write a place as [latitude, longitude] in degrees, like [33.75, -84.39]";
-    Point::new(latitude, longitude).ok_or_else(|| at.problem(mend))
+    let advice = "write a place as [latitude, longitude] in degrees, like [33.75, -84.39]";
+    Point::new(latitude, longitude).ok_or_else(|| at.problem(advice))
 }
 
-/// Each link's ends, its length, and the delay that its length adds.
+/// Places the sites, and returns each link's ends, its length, and the delay that its length adds.
 pub(super) fn links(
     geography: &Geography,
     at: &Node,
@@ -26,17 +26,14 @@ pub(super) fn links(
     let mut sites: Vec<(String, Point)> = Vec::new();
     for (member, site) in at.key("sites").members().iter().zip(geography.sites.values()) {
         let centre = point(site.at, member.node.key("at"))?;
-        for name in expand(&member.key).map_err(|why| Problem::new(&member.place, why))? {
+        for name in expand(&member.key).map_err(|why| member.problem(why))? {
             if sites.len() == MAX_SITES {
                 return member.node.fail(format!(
                     "every two sites are linked, so there can be at most {MAX_SITES}"
                 ));
             }
             if sites.iter().any(|(other, _)| *other == name) {
-                return Err(Problem::new(
-                    &member.place,
-                    format!("the site `{name}` is declared twice"),
-                ));
+                return Err(member.problem(format!("the site `{name}` is declared twice")));
             }
             let mut random = Seed(geography.seed.unwrap_or(1)).named("site").named(&name).stream();
             let km = site.within.km() * random.random::<f64>().sqrt();

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use stalebed_emulator::LinkSettings;
-use stalebed_topology::import::{Format, Reading, SiteLink, Topology, Way};
+use stalebed_topology::import::{Census, Format, LinkProperties, Reading, SiteLink, Topology};
 use stalebed_types::{NodeId, Span};
 
 use super::geography::MAX_SITES;
@@ -13,22 +13,24 @@ use crate::error::Problem;
 use crate::schema::{Import, Routes, Shaping};
 use crate::yaml::Node;
 
-/// A topology on its way into the graph. Its links go in last, so that `links` can refine them.
+/// Adds an imported topology to the graph. Its links are added last, so that `network.links` can
+/// override their keys.
 pub(super) struct Importer<'a> {
     pub keys: &'a Import,
     pub at: &'a Node,
     pub topology: Arc<Topology>,
+    /// Each site's index in the topology.
     pub by_name: HashMap<String, usize>,
-    /// What routing adds to each link's delay.
-    toll: Span,
-    /// Each direction's keys, for the links that `links` names.
+    /// What routing adds to each link's delay, so that `routes: direct` takes no detours.
+    penalty: Span,
+    /// The keys for each direction of the imported links that `network.links` names, by their ends.
     refined: HashMap<[usize; 2], [Shaping; 2]>,
-    /// Nodes below this id were there before it.
+    /// The number of nodes that the graph had before the import.
     first: usize,
 }
 
-/// What a file says of a link, as keys.
-pub(super) fn keys(Way { delay, rate, loss }: Way) -> Shaping {
+/// Converts what a file says of one direction of a link to link keys.
+pub(super) fn keys(LinkProperties { delay, rate, loss }: LinkProperties) -> Shaping {
     Shaping { delay, rate, loss, ..Shaping::default() }
 }
 
@@ -44,27 +46,24 @@ impl<'a> Importer<'a> {
         let topology = (builder.inputs)
             .topology(&keys.file, Reading { unit, round_trip, delay_per_1000km })
             .map_err(|why| at.key("file").problem(why))?;
-        for key in &topology.unused {
-            builder
-                .warnings
-                .push(at.key(key).problem(format!("`{key}` has no effect on this file")));
-        }
-        let (census, notes) = (topology.census, &mut builder.wiring.notes);
-        notes.push(format!(
-            "{} is {}, with {} nodes and {} edges.",
-            stalebed_text::excerpt(keys.file.rsplit('/').next().unwrap_or_default()),
-            topology.format,
-            census.nodes,
-            census.edges
-        ));
+        let unused =
+            |key: &&str| at.key(key).problem(format!("`{key}` has no effect on this file"));
+        builder.warnings.extend(topology.unused.iter().map(unused));
+        let (Census { nodes, edges, .. }, notes) = (topology.census, &mut builder.wiring.notes);
+        let file = stalebed_text::excerpt(keys.file.rsplit('/').next().unwrap_or_default());
+        notes.push(format!("{file} is {}, with {nodes} nodes and {edges} edges.", topology.format));
         notes.extend(topology.assumed.iter().map(|assumed| format!("  {assumed}")));
         if keys.routes.is_none() && topology.is_measured() {
             notes.push("  most pairs are measured: packets go direct; see `routes`".into());
         }
         // With the longest delay added to each, no two links are shorter than one.
         let is_direct = keys.routes.map_or(topology.is_measured(), |it| it == Routes::Direct);
-        let delays = topology.links.iter().flat_map(|link| link.ways).filter_map(|way| way.delay);
-        let toll = delays.max().filter(|_| is_direct).unwrap_or_default();
+        let delays = topology
+            .links
+            .iter()
+            .flat_map(|link| link.ways)
+            .filter_map(|direction| direction.delay);
+        let penalty = delays.max().filter(|_| is_direct).unwrap_or_default();
 
         let (first, names) =
             (builder.graph.names().len(), topology.sites.iter().map(|it| &it.name));
@@ -72,29 +71,29 @@ impl<'a> Importer<'a> {
             names.clone().for_each(|name| _ = builder.graph.add_node(name));
         }
         let by_name = names.cloned().zip(0..).collect();
-        Ok(Self { keys, at, topology, by_name, toll, refined: HashMap::new(), first })
+        Ok(Self { keys, at, topology, by_name, penalty, refined: HashMap::new(), first })
     }
 
-    /// What routes go by.
+    /// The delay by which routing compares this link with others.
     pub fn weight(&self, link: &SiteLink, defaults: &Shaping) -> Span {
         let delay = self.keys.links.delay.or(link.ways[0].delay).or(defaults.delay);
-        delay.unwrap_or(LinkSettings::default().delay) + self.toll
+        delay.unwrap_or(LinkSettings::default().delay) + self.penalty
     }
 
-    /// Takes `ways` as further keys for the link between these two, if the file has one that has
-    /// not been refined before. Returns whether it has one.
-    pub fn refine(&mut self, names: [&str; 2], ways: &[Shaping; 2]) -> Result<bool, String> {
+    /// Records `directions` as overrides for the imported link between two sites, and returns
+    /// whether there is such a link. It is an error to override a link twice.
+    pub fn refine(&mut self, names: [&str; 2], directions: &[Shaping; 2]) -> Result<bool, String> {
         let [Some(&a), Some(&b)] = names.map(|name| self.by_name.get(name)) else {
             return Ok(false);
         };
-        let (ends, mut ways) = ([a.min(b), a.max(b)], ways.clone());
+        let (ends, mut directions) = ([a.min(b), a.max(b)], directions.clone());
         if self.topology.link(ends).is_none() {
             return Ok(false);
         }
         if a > b {
-            ways.reverse();
+            directions.reverse();
         }
-        match self.refined.insert(ends, ways) {
+        match self.refined.insert(ends, directions) {
             Some(_) => {
                 Err(format!("the link between `{}` and `{}` is named twice", names[0], names[1]))
             }
@@ -128,12 +127,12 @@ impl<'a> Importer<'a> {
                 return self.at.fail(format!("`{a}` and `{b}` are linked already"));
             }
             let refined = self.refined.get(&link.ends).unwrap_or(&plain);
-            let ways = [0, 1].map(|way| {
-                let file = Shaping { distance: link.distance, ..keys(link.ways[way]) };
-                let keys = refined[way].over(&self.keys.links).over(&file);
-                builder.way(&keys).with_toll(self.toll)
+            let directions = [0, 1].map(|direction| {
+                let file = Shaping { distance: link.distance, ..keys(link.ways[direction]) };
+                let keys = refined[direction].over(&self.keys.links).over(&file);
+                builder.direction(&keys).with_penalty(self.penalty)
             });
-            builder.connect(a, b, ways.each_ref(), self.at)?;
+            builder.connect(a, b, directions.each_ref(), self.at)?;
         }
         Ok(())
     }

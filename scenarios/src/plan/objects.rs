@@ -7,15 +7,15 @@ use stalebed_protocols::{Object, Role};
 use stalebed_topology::Graph;
 use stalebed_types::{NodeId, Ratio, Seed, Size, Span};
 
-use super::agents::Cast;
+use super::agents::AgentTable;
 use crate::error::Problem;
-use crate::replay::Recording;
 use crate::schema::Workload;
-use crate::workload::{Gaps, Mutability, Reader, Recipe, Sizes, WriteClass};
+use crate::workload::replay::PreparedLog;
+use crate::workload::{Gaps, MAX_OBJECTS, Mutability, Reader, Sizes, WorkloadPlan, WriteClass};
 use crate::yaml::Node;
 
-pub(crate) const MAX_OBJECTS: u32 = 10_000_000;
-/// More reads or writes than this would take weeks, and are surely a slip of a unit.
+/// The most reads, writes or timers in a run. More would take weeks, and surely come from a wrong
+/// unit.
 pub(super) const MAX_EVENTS: f64 = 1e10;
 const MAX_CLASSES: usize = 100;
 
@@ -26,12 +26,13 @@ pub(super) fn too_many(count: f64, what: &str) -> String {
     )
 }
 
-/// Servers take the pages in turn. A page's embedded objects follow it, on the same server.
+/// Makes the objects. Pages are assigned to the servers round-robin, and a page's embedded objects
+/// follow it on the same server.
 pub(super) fn objects(
     workload: &Workload,
     at: &Node,
     roles: &[Role],
-    log: Option<&Recording>,
+    log: Option<&PreparedLog>,
     seed: Seed,
 ) -> Result<Vec<Object>, Problem> {
     let count = workload.objects.unwrap_or(1);
@@ -54,13 +55,13 @@ pub(super) fn objects(
         server: servers[(number / u64::from(per_page)) as usize % servers.len()],
         size: (log.and_then(|log| log.size(number as usize)))
             .unwrap_or_else(|| sizes.draw(&mut seed.numbered(number).stream())),
-        // Spread evenly, so that the share holds among popular and unpopular objects alike.
+        // Perishable objects are spread evenly, so that their share is the same at any popularity.
         perishable: share.of(number + 1) > share.of(number),
     };
     Ok((0..count.into()).map(object).collect())
 }
 
-/// Each object's time to make, drawn evenly on a logarithmic scale.
+/// Draws the time that the server takes to make each object, uniformly on a logarithmic scale.
 pub(super) fn costs(
     workload: &Workload,
     at: &Node,
@@ -79,15 +80,16 @@ pub(super) fn costs(
         .collect())
 }
 
-pub(super) fn recipe(
+/// Checks the keys that say when objects are read and written, and lists the readers.
+pub(super) fn workload_plan(
     workload: &Workload,
     at: &Node,
-    cast: &Cast<'_>,
+    agents: &AgentTable<'_>,
     graph: &Graph,
-    log: Option<Arc<Recording>>,
+    log: Option<Arc<PreparedLog>>,
     duration: Span,
     seed: Seed,
-) -> Result<Recipe, Problem> {
+) -> Result<WorkloadPlan, Problem> {
     let objects = workload.objects.unwrap_or(1);
     let check = |gaps: &Gaps, sources: f64, at: &Node| {
         gaps.check().map_err(|why| at.problem(why))?;
@@ -128,10 +130,12 @@ pub(super) fn recipe(
     };
     let common = workload.reads.clone().map(Arc::new);
     let is_reader = |id: &NodeId| {
-        cast.reads[id.index()].is_some() || matches!(cast.roles[id.index()], Role::Client { .. })
+        agents.reads[id.index()].is_some()
+            || matches!(agents.roles[id.index()], Role::Client { .. })
     };
-    let clients: Vec<NodeId> = (0..cast.roles.len() as u32).map(NodeId).filter(is_reader).collect();
-    // Spread evenly, so that equal parts of a hierarchy have equal numbers.
+    let clients: Vec<NodeId> =
+        (0..agents.roles.len() as u32).map(NodeId).filter(is_reader).collect();
+    // Active clients are spread evenly, so that equal parts of a hierarchy have equal numbers.
     let share = workload.active.unwrap_or(Ratio::ALL);
     let active = clients.into_iter().zip(0..).filter(|&(_, n)| share.of(n + 1) > share.of(n));
     let clients: Vec<NodeId> = active.map(|(client, _)| client).collect();
@@ -143,17 +147,17 @@ pub(super) fn recipe(
     }
     let (mut readers, mut reads) = (Vec::new(), 0.0);
     for client in clients {
-        let own = &cast.reads[client.index()];
+        let own = &agents.reads[client.index()];
         if let Some(gaps) = own {
-            check(gaps, 1.0, cast.members[client.index()].node.key("reads"))?;
+            check(gaps, 1.0, agents.members[client.index()].node.key("reads"))?;
         }
         let Some(gaps) = own.clone().or(common.clone()) else {
             return at.fail("the key `reads` is missing; write it like `reads: {poisson: 2min}`");
         };
-        let users = cast.users.get(&client).copied().unwrap_or(1);
+        let users = agents.users.get(&client).copied().unwrap_or(1);
         reads += gaps.expected(duration) * f64::from(users) * f64::from(workload.embedded + 1);
         if reads > MAX_EVENTS {
-            let at = if own.is_some() { &cast.members[client.index()].node } else { at };
+            let at = if own.is_some() { &agents.members[client.index()].node } else { at };
             return at.key("reads").fail(too_many(reads, "events or more"));
         }
         let first = seed.named("reads").named(graph.name(client));
@@ -172,7 +176,7 @@ pub(super) fn recipe(
         let message = format!("{readers} readers cannot each have their own among {pages} pages");
         return at.key("locality").fail(message);
     }
-    Ok(Recipe {
+    Ok(WorkloadPlan {
         end: duration.into(),
         readers,
         writes,

@@ -7,24 +7,27 @@ use stalebed_types::{NodeId, Seed};
 
 use super::geography::point;
 use super::import::{Importer, keys};
+use super::names::{find, pair};
 use super::wiring::Builder;
 use crate::error::{Problem, suggestion};
-use crate::names::{expand, find, pair};
+use crate::ranges::expand;
 use crate::schema::Placement;
 use crate::yaml::Node;
 
 /// How many agents of a range have their sites printed.
-const TOLD: usize = 6;
+const MAX_LISTED: usize = 6;
 
-struct Seating<'a> {
+/// Chooses the sites for the entries of `place`.
+struct SiteChooser<'a> {
     importer: &'a Importer<'a>,
     placer: Placer<'a>,
+    /// Each site's index, by its id in the file.
     by_id: HashMap<&'a str, usize>,
-    /// Each placed agent's site, by its name.
+    /// The site of each agent that has been placed, by the agent's name.
     placed: HashMap<String, usize>,
 }
 
-/// `agents` is how many nodes are agents.
+/// Links each agent in `place` to its site. `agents` is the number of agents in the graph.
 pub(super) fn place(
     importer: &Importer<'_>,
     agents: usize,
@@ -33,14 +36,14 @@ pub(super) fn place(
     let (topology, at) = (&*importer.topology, importer.at.key("place"));
     let placer = Placer::new(topology, |link| importer.weight(link, builder.defaults));
     let by_id = topology.sites.iter().map(|site| site.id.as_str()).zip(0..).collect();
-    let mut seating = Seating { importer, placer, by_id, placed: HashMap::new() };
+    let mut chooser = SiteChooser { importer, placer, by_id, placed: HashMap::new() };
     for (member, placement) in at.members().iter().zip(importer.keys.place.values()) {
         let at = &member.node;
         let ids = find(builder.graph, &member.key, at)?;
         let names = Vec::from_iter(ids.iter().map(|&id| builder.graph.name(id).to_owned()));
         for (id, name) in ids.iter().zip(&names) {
             if id.index() >= agents {
-                return at.fail(format!("`{name}` is no agent; write it as `AGENT: SITE`"));
+                return at.fail(format!("`{name}` is not an agent; write it as `AGENT: SITE`"));
             }
             if importer.by_name.contains_key(name) {
                 return at
@@ -51,30 +54,31 @@ pub(super) fn place(
         for (key, shaping) in [("link", link), ("up", up), ("down", down)] {
             builder.check(shaping, at.key(key))?;
         }
-        let sites = seating.choose(placement, &names, at)?;
-        let told = names.iter().zip(&sites).take(TOLD);
-        let told = told.map(|(name, &site)| format!("{name} at {}", topology.sites[site].name));
-        let more = (ids.len() > TOLD).then(|| format!("and {} more", ids.len() - TOLD));
-        builder.wiring.notes.push(format!("  {}", Vec::from_iter(told.chain(more)).join(", ")));
+        let sites = chooser.choose(placement, &names, at)?;
+        let listed = names.iter().zip(&sites).take(MAX_LISTED);
+        let listed = listed.map(|(name, &site)| format!("{name} at {}", topology.sites[site].name));
+        let more = (ids.len() > MAX_LISTED).then(|| format!("and {} more", ids.len() - MAX_LISTED));
+        builder.wiring.notes.push(format!("  {}", Vec::from_iter(listed.chain(more)).join(", ")));
 
-        let mut ways = HashMap::new();
+        let mut by_site = HashMap::new();
         for ((id, name), site) in ids.into_iter().zip(names).zip(sites) {
-            if seating.placed.insert(name, site).is_some() {
+            if chooser.placed.insert(name, site).is_some() {
                 return at.fail(format!("`{}` is placed twice", builder.graph.name(id)));
             }
             let [from_agent, to_agent] = topology.sites[site].access;
-            let ways = ways.entry(site).or_insert_with(|| {
+            let directions = by_site.entry(site).or_insert_with(|| {
                 let directions = [(up, from_agent), (down, to_agent)];
-                directions.map(|(own, file)| builder.way(&own.over(link).over(&keys(file))))
+                directions.map(|(own, file)| builder.direction(&own.over(link).over(&keys(file))))
             });
             let router = builder.graph.add_node(&topology.sites[site].name);
-            builder.connect(id, router, ways.each_ref(), at)?;
+            builder.connect(id, router, directions.each_ref(), at)?;
         }
     }
     Ok(())
 }
 
-impl Seating<'_> {
+impl SiteChooser<'_> {
+    /// Returns the index of a site for each of `agents`.
     fn choose(
         &self,
         keys: &Placement,
@@ -100,7 +104,7 @@ impl Seating<'_> {
         chosen.map_err(|why| at.problem(why))
     }
 
-    /// The named sites, shared out among `agents` as any two ranges are.
+    /// Assigns the named sites to so many `agents`, in equal blocks as when two ranges pair up.
     fn share(&self, patterns: &[String], agents: usize, at: &Node) -> Result<Vec<usize>, Problem> {
         let mut sites = Vec::new();
         for (index, pattern) in patterns.iter().enumerate() {
@@ -116,21 +120,23 @@ impl Seating<'_> {
         Ok(pairs.into_iter().map(|(_, site)| site.index()).collect())
     }
 
-    /// A site's name, a placed agent's, or `#` and an id.
+    /// Looks up a site by its name, by the name of an agent placed there, or by `#` and its id.
     fn site(&self, name: &str) -> Result<usize, String> {
         let sites = &self.importer.topology.sites;
         let by_id = || self.by_id.get(name.strip_prefix('#')?).copied();
         let known = self.importer.by_name.get(name).or(self.placed.get(name)).copied();
         known.or_else(by_id).ok_or_else(|| {
             let names = sites.iter().map(|site| site.name.as_str());
-            let is_twin =
+            let is_namesake =
                 |other: &&str| other.strip_prefix(name).is_some_and(|id| id.starts_with('#'));
-            match Vec::from_iter(names.clone().filter(is_twin).take(10)) {
-                twins if twins.is_empty() => format!(
-                    "`{name}` is no site, and no agent that is placed above; {}",
+            match Vec::from_iter(names.clone().filter(is_namesake).take(10)) {
+                namesakes if namesakes.is_empty() => format!(
+                    "`{name}` is neither a site nor an agent placed above; {}",
                     suggestion(name, names.take(10_000))
                 ),
-                twins => format!("several sites are `{name}`; choose from {}", twins.join(", ")),
+                namesakes => {
+                    format!("several sites are `{name}`; choose from {}", namesakes.join(", "))
+                }
             }
         })
     }

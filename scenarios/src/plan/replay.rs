@@ -6,23 +6,24 @@ use stalebed_protocols::Protocol;
 use stalebed_types::{Ratio, Span};
 
 use crate::error::Problem;
-use crate::replay::{Account, LogKeys, Recording, Shelf, Writes};
 use crate::schema::{Agent, File};
-use crate::workload::{Gaps, MAX_SIZE, Popularity};
+use crate::workload::replay::{Account, LogCache, PreparedLog, Writes};
+use crate::workload::{Gaps, LogKeys, MAX_SIZE, Popularity};
 use crate::yaml::Node;
 
 /// The keys of `workload` that shape generated reads.
 pub(crate) const REPLACED: [&str; 4] = ["objects", "popularity", "locality", "embedded"];
-/// What `writes: auto` comes to, if the log shows none.
+/// The writes that `writes: auto` falls back on if the log shows none.
 const USUAL_WRITES: Gaps = Gaps::Poisson(Span::from_secs(86_400));
 
-/// Reads the log, if there is one, and leaves in `file` the keys that follow from it.
+/// Reads the log that `workload.reads` names, if any, and rewrites `file` to match it: the objects,
+/// the readers, the writes and the duration.
 pub(super) fn load(
     file: &mut File,
     root: &Node,
-    shelf: &Shelf,
+    cache: &LogCache,
     warnings: &mut Vec<Problem>,
-) -> Result<Option<Arc<Recording>>, Problem> {
+) -> Result<Option<Arc<PreparedLog>>, Problem> {
     let (workload, at) = (&mut file.workload, root.key("workload"));
     let Some(Gaps::Log(keys)) = workload.reads.take_if(|reads| matches!(reads, Gaps::Log(_)))
     else {
@@ -46,7 +47,7 @@ pub(super) fn load(
         }
         _ => Writes::Model,
     };
-    let log = shelf.get(&keys, &writes).map_err(|why| Problem::aside(why.to_string()))?;
+    let log = cache.get(&keys, &writes).map_err(|why| Problem::in_other_file(why.to_string()))?;
     for unmet in log.unmet(matches!(workload.writes, Some(Gaps::Logged))) {
         let problem = unmet.keys.iter().fold(at, |node, key| node.key(key)).problem(unmet.why);
         // Only a stored run or sweep has a digest, and it must go on repeating as it was stored.
@@ -55,7 +56,7 @@ pub(super) fn load(
             None => return Err(problem),
         }
     }
-    if let Some((key, why)) = log.flaw() {
+    if let Some((key, why)) = log.why_unfit() {
         return at.key(key).fail(why);
     }
     match (&writes, &log.writes) {
@@ -66,7 +67,7 @@ pub(super) fn load(
 
     for member in at.members().iter().filter(|member| REPLACED.contains(&member.key.as_str())) {
         let message = format!("`{}` has no effect, as the log decides what is read", member.key);
-        warnings.push(Problem::new(&member.place, message));
+        warnings.push(member.problem(message));
     }
     (workload.reads, workload.objects) = (Some(Gaps::Logged), Some(log.objects()));
     (workload.popularity, workload.locality) = (Popularity::Uniform, Ratio::ZERO);
@@ -95,37 +96,30 @@ fn check(keys: &LogKeys, at: &Node) -> Result<(), Problem> {
     let is_both = |method: &String| {
         keys.write_methods.iter().flatten().any(|other| other.eq_ignore_ascii_case(method))
     };
-    let cases = [
-        (keys.log.is_empty(), "log", "name a file, or a list of files".into()),
-        (is_odd(&keys.methods), "methods", "write a list, like [GET, HEAD]".into()),
-        (is_odd(&keys.write_methods), "write_methods", "write a list, like [PUT, POST]".into()),
-        (
-            keys.methods.iter().flatten().any(is_both),
-            "methods",
-            "a method cannot both read and write".into(),
-        ),
-        (keys.gap == Some(Span::ZERO), "gap", "the gap must be above zero".into()),
-        (keys.max_gap == Some(Span::ZERO), "max_gap", "the gap must be above zero".into()),
-        (
-            keys.max_size > Some(MAX_SIZE),
-            "max_size",
-            format!("an object can be at most {MAX_SIZE}"),
-        ),
-    ];
-    cases.into_iter().find(|case| case.0).map_or(Ok(()), |(_, key, why)| at.key(key).fail(why))
+    let (key, why) = match keys {
+        _ if keys.log.is_empty() => ("log", "name a file, or a list of files"),
+        _ if is_odd(&keys.methods) => ("methods", "write a list, like [GET, HEAD]"),
+        _ if is_odd(&keys.write_methods) => ("write_methods", "write a list, like [PUT, POST]"),
+        _ if keys.methods.iter().flatten().any(is_both) => {
+            ("methods", "a method cannot both read and write")
+        }
+        LogKeys { gap: Some(Span::ZERO), .. } => ("gap", "the gap must be above zero"),
+        LogKeys { max_gap: Some(Span::ZERO), .. } => ("max_gap", "the gap must be above zero"),
+        _ if keys.max_size <= Some(MAX_SIZE) => return Ok(()),
+        _ => ("max_size", &*format!("an object can be at most {MAX_SIZE}")),
+    };
+    at.key(key).fail(why)
 }
 
+/// Checks the keys of a separate log of writes.
 fn check_second(keys: &LogKeys, at: &Node) -> Result<(), Problem> {
     match at.members().iter().find(|member| LogKeys::FOR_READS.contains(&member.key.as_str())) {
-        Some(member) => {
-            let message = format!("`{}` belongs under `reads`", member.key);
-            Err(Problem::new(&member.place, message))
-        }
+        Some(member) => Err(member.problem(format!("`{}` belongs under `reads`", member.key))),
         None => check(keys, at),
     }
 }
 
-/// A stored scenario names the text that it ran.
+/// Checks that each log still has the digest that a stored scenario recorded for it.
 pub(super) fn check_digests(account: &Account, at: &Node) -> Result<(), Problem> {
     for (key, found) in account.digests() {
         if let Some(pinned) = at.key(key).get("digest").filter(|it| it.text() != Some(found)) {

@@ -10,6 +10,7 @@ use crate::error::Problem;
 use crate::schema::Workload;
 use crate::yaml::Node;
 
+/// Returns a warning for each such key.
 pub(super) fn keys(
     protocols: &IndexMap<String, Protocol>,
     common: &IndexMap<String, Arc<Common>>,
@@ -32,43 +33,31 @@ pub(super) fn keys(
     let is_routed = common.values().any(|common| common.routing.is_some());
     let has_routers =
         deployment.agents.iter().any(|it| matches!(it, Role::Director | Role::Resolver));
-    let at = root.key("workload");
-    let cases = [
-        (
-            workload.perishable.is_some() && !is_marked,
-            at.key("perishable"),
-            "`perishable` has no effect without `service: marked`",
-        ),
-        (
-            workload.change.is_some() && !any(|settings| settings.delta),
-            at.key("change"),
-            "`change` has no effect without `delta: true`",
-        ),
-        (
-            is_demanded && !is_offered,
-            root.key("agents"),
-            "`demands` has no effect without `service: requested`",
-        ),
-        (
-            is_offered && !is_demanded,
-            root.key("protocols"),
-            "`service: requested` is a plain TTL unless a client `demands`",
-        ),
-        (
-            has_regions && !cooperates,
-            root.key("agents"),
-            "`region` and `tolerates` have no effect without `kind: cooperative-lease`",
-        ),
-        (
-            has_routers && !is_routed,
-            root.key("agents"),
-            "a director or a resolver has no effect without a protocol's `routing`",
-        ),
-    ];
+    let [at, agents, labels] = ["workload", "agents", "protocols"].map(|key| root.key(key));
+    let mut warnings = Vec::new();
+    let mut warn = |at: &Node, message: &str| warnings.push(at.problem(message));
+    if workload.perishable.is_some() && !is_marked {
+        warn(at.key("perishable"), "`perishable` has no effect without `service: marked`");
+    }
+    if workload.change.is_some() && !any(|settings| settings.delta) {
+        warn(at.key("change"), "`change` has no effect without `delta: true`");
+    }
+    if is_demanded && !is_offered {
+        warn(agents, "`demands` has no effect without `service: requested`");
+    }
+    if is_offered && !is_demanded {
+        warn(labels, "`service: requested` is a plain TTL unless a client `demands`");
+    }
+    if has_regions && !cooperates {
+        warn(agents, "`region` and `tolerates` have no effect without `kind: cooperative-lease`");
+    }
+    if has_routers && !is_routed {
+        warn(agents, "a director or a resolver has no effect without a protocol's `routing`");
+    }
     let own = protocols.iter().filter_map(|(label, protocol)| {
         let idle = protocol.idle_key()?;
         Some(root.key("protocols").key(label).key(idle.key).problem(idle.why))
     });
-    let cases = cases.into_iter().filter(|case| case.0);
-    cases.map(|(_, at, message)| at.problem(message)).chain(own).collect()
+    warnings.extend(own);
+    warnings
 }

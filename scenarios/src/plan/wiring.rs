@@ -1,4 +1,4 @@
-//! From a link's keys to its settings, and its place in the graph.
+//! Turning link keys into the emulator's settings, and adding the links to the graph.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,39 +7,41 @@ use stalebed_emulator::{LinkChange, LinkSettings, MAX_PAYLOAD, Trace};
 use stalebed_topology::{Graph, LinkId};
 use stalebed_types::{NodeId, Rate, Ratio, Span};
 
-use crate::bounds::MAX_LINKS;
+use super::bounds::MAX_LINKS;
+use super::inputs::Inputs;
 use crate::error::Problem;
-use crate::inputs::Inputs;
 use crate::schema::Shaping;
 use crate::yaml::Node;
 
-/// Counted for each direction of each link.
+/// The most scheduled changes, counted for each direction of each link.
 const MAX_CHANGES: usize = 1_000_000;
 
+/// The parts of a plan that come from the `network` block, other than the graph.
 #[derive(Default)]
 pub(super) struct Wiring {
-    /// By link id.
+    /// The settings of each link direction, by link id.
     pub links: Vec<Arc<LinkSettings>>,
     pub changes: Vec<(LinkId, LinkChange)>,
     /// What was read from a topology's file and assumed about it, and where agents were placed.
     pub notes: Vec<String>,
 }
 
-/// One direction of a link, or of many alike.
-pub(super) struct Way {
+/// The settings for one direction of a link, which many links may share.
+pub(super) struct Direction {
     settings: Arc<LinkSettings>,
     changes: Vec<LinkChange>,
-    /// The delay that routes go by.
+    /// The delay by which routing compares this link with others.
     weight: Span,
 }
 
-impl Way {
-    /// Makes routes take it for so much longer than it is.
-    pub fn with_toll(self, toll: Span) -> Self {
-        Self { weight: self.weight + toll, ..self }
+impl Direction {
+    /// Makes routing treat the link as slower by `penalty`. Packets are not delayed by it.
+    pub fn with_penalty(self, penalty: Span) -> Self {
+        Self { weight: self.weight + penalty, ..self }
     }
 }
 
+/// Adds links to the graph, and collects their settings.
 pub(super) struct Builder<'a> {
     pub graph: &'a mut Graph,
     pub wiring: Wiring,
@@ -47,34 +49,34 @@ pub(super) struct Builder<'a> {
     pub duration: Span,
     pub warnings: &'a mut Vec<Problem>,
     pub inputs: &'a mut Inputs,
-    /// Whether that has been warned of.
+    /// Whether the warning that a jitter exceeds its delay has been given.
     pub has_wide_jitter: bool,
-    /// By path.
+    /// The traces that [`Self::check`] has read, by path.
     pub traces: HashMap<String, Arc<Trace>>,
 }
 
 impl Builder<'_> {
-    /// These keys, over the defaults.
-    pub fn way(&self, keys: &Shaping) -> Way {
+    /// Makes the settings for one direction from `keys`, with the defaults for those not given.
+    pub fn direction(&self, keys: &Shaping) -> Direction {
         let keys = keys.over(self.defaults);
         let settings = settings(&keys, keys.trace.as_ref().map(|path| self.traces[path].clone()));
         let (weight, changes) = (settings.delay, keys.changes.unwrap_or_default());
-        Way { settings: Arc::new(settings), changes, weight }
+        Direction { settings: Arc::new(settings), changes, weight }
     }
 
     pub fn connect(
         &mut self,
         a: NodeId,
         b: NodeId,
-        ways: [&Way; 2],
+        directions: [&Direction; 2],
         at: &Node,
     ) -> Result<(), Problem> {
-        let forward = self.graph.connect(a, b, ways.map(|way| way.weight));
-        for (link, way) in [forward, forward.reverse()].into_iter().zip(ways) {
-            self.wiring.links.push(way.settings.clone());
-            self.wiring.changes.extend(way.changes.iter().map(|&change| (link, change)));
+        let forward = self.graph.connect(a, b, directions.map(|direction| direction.weight));
+        for (link, direction) in [forward, forward.reverse()].into_iter().zip(directions) {
+            self.wiring.links.push(direction.settings.clone());
+            self.wiring.changes.extend(direction.changes.iter().map(|&change| (link, change)));
         }
-        if ways.iter().any(|way| way.settings.jitter > way.settings.delay)
+        if directions.iter().any(|direction| direction.settings.jitter > direction.settings.delay)
             && !std::mem::replace(&mut self.has_wide_jitter, true)
         {
             let message = "the jitter exceeds the delay; no packet can arrive early, so the mean \
@@ -90,7 +92,7 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Also reads its trace, so it must come before [`Self::way`].
+    /// Checks link keys, and reads their trace. It must be called before [`Self::direction`].
     pub fn check(&mut self, shaping: &Shaping, at: &Node) -> Result<(), Problem> {
         let check_rate = |rate: Option<Rate>, at: &Node| match rate {
             Some(Rate::ZERO) => {
@@ -101,7 +103,7 @@ impl Builder<'_> {
         check_rate(shaping.rate, at)?;
         if let Some(path) = &shaping.trace {
             if shaping.rate.is_some() {
-                return at.key("trace").fail("a trace stands in place of `rate`; give only one");
+                return at.key("trace").fail("a trace replaces `rate`; give only one");
             }
             let trace = self.inputs.trace(path).map_err(|why| at.key("trace").problem(why))?;
             self.traces.insert(path.clone(), trace);

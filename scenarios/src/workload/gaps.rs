@@ -6,15 +6,14 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{Random, Span, Time};
 
-use super::pareto;
-use crate::replay::LogKeys;
+use super::log_keys::LogKeys;
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Gaps {
     /// Exponential gaps with this mean.
     Poisson(Span),
-    /// Gaps drawn evenly between two lengths.
+    /// Gaps drawn uniformly between two lengths.
     Uniform(Span, Span),
     /// Heavy-tailed gaps: the closer the shape is to 1, the heavier.
     Pareto {
@@ -30,18 +29,19 @@ pub(crate) enum Gaps {
     },
     /// Equal gaps, from a random phase.
     Fixed(Span),
-    /// Exactly this many, at times drawn evenly over the run.
+    /// Exactly this many events, at times drawn uniformly over the run.
     Count(u64),
-    /// At these times.
+    /// Events at exactly these times.
     At(Vec<Span>),
     Never,
-    /// For an agent, its share of the log's reads. For writes, those that the log has.
+    /// For an agent's reads, its share of the log's reads. For writes, the write requests in the
+    /// log.
     Logged,
     /// A write wherever the log shows that an object's size has changed.
     SizeChanges,
-    /// The log's writes, or else its size changes, or else one a day.
+    /// The log's write requests, or else its size changes, or else one write a day to each object.
     Auto,
-    /// As an access log has them.
+    /// The events of an access log.
     #[schemars(untagged)]
     Log(Box<LogKeys>),
 }
@@ -77,7 +77,8 @@ impl Gaps {
         }
     }
 
-    /// The time of event number `done`, given that of the one before, if it comes before `end`.
+    /// Draws the time of the event after `done` others, the last of which was at `last`. Returns
+    /// `None` if there is no such event before `end`.
     pub fn next(&self, done: u64, last: Time, end: Time, random: &mut Random) -> Option<Time> {
         let gap = match *self {
             Self::Poisson(mean) => exponential(mean, random),
@@ -91,7 +92,7 @@ impl Gaps {
             }
             Self::Fixed(gap) if done == 0 => Span::from_nanos(random.random_range(0..gap.nanos())),
             Self::Fixed(gap) => gap,
-            // The least of the remaining draws, so that none need be stored.
+            // This draws the earliest of the remaining times directly, so that none need be stored.
             Self::Count(count) if done < count => {
                 let share = -(-random.sample::<f64, _>(Exp1) / (count - done) as f64).exp_m1();
                 let room = end.since(last) - Span::from_nanos(1);
@@ -117,4 +118,9 @@ impl Gaps {
 
 pub(crate) fn exponential(mean: Span, random: &mut Random) -> Span {
     mean.scaled(random.sample(Exp1))
+}
+
+/// A Pareto variate with mean 1.
+pub(super) fn pareto(shape: f64, random: &mut Random) -> f64 {
+    (shape - 1.0) / shape * (random.sample::<f64, _>(Exp1) / shape).exp()
 }

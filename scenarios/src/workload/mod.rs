@@ -1,24 +1,28 @@
 //! The reads and writes of a run, drawn as they are needed.
 //!
-//! Each client and each object has a random stream of its own, so adding one disturbs no other.
+//! Each client and each object has a random stream of its own, so adding one changes no other's
+//! times.
 
 mod gaps;
+mod log_keys;
 mod mutability;
+pub(crate) mod replay;
 mod sizes;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use gaps::{Gaps, exponential};
+pub(crate) use log_keys::LogKeys;
 pub(crate) use mutability::{Mutability, WriteClass};
 use rand::RngExt;
-use rand_distr::{Exp1, Zipf};
+use rand_distr::Zipf;
 use schemars::JsonSchema;
 use serde::Deserialize;
-pub(crate) use sizes::{MAX_SIZE, Sizes};
+pub(crate) use sizes::{MAX_OBJECTS, MAX_SIZE, Sizes};
 use stalebed_types::{EventQueue, NodeId, ObjectId, Random, Ratio, Seed, Time};
 
-use crate::replay::{Cue, Playback, Recording, reader_of};
+use self::replay::{LoggedDemand, PreparedLog, ScheduleReader, reader_of};
 
 /// Which page a read is for.
 #[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
@@ -26,7 +30,7 @@ use crate::replay::{Cue, Playback, Recording, reader_of};
 pub(crate) enum Popularity {
     #[default]
     Uniform,
-    /// Page n, from 1, is read in proportion to n to the minus this.
+    /// The exponent s of Zipf's law: page n, counted from 1, is read in proportion to 1/n^s.
     Zipf(f64),
 }
 
@@ -51,28 +55,24 @@ impl Popularity {
     }
 }
 
-/// A Pareto variate with mean 1.
-fn pareto(shape: f64, random: &mut Random) -> f64 {
-    (shape - 1.0) / shape * (random.sample::<f64, _>(Exp1) / shape).exp()
-}
-
-/// A checked description of a workload.
+/// The checked parameters from which a [`Workload`] is generated.
 #[derive(Debug)]
-pub(crate) struct Recipe {
+pub(crate) struct WorkloadPlan {
     pub end: Time,
     pub readers: Vec<Reader>,
     pub writes: Mutability,
     pub write_seed: Seed,
     pub objects: u32,
-    /// A page and the objects embedded in it.
+    /// The number of objects in a page, counting the page itself and those embedded in it.
     pub per_page: u32,
     pub popularity: Popularity,
     /// The share of reads that go to a page of the reader's own.
     pub locality: Ratio,
-    /// It has all the reads, and perhaps the writes.
-    pub log: Option<Arc<Recording>>,
+    /// The log that gives all the reads and perhaps the writes, in a replay.
+    pub log: Option<Arc<PreparedLog>>,
 }
 
+/// A source of reads: a client, or one user of a cache that reads for itself.
 #[derive(Debug)]
 pub(crate) struct Reader {
     pub client: NodeId,
@@ -81,6 +81,7 @@ pub(crate) struct Reader {
     pub seed: Seed,
 }
 
+/// A read or a write that the workload asks for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Demand {
     /// A client reads a page and its embedded objects, all at once. A cache may read for
@@ -95,37 +96,38 @@ pub enum Demand {
     },
 }
 
-/// An object's writes or a client's reads.
+/// The state of drawing one object's writes or one reader's reads.
 struct Source {
     random: Random,
     done: u64,
     next: Option<Time>,
 }
 
-/// Yields each demand with its time. At equal times, writes come first.
+/// An iterator over a run's reads and writes, with their times. At equal times, writes come first.
 pub struct Workload {
-    recipe: Arc<Recipe>,
-    /// The objects, and then the readers.
+    recipe: Arc<WorkloadPlan>,
+    /// A source for each object, followed by one for each reader.
     sources: Vec<Source>,
+    /// The index of each source, at the time of its next event.
     turns: EventQueue<usize>,
-    playback: Option<Playback>,
+    replay: Option<ScheduleReader>,
 }
 
 impl Workload {
-    pub(crate) fn new(recipe: Arc<Recipe>) -> Self {
+    pub(crate) fn new(recipe: Arc<WorkloadPlan>) -> Self {
         let writers = (0..recipe.objects.into()).map(|object| recipe.write_seed.numbered(object));
         let seeds = writers.chain(recipe.readers.iter().map(|reader| reader.seed));
         let sources =
             seeds.map(|seed| Source { random: seed.stream(), done: 0, next: None }).collect();
-        let playback = recipe.log.as_ref().map(|log| log.play(recipe.end));
-        let mut workload = Self { recipe, sources, turns: EventQueue::default(), playback };
+        let replay = recipe.log.as_ref().map(|log| log.start(recipe.end));
+        let mut workload = Self { recipe, sources, turns: EventQueue::default(), replay };
         (0..workload.sources.len()).for_each(|source| workload.advance(source, Time::START));
         workload
     }
 
     /// When the next demand is due.
     pub fn due(&self) -> Option<Time> {
-        match (self.drawn_due(), self.playback.as_ref().and_then(Playback::due)) {
+        match (self.drawn_due(), self.replay.as_ref().and_then(ScheduleReader::due)) {
             (Some(drawn), Some(logged)) => Some(drawn.min(logged)),
             (drawn, logged) => drawn.or(logged),
         }
@@ -133,7 +135,7 @@ impl Workload {
 
     /// When `object` is next written.
     pub fn next_write(&self, object: ObjectId) -> Time {
-        let logged = self.playback.as_ref().and_then(|playback| playback.next_write(object));
+        let logged = self.replay.as_ref().and_then(|replay| replay.next_write(object));
         logged.or(self.sources[object.index()].next).unwrap_or(Time::NEVER)
     }
 
@@ -142,10 +144,10 @@ impl Workload {
     }
 
     fn next_logged(&mut self) -> Option<(Time, Demand)> {
-        let (at, cue) = self.playback.as_mut()?.next()?;
-        let demand = match cue {
-            Cue::Write { object } => Demand::Write { object },
-            Cue::Read { object, client } => {
+        let (at, logged) = self.replay.as_mut()?.next()?;
+        let demand = match logged {
+            LoggedDemand::Write { object } => Demand::Write { object },
+            LoggedDemand::Read { object, client } => {
                 let readers = &self.recipe.readers;
                 let Reader { client, user, .. } = readers[reader_of(client, readers.len())];
                 Demand::Read { client, user, objects: object.0..object.0 + 1 }
@@ -154,6 +156,7 @@ impl Workload {
         Some((at, demand))
     }
 
+    /// Draws the next time of the source at `index`, whose last event was at `last`.
     fn advance(&mut self, index: usize, last: Time) {
         let gaps = match self.recipe.reader(index) {
             Some(reader) => &reader.gaps,
@@ -168,13 +171,13 @@ impl Workload {
     }
 }
 
-impl Recipe {
+impl WorkloadPlan {
     fn reader(&self, source: usize) -> Option<&Reader> {
         self.readers.get(source.checked_sub(self.objects as usize)?)
     }
 
-    /// The pages are dealt out to the readers in turn. A local read goes to the reader's page in
-    /// the same round as the one drawn, which is about as popular.
+    /// Draws the page for a read. Pages belong to the readers round-robin. A local read goes to the
+    /// reader's own page in the same round as the one drawn, which is about as popular.
     fn page(&self, source: usize, random: &mut Random) -> u32 {
         let (pages, readers) = (self.objects / self.per_page, self.readers.len() as u32);
         let drawn = self.popularity.draw(pages, random);
@@ -198,7 +201,8 @@ impl Iterator for Workload {
         let demand = match self.recipe.reader(index) {
             None => Demand::Write { object: ObjectId(index as u32) },
             Some(reader) => {
-                // A stream apart from the times, so that changing the objects leaves those alone.
+                // Pages have their own random stream, so that changing the objects does not change
+                // the times.
                 let mut random = reader.seed.numbered(self.sources[index].done).stream();
                 let first = self.recipe.page(index, &mut random) * per_page;
                 let objects = first..first + per_page;

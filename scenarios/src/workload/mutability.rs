@@ -1,10 +1,10 @@
-//! Classes of objects that are written at different rates (ninan03 §5.1.2).
+//! Classes of objects that are written at different rates (Ninan et al., §5.1.2).
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{ObjectId, Ratio, Seed};
 
-use super::Gaps;
+use super::gaps::Gaps;
 
 /// 2⁶⁴ divided by the golden ratio.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -37,8 +37,9 @@ impl Mutability {
         &self.classes
     }
 
-    /// Steps of the golden ratio keep the shares true within any run of objects, and so among the
-    /// popular and the unpopular alike. The seed decides where the steps begin.
+    /// Returns the write times of an object's class. Objects are assigned in steps of the golden
+    /// ratio, which keeps the shares true in any range of ids, and so at any popularity. The seed
+    /// sets the first step.
     pub fn of(&self, object: ObjectId) -> &Gaps {
         let point = GOLDEN.wrapping_mul(object.0.into()).wrapping_add(self.seed.0);
         let mut rest = point as f64 / 2f64.powi(64);

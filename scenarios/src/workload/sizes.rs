@@ -1,4 +1,4 @@
-//! How large the objects are. An object keeps its size through every write.
+//! How many objects there may be, and how large they are. An object keeps its size through every write.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -6,9 +6,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{Random, Size};
 
-use super::pareto;
+use super::gaps::pareto;
 
-/// Pages are real bytes, which every cache on the way holds in memory.
+pub(crate) const MAX_OBJECTS: u32 = 10_000_000;
+/// The largest object. Pages are real bytes, which every cache that stores them holds in memory.
 pub(crate) const MAX_SIZE: Size = Size::from_bytes(16 << 20);
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -16,7 +17,8 @@ pub(crate) const MAX_SIZE: Size = Size::from_bytes(16 << 20);
 pub(crate) enum Sizes {
     Fixed(Size),
     Uniform(Size, Size),
-    /// `sigma` is the standard deviation of the size's natural logarithm.
+    /// A log-normal distribution, where `sigma` is the standard deviation of the size's natural
+    /// logarithm.
     Lognormal {
         median: Size,
         sigma: f64,
@@ -49,7 +51,7 @@ impl Sizes {
         }
     }
 
-    /// A tail is cut off at the largest size.
+    /// Draws one size, which is at most [`MAX_SIZE`].
     pub fn draw(&self, random: &mut Random) -> Size {
         let scaled =
             |size: Size, by: f64| Size::from_bytes((size.bytes() as f64 * by).round() as u64);

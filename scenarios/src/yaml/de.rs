@@ -1,15 +1,14 @@
-//! From the tree to typed values, giving each error the closest place.
+//! Deserializing the YAML tree into typed values, with the most exact place for each error.
 
-use std::fmt;
 use std::str::FromStr;
 
 use serde::de::value::StrDeserializer;
 use serde::de::{
     DeserializeSeed, Deserializer, EnumAccess, Error, MapAccess, SeqAccess, VariantAccess, Visitor,
 };
-use serde::forward_to_deserialize_any;
+use serde::{Deserialize, forward_to_deserialize_any};
 
-use super::{Member, Node, Value};
+use super::tree::{Member, Node, Value};
 use crate::error::{Place, Problem};
 
 /// Enums whose variant is named by one key among its settings.
@@ -19,27 +18,13 @@ pub(crate) const SHORTHANDS: [(&str, &str); 2] = [("Sizes", "fixed"), ("Placemen
 /// Enums with a variant whose settings stand beside its name, like `{log: a.csv, gap: 1s}`.
 const INLINE: [(&str, &str); 1] = [("Gaps", "log")];
 
-/// Reads free text, whose key may stand without a value. Anywhere else that is taken for a slip.
+/// Deserializes free text, whose key may have no value. For any other key that is an error.
 pub(crate) fn text_or_nothing<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
-    struct Text;
-
-    impl Visitor<'_> for Text {
-        type Value = String;
-
-        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-            f.write_str("text; put it in quotes")
-        }
-
-        fn visit_str<E>(self, text: &str) -> Result<String, E> {
-            Ok(text.to_owned())
-        }
-
-        fn visit_unit<E>(self) -> Result<String, E> {
-            Ok(String::new())
-        }
+    match serde_json::Value::deserialize(input)? {
+        serde_json::Value::String(text) => Ok(text),
+        serde_json::Value::Null => Ok(String::new()),
+        _ => Err(Error::custom("expected text; put it in quotes")),
     }
-
-    input.deserialize_any(Text)
 }
 
 impl Node {
@@ -115,7 +100,7 @@ impl<'de> Deserializer<'de> for &Node {
         visitor.visit_string(self.parsed("a single value")?)
     }
 
-    /// A key without a value is more often a slip than a wish for the default.
+    /// Treats a key without a value as an error, since that is seldom meant as the default.
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
         visitor.visit_some(self)
     }
@@ -215,8 +200,8 @@ impl<'de> Deserializer<'de> for &Node {
             (_, [first, second, ..], _) => {
                 let (a, b) = (&first.key, &second.key);
                 let message =
-                    format!("`{a}` and `{b}` cannot stand together; give one of {choices}");
-                return Err(Problem::new(&second.place, message));
+                    format!("`{a}` and `{b}` cannot be used together; give one of {choices}");
+                return Err(second.problem(message));
             }
             _ => return self.mismatch(&format!("one of {choices}")),
         })

@@ -1,117 +1,14 @@
-//! YAML as a tree that remembers where each value stands.
+//! YAML as a tree that remembers where each value was written.
 //!
-//! Serde's usual YAML reader forgets places once a value is read, and guesses types, so that a
+//! Serde's usual YAML reader forgets positions once a value is read, and guesses types, so that a
 //! label `no` or `1e3` changes its meaning. Here a scalar is text until a field asks for a type.
 
 mod de;
 mod parse;
 mod set;
-pub(crate) mod spaces;
+mod tree;
 
 pub(crate) use de::{SHORTHANDS, TAGS, text_or_nothing};
 pub(crate) use parse::parse;
-use serde::{Serialize, Serializer};
 pub(crate) use set::set;
-
-use crate::error::{Place, Problem};
-
-#[derive(Clone, Debug)]
-pub(crate) struct Node {
-    pub place: Place,
-    pub value: Value,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Value {
-    Null,
-    Scalar(String),
-    List(Vec<Node>),
-    Map(Vec<Member>),
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Member {
-    pub key: String,
-    pub place: Place,
-    pub node: Node,
-}
-
-impl Node {
-    pub fn members(&self) -> &[Member] {
-        match &self.value {
-            Value::Map(members) => members,
-            _ => &[],
-        }
-    }
-
-    pub fn members_mut(&mut self) -> &mut [Member] {
-        match &mut self.value {
-            Value::Map(members) => members,
-            _ => &mut [],
-        }
-    }
-
-    /// Moves the members with these keys into a mapping of their own.
-    pub fn take(&mut self, keys: &[&str]) -> Self {
-        let taken = match &mut self.value {
-            Value::Map(members) => {
-                members.extract_if(.., |member| keys.contains(&member.key.as_str())).collect()
-            }
-            _ => Vec::new(),
-        };
-        Self { place: self.place.clone(), value: Value::Map(taken) }
-    }
-
-    /// The value under `key`. Without one it is this node, the closest place to point at.
-    pub fn key(&self, key: &str) -> &Self {
-        self.get(key).unwrap_or(self)
-    }
-
-    /// The value under `key`, if there is one.
-    pub fn get(&self, key: &str) -> Option<&Self> {
-        self.members().iter().find(|member| member.key == key).map(|member| &member.node)
-    }
-
-    pub fn get_mut(&mut self, key: &str) -> Option<&mut Self> {
-        let member = self.members_mut().iter_mut().find(|member| member.key == key);
-        member.map(|member| &mut member.node)
-    }
-
-    pub fn text(&self) -> Option<&str> {
-        if let Value::Scalar(text) = &self.value { Some(text) } else { None }
-    }
-
-    /// The item at `index`, or this node.
-    pub fn item(&self, index: usize) -> &Self {
-        match &self.value {
-            Value::List(items) => items.get(index).unwrap_or(self),
-            _ => self,
-        }
-    }
-
-    pub fn problem(&self, message: impl Into<String>) -> Problem {
-        Problem::new(&self.place, message)
-    }
-
-    pub fn fail<T>(&self, message: impl Into<String>) -> Result<T, Problem> {
-        Err(self.problem(message))
-    }
-}
-
-/// A scalar is written as a number or a boolean only where that spells it the same.
-impl Serialize for Node {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        match &self.value {
-            Value::Null => out.serialize_unit(),
-            Value::Scalar(text) => {
-                let typed = serde_json::from_str::<serde_json::Value>(text).ok();
-                match typed.filter(|typed| typed.is_number() || typed.is_boolean()) {
-                    Some(typed) if format!("{typed}") == *text => typed.serialize(out),
-                    _ => out.serialize_str(text),
-                }
-            }
-            Value::List(items) => out.collect_seq(items),
-            Value::Map(members) => out.collect_map(members.iter().map(|m| (&m.key, &m.node))),
-        }
-    }
-}
+pub(crate) use tree::{Member, Node, Value};

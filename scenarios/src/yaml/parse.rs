@@ -1,20 +1,21 @@
-//! From text to a tree, with aliases and merge keys resolved.
+//! Parsing YAML text into a tree, with aliases and merge keys resolved.
 
 use std::collections::HashMap;
 
 use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
 
-use super::{Member, Node, Value};
+use super::tree::{Member, Node, Value};
 use crate::error::{Place, Problem};
 
 const MAX_DEPTH: usize = 32;
-/// Aliases of aliases grow exponentially, so what they copy is limited.
+/// The most values that aliases may copy. Aliases of aliases grow exponentially.
 const MAX_COPIED: usize = 1_000_000;
-/// The scanner may hold all of a file's tokens at once, and each has one of these or follows one.
+/// The punctuation that begins or precedes each YAML token. Its count is limited, because the
+/// scanner may hold all of a file's tokens at once.
 const MARKS: &[u8] = b",:[]{}?&*!\"'-";
 const MAX_MARKS: usize = 1_000_000;
 
-/// Reads one document. With `place`, every value is said to stand there.
+/// Parses one document. If `place` is given, every value gets it instead of its line and column.
 pub(crate) fn parse(text: &str, place: Option<&Place>) -> Result<Node, Problem> {
     if text.bytes().filter(|byte| MARKS.contains(byte)).nth(MAX_MARKS).is_some() {
         let message = format!(
@@ -74,12 +75,13 @@ impl<'a> Reader<'a> {
         let (value, anchor, tag) = match event {
             Event::Alias(anchor) => {
                 let Some(node) = self.anchors.get(&anchor).cloned() else {
-                    return fail("this alias stands inside the value that it names");
+                    return fail("this alias is inside the value that it names");
                 };
                 return self.count_copy(&node, &place, depth).map(|()| node);
             }
             Event::Scalar(text, style, anchor, tag) => {
-                // A no-break space at the edge of a bare name would make it another name, unseen.
+                // A no-break space at the edge of an unquoted name would invisibly make it another
+                // name.
                 let is_plain = style == ScalarStyle::Plain;
                 let text = if is_plain { text.trim() } else { &text };
                 let is_null = is_plain && matches!(text, "" | "~" | "null");
@@ -100,6 +102,7 @@ impl<'a> Reader<'a> {
         Ok(node)
     }
 
+    /// Charges a copy of `node` to the limits on aliases.
     fn count_copy(&mut self, node: &Node, alias: &Place, depth: usize) -> Result<(), Problem> {
         self.copied += 1;
         if self.copied > MAX_COPIED || depth > MAX_DEPTH {
@@ -134,7 +137,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// A key may have an anchor or be an alias, so that a range need be written only once.
+    /// Reads a mapping's key. It may have an anchor or be an alias, so that a range need be written
+    /// only once.
     fn key(&mut self, event: Event<'a>, place: &Place, depth: usize) -> Result<String, Problem> {
         let event = match event {
             // Trimming this could hide that the key is not indented as far as it seems to be.
@@ -173,7 +177,7 @@ impl<'a> Reader<'a> {
             if let Some(first) = places.insert(key.clone(), place.clone()) {
                 let first = match first {
                     Place::File { line, .. } => format!(", first on line {line}"),
-                    Place::Flag(_) | Place::Aside => String::new(),
+                    Place::Flag(_) | Place::OtherFile => String::new(),
                 };
                 let message = format!("duplicate key `{key}`{first}; keep one of the two");
                 return Err(Problem::new(&place, message));

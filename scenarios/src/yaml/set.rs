@@ -1,8 +1,9 @@
 //! Overrides: `KEY.PATH=VALUE` applied to the tree, before anything is checked.
 
-use super::{Member, Node, Value, parse};
+use super::parse::parse;
+use super::tree::{Member, Node, Value};
 use crate::error::{Place, Problem};
-use crate::names::Range;
+use crate::ranges::Range;
 
 /// Puts `value`, which is YAML, at `path`. `null` removes what is there.
 pub(crate) fn set(root: &mut Node, path: &str, value: &str, place: &Place) -> Result<(), Problem> {
@@ -41,7 +42,7 @@ fn put(node: &mut Node, path: &str, new: &Node) -> Result<(), String> {
             let index = key.parse().ok().filter(|&index: &usize| index < items.len());
             let count = items.len();
             let index = index
-                .ok_or(format!("`{key}` is no position in a list of {count}; the first is 0"))?;
+                .ok_or(format!("`{key}` is not a position in a list of {count}; the first is 0"))?;
             if removes {
                 items.remove(index);
                 return Ok(());
@@ -98,6 +99,7 @@ fn split<'a>(node: &Node, path: &'a str) -> (&'a str, Option<&'a str>) {
     (key, (!rest.is_empty()).then(|| rest.strip_prefix('.').unwrap_or(rest)))
 }
 
+/// Whether `pattern` is a range that contains `name`.
 fn is_among(name: &str, pattern: &str) -> bool {
     Range::parse(pattern).is_ok_and(|range| range.is_some_and(|range| range.contains(name)))
 }
@@ -110,11 +112,12 @@ fn children(node: &mut Node) -> Vec<&mut Node> {
     }
 }
 
+/// Whether there is a value at `path` below `node`.
 fn has(node: &Node, path: &str) -> bool {
     let (key, rest) = split(node, path);
     let child = match &node.value {
         Value::List(items) => key.parse().ok().and_then(|index: usize| items.get(index)),
-        _ => node.members().iter().find(|member| member.key == key).map(|member| &member.node),
+        _ => node.get(key),
     };
     child.is_some_and(|child| rest.is_none_or(|rest| has(child, rest)))
 }

@@ -5,9 +5,9 @@ use std::io;
 use std::path::PathBuf;
 
 use serde::Serialize;
+use stalebed_logs::{Format, Reading, Survey, Surveyor};
 use stalebed_results::format::{counted, number, seconds};
 use stalebed_results::{plain_table, printable};
-use stalebed_scenarios::logs::{Format, Reading, Survey, Surveyor};
 
 use crate::exit::{Failure, Result};
 

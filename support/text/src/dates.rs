@@ -1,7 +1,7 @@
 //! Dates and times, however they are spelled.
 //!
-//! `jiff` reads one known spelling at a time, and a file does not say which it has. So the parts are
-//! picked out here, and `jiff` does the calendar.
+//! `jiff` parses one known format at a time, and a file does not say which it uses. So the parts of
+//! a date are picked out here, and `jiff` does the calendar arithmetic.
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
@@ -24,7 +24,8 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-/// RFC 5322's zones and central Europe's, in hours. Most other abbreviations have two meanings.
+/// The offsets in hours of RFC 5322's zones and central Europe's. Most other abbreviations are
+/// ambiguous.
 const ZONES: [(&str, i32); 14] = [
     ("z", 0),
     ("ut", 0),
@@ -42,7 +43,7 @@ const ZONES: [(&str, i32); 14] = [
     ("cest", 2),
 ];
 
-/// What `01/02/2024` means.
+/// Whether the day or the month comes first in a date like `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum DayOrder {
@@ -52,7 +53,7 @@ pub enum DayOrder {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DateError {
-    #[error("is no time")]
+    #[error("is not a time")]
     Unreadable,
     #[error("may have the day or the month first")]
     Ambiguous,
@@ -61,9 +62,9 @@ pub enum DateError {
 /// Reads one file's times, as nanoseconds since 1970. A time without a zone is in UTC.
 #[derive(Clone, Debug, Default)]
 pub struct Dates {
-    /// Given, or learnt from the first date that can be read in only one way.
+    /// The order that the user gave, or that was learnt from the first unambiguous date.
     order: Option<DayOrder>,
-    /// A busy log has the same time on many lines in a row.
+    /// The last date and its value, cached because a busy log repeats one time on many lines.
     last: Option<(String, i64)>,
 }
 
@@ -72,7 +73,8 @@ impl Dates {
         Self { order, last: None }
     }
 
-    /// ISO 8601, the Common Log Format, HTTP's and C's dates, and what spreadsheets and Kibana write.
+    /// Parses a date in ISO 8601, the Common Log Format, HTTP's or C's format, or as spreadsheets
+    /// and Kibana write it.
     pub fn date(&mut self, text: &str) -> Result<i64, DateError> {
         if let Some((last, nanos)) = &self.last
             && last == text
@@ -87,18 +89,19 @@ impl Dates {
         Ok(nanos)
     }
 
-    /// A date, or a number of `unit`s, which are in nanoseconds. Without a unit the number is in
-    /// seconds, or in whichever of ms, µs and ns puts it before the year 5000.
+    /// Parses a date, or a number of `unit`s, where `unit` is in nanoseconds. Without a unit the
+    /// number is in seconds, or in whichever of ms, µs and ns puts it before the year 5000.
     pub fn moment(&mut self, text: &str, unit: Option<i64>) -> Result<i64, DateError> {
         let (integer, fraction) = text.split_once(['.', ',']).unwrap_or((text, ""));
         let (integer, fraction) = match integer.parse::<u64>() {
-            // As milliseconds this would be after the year 2500, so it is 20240102030405.
+            // As milliseconds this would be after the year 2500, so it is a date like
+            // 20240102030405.
             Ok(19_700_101_000_000..21_000_000_000_000) if unit.is_none() => return self.date(text),
             Ok(integer) if fraction.bytes().all(|byte| byte.is_ascii_digit()) => {
                 (integer, billionths(fraction.as_bytes()))
             }
             _ => match self.date(text) {
-                Err(DateError::Unreadable) => match crate::number(text, true) {
+                Err(DateError::Unreadable) => match crate::numbers::number(text, true) {
                     Ok(number) if number >= 0.0 => (number as u64, (number.fract() * 1e9) as i64),
                     _ => return Err(DateError::Unreadable),
                 },
@@ -132,7 +135,7 @@ impl Dates {
             (None, &[(a, _), (b, _), last]) => {
                 let year = year(last)?;
                 self.order = self.order.or(match (a, b) {
-                    _ if parts.has_points => Some(DayOrder::DayFirst),
+                    _ if parts.has_dots => Some(DayOrder::DayFirst),
                     (13..=31, ..=12) => Some(DayOrder::DayFirst),
                     (..=12, 13..=31) => Some(DayOrder::MonthFirst),
                     _ => None,
@@ -148,13 +151,16 @@ impl Dates {
     }
 }
 
+/// The parts of a date and time, before the order of day and month is decided.
 #[derive(Default)]
 struct Parts {
     /// The date's numbers in their order, each with its number of digits.
     numbers: [(u32, usize); 3],
+    /// How many of `numbers` are filled.
     count: usize,
-    has_points: bool,
-    /// If it was a word.
+    /// Whether the numbers are separated by dots, as in `5.3.2024`, where the day comes first.
+    has_dots: bool,
+    /// The month, if it was given by its name.
     month: Option<u32>,
     clock: Option<[u32; 3]>,
     nanos: i64,
@@ -176,7 +182,7 @@ impl Parts {
                     return Some(Self { offset_s: offset(rest)?, ..parts });
                 }
                 b' ' | b'\t' | b'/' | b'-' | b'.' | b',' | b':' | b'_' | b'[' | b']' | b'@' => {
-                    parts.has_points |= byte == b'.' && parts.count == 1;
+                    parts.has_dots |= byte == b'.' && parts.count == 1;
                     rest = &rest[1..];
                 }
                 // Spreadsheets put a narrow space before AM.
@@ -251,7 +257,7 @@ impl Parts {
     }
 }
 
-/// `+0200`, `-04:00` or `+02`, in seconds.
+/// Parses a zone's offset like `+0200`, `-04:00` or `+02`, in seconds.
 fn offset(text: &[u8]) -> Option<i32> {
     let (&sign, mut rest) = text.split_first()?;
     let digits = take(&mut rest, u8::is_ascii_digit);
@@ -282,7 +288,7 @@ fn value(digits: &[u8]) -> Option<u32> {
     (1..=4).contains(&digits.len()).then(sum)
 }
 
-/// The digits after a decimal point.
+/// Converts the digits after a decimal point to billionths.
 fn billionths(digits: &[u8]) -> i64 {
     (0..9).fold(0, |sum, at| sum * 10 + digits.get(at).map_or(0, |digit| i64::from(digit - b'0')))
 }

@@ -7,7 +7,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::unpack::{Bytes, peek};
 
-/// Turns UTF-16 into UTF-8, and leaves everything else for [`decode`].
+/// Converts UTF-16 to UTF-8, and leaves other encodings for [`decode`].
 pub(crate) fn narrow(bytes: Bytes<'_>) -> io::Result<Bytes<'_>> {
     let (head, bytes) = peek(bytes, 1024)?;
     let encoding = match head[..] {
@@ -24,7 +24,8 @@ pub(crate) fn narrow(bytes: Bytes<'_>) -> io::Result<Bytes<'_>> {
     })
 }
 
-/// These files are mostly ASCII, so in UTF-16 most units have a zero in the same half.
+/// Detects UTF-16 without a byte order mark. These files are mostly ASCII, so most code units then
+/// have a zero in the same half.
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let (units, _) = head.as_chunks::<2>();
     let mostly = |zero: usize| {
@@ -34,10 +35,10 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     (mostly(1).then_some(UTF_16LE)).or_else(|| mostly(0).then_some(UTF_16BE))
 }
 
-/// A line that is not UTF-8 is Latin-1, as Windows extends it. Each line is judged alone, since a
-/// log holds whatever bytes its clients sent.
+/// Decodes a line as UTF-8, or else as Windows-1252. Each line is decided separately, since a log
+/// holds whatever bytes its clients sent.
 pub(crate) fn decode<'a>(line: &'a [u8], spare: &'a mut String) -> &'a str {
-    // Files that were joined with `cat` have their marks in the middle, and DOS ends one with ^Z.
+    // Files joined with `cat` have byte order marks in the middle, and DOS ends a file with ^Z.
     let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line);
     let line = line.strip_suffix(b"\x1a").unwrap_or(line);
     str::from_utf8(line).unwrap_or_else(|_| {

@@ -14,7 +14,8 @@ pub struct Fields {
 }
 
 impl Fields {
-    /// Returns false if a quote is never closed. That quote is then taken as text.
+    /// Replaces the fields by those of `line`. Returns false if a quote is never closed, in which
+    /// case that quote is taken as text.
     ///
     /// A space as the delimiter stands for any run of spaces and tabs.
     pub fn split(&mut self, line: &str, delimiter: u8) -> bool {
@@ -52,7 +53,7 @@ impl Fields {
         is_closed
     }
 
-    /// Empty if the row is too short.
+    /// The field in `column`, which is empty if the row is too short.
     pub fn get(&self, column: usize) -> &str {
         self.spans.get(column).map_or("", |span| &self.text[span.clone()])
     }
@@ -61,7 +62,7 @@ impl Fields {
         self.spans.iter().map(|span| &self.text[span.clone()])
     }
 
-    /// Whether no field has anything in it.
+    /// Whether every field is empty.
     pub fn is_blank(&self) -> bool {
         self.spans.iter().all(Range::is_empty)
     }
@@ -76,7 +77,7 @@ impl Fields {
     }
 }
 
-/// The first quote that is not doubled, and that has the field's end after it.
+/// Finds the first quote that is not doubled and that ends its field.
 fn closing_quote(bytes: &[u8], mut at: usize, ends_field: impl Fn(usize) -> bool) -> Option<usize> {
     loop {
         at += memchr::memchr(b'"', &bytes[at..])?;

@@ -7,8 +7,9 @@ use std::io::{self, BufReader, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use crate::lines::Lines;
+use crate::message::{excerpt, in_file};
 use crate::unpack::{Bytes, Layer, Unpacked, damaged, unpack};
-use crate::{Lines, excerpt};
 
 /// The most files that one directory or archive may hold, with those in its own archives.
 const MAX_FILES: u64 = 1_000_000;
@@ -17,7 +18,7 @@ const MAX_TAR_HEADERS: u64 = 1 << 20;
 /// A zip archive with one of these members is an Excel or an OpenDocument file.
 const SPREADSHEET_MEMBERS: [&str; 2] = ["[Content_Types].xml", "META-INF/manifest.xml"];
 
-/// An open file without its compression, or a directory or a zip or tar archive.
+/// An open input: a file with any compression removed, a directory, or a zip or tar archive.
 ///
 /// ```
 /// let mut texts = Vec::new();
@@ -40,7 +41,7 @@ enum Kind<'a> {
 type Visit<'a> = &'a mut dyn FnMut(&str, Input<'_>) -> io::Result<()>;
 
 impl<'a> Input<'a> {
-    /// `-` is standard input.
+    /// Opens a file or a directory. `-` is standard input.
     pub fn open(path: &Path) -> io::Result<Self> {
         if path == Path::new("-") {
             Self::new(io::stdin())
@@ -138,8 +139,8 @@ impl Walk<'_> {
         Ok(())
     }
 
-    /// A zip archive has its index at its end, and may come from a pipe or out of other packing,
-    /// so it is copied to a temporary file first.
+    /// Visits the members of a zip archive. Its index is at its end, and it may come from a pipe or
+    /// a decompressor, so it is copied to a temporary file first.
     fn zip(&mut self, name: &str, mut packed: Unpacked<'_>) -> io::Result<()> {
         let mut copy = tempfile::tempfile().map_err(named(name))?;
         io::copy(&mut packed.bytes, &mut copy).map_err(named(name))?;
@@ -198,18 +199,17 @@ fn member_name(outer: &str, member: &str) -> Option<String> {
     Some(format!("{}/{}", outer.trim_end_matches('/'), parts.join("/")))
 }
 
-/// A file's name, which cannot drive the terminal. No file system has longer names than 255 bytes,
-/// but an archive may.
+/// Makes a file's name safe to print. An archive, unlike a file system, may have names of over 255
+/// bytes.
 fn printable(name: &str) -> String {
     if name.len() > 255 { excerpt(name) } else { name.replace(char::is_control, " ") }
 }
 
 fn named(name: &str) -> impl Fn(io::Error) -> io::Error {
-    let name = if name == "-" { "standard input" } else { name };
-    move |error| io::Error::new(error.kind(), format!("{name}: {error}"))
+    move |error| in_file(name, &error)
 }
 
-/// A reader that fails once it has given more bytes than its owner has allowed.
+/// A reader that fails once it has read more bytes than `allowance`, which its owner may reset.
 struct Limited<'a> {
     bytes: Bytes<'a>,
     allowance: &'a Cell<u64>,

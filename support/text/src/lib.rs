@@ -1,4 +1,5 @@
-//! The one way that users' text files are opened.
+//! Opens users' text files, however they were saved. Every command reads its input through this
+//! crate.
 //!
 //! A file may be plain, gzip, zstd, bzip2 or xz, whatever its name; UTF-8, UTF-16 or Latin-1, with
 //! or without a byte order mark; and have LF, CRLF or CR between its lines. [`Lines`] streams it,
@@ -24,6 +25,7 @@ mod encoding;
 mod fields;
 mod input;
 mod lines;
+mod message;
 mod numbers;
 mod table;
 mod unpack;
@@ -32,12 +34,6 @@ pub use dates::{DateError, Dates, DayOrder};
 pub use fields::Fields;
 pub use input::Input;
 pub use lines::{Line, Lines, MAX_LINE, read_text};
+pub use message::{at_line, counted, excerpt, in_file};
 pub use numbers::{NumberError, number, whole};
 pub use table::{Header, MAX_PREAMBLE, Row, Table, column_key};
-
-/// A piece of a file for a message: short, and unable to drive the terminal.
-pub fn excerpt(text: &str) -> String {
-    const LIMIT: usize = 80;
-    let shown = text.chars().take(LIMIT).map(|c| if c.is_control() { ' ' } else { c });
-    shown.chain(text.chars().nth(LIMIT).map(|_| '…')).collect()
-}

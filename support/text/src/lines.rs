@@ -5,13 +5,13 @@ use std::path::Path;
 
 use memchr::{memchr, memchr_iter, memchr2};
 
-use crate::Input;
 use crate::encoding::{decode, narrow};
+use crate::input::Input;
 use crate::unpack::Bytes;
 
 /// The longest line of a file that is streamed, in bytes.
 pub const MAX_LINE: usize = 1 << 20;
-/// So many blank lines in a row are no padding.
+/// The most blank lines in a row. A file with more is refused, since it may never end.
 const MAX_BLANK: u64 = 2_000_000;
 const CHUNK: usize = 64 << 10;
 
@@ -22,25 +22,28 @@ pub struct Lines<'a> {
     /// Where the next line begins in `buffer`.
     start: usize,
     has_ended: bool,
-    /// In other files a lone CR is a byte that some client sent, and ends nothing.
+    /// Whether a lone CR ends a line. In a file with LF line ends, it is only a byte that a client
+    /// sent.
     ends_at_cr: bool,
+    /// The number of the last line that was returned.
     number: u64,
+    /// How many blank lines in a row were just returned.
     blank: u64,
     spare: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Line<'a> {
-    /// From 1.
+    /// The line's number, from 1.
     pub number: u64,
-    /// Without its line end.
+    /// The text without its line end.
     pub text: &'a str,
     /// False for a last line that has no line end, and so may have been cut off.
     pub is_ended: bool,
 }
 
 impl<'a> Lines<'a> {
-    /// `-` is standard input.
+    /// Opens a file. `-` is standard input.
     pub fn open(path: &Path) -> io::Result<Self> {
         Input::open(path)?.into_lines()
     }
@@ -66,7 +69,7 @@ impl<'a> Lines<'a> {
         Ok(lines)
     }
 
-    /// About the first 64 KiB, to tell the kind of file by. Ask before reading any line.
+    /// About the first 64 KiB, for detecting the kind of file. Call this before reading any line.
     pub fn head(&self) -> String {
         joined(&self.buffer)
     }
@@ -79,7 +82,7 @@ impl<'a> Lines<'a> {
                 _ if end.unwrap_or(rest.len()) > MAX_LINE => {
                     return Err(self.too_long(rest.contains(&0)));
                 }
-                // An LF may yet follow.
+                // The CR is the buffer's last byte, and an LF may follow it.
                 Some(end) if rest[end..] == *b"\r" && !self.has_ended => self.fill()?,
                 Some(end) => break (end, end + 1 + usize::from(rest[end..].starts_with(b"\r\n"))),
                 None if !self.has_ended => self.fill()?,
@@ -124,9 +127,10 @@ impl<'a> Lines<'a> {
         Ok(Some((Line { number: self.number + 1, text, is_ended: false }, true)))
     }
 
-    /// All of it, with LF between its lines, which may be of any length. `limit` is in bytes.
+    /// Reads the whole file, with LF between its lines, which may be of any length. `limit` is in
+    /// bytes.
     pub fn into_text(mut self, limit: u64) -> io::Result<String> {
-        // A NUL is refused as it comes: YAML's scanner takes one for the end of the file.
+        // A NUL is refused, because YAML's scanner would take it for the end of the file.
         let mut checked = 0;
         while checked < self.buffer.len() {
             if let Some(at) = memchr(0, &self.buffer[checked..]) {
@@ -179,6 +183,7 @@ fn too_large(limit: u64) -> io::Error {
     io::Error::new(io::ErrorKind::FileTooLarge, why)
 }
 
+/// Decodes bytes as text with LF for every line end.
 fn joined(mut bytes: &[u8]) -> String {
     let (mut text, mut spare) = (String::with_capacity(bytes.len()), String::new());
     while let Some(end) = memchr2(b'\r', b'\n', bytes) {

@@ -1,11 +1,11 @@
 //! Numbers as spreadsheets in any country write them.
 
-/// What separates thousands, other than a point or a comma.
+/// The thousands separators other than a point or a comma.
 const GAPS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NumberError {
-    #[error("is no number")]
+    #[error("is not a number")]
     Unreadable,
     #[error(
         "may have a decimal comma or a thousands comma; write it with a point, or with neither"
@@ -13,9 +13,9 @@ pub enum NumberError {
     Ambiguous,
 }
 
-/// A finite number with a decimal point or comma, and perhaps with its thousands marked.
+/// Parses a finite number with a decimal point or comma, and perhaps with thousands separators.
 ///
-/// `1,234` is ambiguous unless `has_decimal_commas`, as a table with semicolons has.
+/// `1,234` is ambiguous unless `has_decimal_commas` is set, as it is for a table with semicolons.
 pub fn number(text: &str, has_decimal_commas: bool) -> Result<f64, NumberError> {
     let parse = |text: &str| text.parse().ok().filter(|number: &f64| number.is_finite());
     if let Some(number) = parse(text) {
@@ -40,7 +40,7 @@ pub fn number(text: &str, has_decimal_commas: bool) -> Result<f64, NumberError> 
     number.map(|number| sign * number).ok_or(NumberError::Unreadable)
 }
 
-/// A count. It has no fraction, so `1,234` and `1.234` are both in the thousands.
+/// Parses a count. A count has no fraction, so `1,234` and `1.234` both mean 1234.
 pub fn whole(text: &str) -> Option<u64> {
     text.parse().ok().or_else(|| grouped(text)?.parse().ok()).or_else(|| {
         let number = number(text, true).ok()?;
@@ -48,7 +48,8 @@ pub fn whole(text: &str) -> Option<u64> {
     })
 }
 
-/// The digits, if they stand in threes with one kind of mark between.
+/// Removes the thousands separators, if the digits are in groups of three with one kind of
+/// separator.
 fn grouped(text: &str) -> Option<String> {
     let mark = text.chars().find(|c| GAPS.contains(c) || ['.', ','].contains(c))?;
     let fits = |(index, group): (usize, &str)| {

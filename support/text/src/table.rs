@@ -2,15 +2,17 @@
 
 use std::io;
 
-use crate::lines::MAX_LINE;
-use crate::{Fields, Lines, excerpt, number};
+use crate::fields::Fields;
+use crate::lines::{Lines, MAX_LINE};
+use crate::message::{at_line, excerpt};
+use crate::numbers::number;
 
 /// How many lines with anything on them may stand above the header.
 pub const MAX_PREAMBLE: usize = 50;
-/// A cell may have line breaks in it, but one with more has lost its closing quote.
+/// The most lines in a quoted cell. A longer one is taken to have lost its closing quote.
 const MAX_CELL_LINES: u64 = 100;
 
-/// A column's name without its letter case, spaces or punctuation.
+/// Normalizes a column's name for comparison: lower case, without spaces or punctuation.
 pub fn column_key(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
@@ -19,16 +21,16 @@ pub fn column_key(name: &str) -> String {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Header {
     pub delimiter: u8,
-    /// As they were written.
+    /// The columns' names, as they were written.
     pub names: Vec<String>,
 }
 
 impl Header {
-    /// The line split at commas, semicolons, tabs or bars: of the ways that `accepts` takes, the
-    /// one with the most columns.
+    /// Splits the line at commas, semicolons, tabs or bars. Of the results that `accepts` allows,
+    /// it returns the one with the most columns.
     pub fn sniff(line: &str, accepts: impl Fn(&Self) -> bool) -> Option<Self> {
-        let ways = [b'|', b'\t', b';', b','].map(|delimiter| Self::split(line, delimiter));
-        ways.into_iter().filter(accepts).max_by_key(|header| header.names.len())
+        let splits = [b'|', b'\t', b';', b','].map(|delimiter| Self::split(line, delimiter));
+        splits.into_iter().filter(accepts).max_by_key(|header| header.names.len())
     }
 
     pub fn split(line: &str, delimiter: u8) -> Self {
@@ -37,7 +39,7 @@ impl Header {
         Self { delimiter, names: fields.iter().map(String::from).collect() }
     }
 
-    /// The column with the first of these names that there is, by [`column_key`].
+    /// Finds the column for the first of `names` that the header has, compared by [`column_key`].
     pub fn column(&self, names: &[&str]) -> Option<usize> {
         let keys: Vec<String> = self.names.iter().map(|name| column_key(name)).collect();
         let mut wanted = names.iter().map(|name| column_key(name));
@@ -52,16 +54,16 @@ pub struct Table<'a> {
     fields: Fields,
 }
 
-/// A row that has something in it.
+/// A row that is not blank.
 pub struct Row<'a> {
-    /// Where it begins, from 1.
+    /// The number of the line on which the row begins, from 1.
     pub line: u64,
     header: &'a Header,
     fields: &'a Fields,
 }
 
 impl<'a> Table<'a> {
-    /// Passes over any title, up to the first line that `is_header` takes.
+    /// Finds the first line that `is_header` accepts, passing over any title above it.
     pub fn find(
         mut lines: Lines<'a>,
         is_header: impl Fn(&Header) -> bool,
@@ -82,7 +84,7 @@ impl<'a> Table<'a> {
         &self.header
     }
 
-    /// Passes over blank rows, and over the header where joined files repeat it. A row with more
+    /// Reads the next row, passing over blank rows and repeats of the header. A row with more
     /// fields than the header is an error, since its columns may have shifted.
     pub fn next_row(&mut self) -> io::Result<Option<Row<'_>>> {
         let Header { delimiter, ref names } = self.header;
@@ -94,7 +96,7 @@ impl<'a> Table<'a> {
                 let Some(next) = next
                     .filter(|next| next.number - first < MAX_CELL_LINES && text.len() < MAX_LINE)
                 else {
-                    return Err(at(first, "a quote is never closed"));
+                    return Err(at_line(first, "a quote is never closed"));
                 };
                 let text = format!("{text}\n{}", next.text);
                 open = (!self.fields.split(&text, delimiter)).then_some(text);
@@ -104,8 +106,11 @@ impl<'a> Table<'a> {
             }
             if self.fields.iter().skip(names.len()).any(|field| !field.is_empty()) {
                 let delimiter = char::from(delimiter).escape_default();
-                let mend = format!("quote a value that has a `{delimiter}` in it");
-                return Err(at(first, &format!("it has more fields than the header; {mend}")));
+                let advice = format!("quote a value that has a `{delimiter}` in it");
+                return Err(at_line(
+                    first,
+                    format!("it has more fields than the header; {advice}"),
+                ));
             }
             return Ok(Some(Row { line: first, header: &self.header, fields: &self.fields }));
         }
@@ -114,18 +119,18 @@ impl<'a> Table<'a> {
 }
 
 impl<'a> Row<'a> {
-    /// Empty if the row is too short.
+    /// The field in `column`, which is empty if the row is too short.
     pub fn get(&self, column: usize) -> &'a str {
         self.fields.get(column)
     }
 
-    /// A field that may not be empty.
+    /// The field in `column`, or an error if it is empty.
     pub fn require(&self, column: usize) -> io::Result<&'a str> {
         let missing = || self.error(&format!("its `{}` is missing", self.name(column)));
         Some(self.get(column)).filter(|field| !field.is_empty()).ok_or_else(missing)
     }
 
-    /// With a decimal point or a decimal comma.
+    /// Parses the field in `column` as a number, with a decimal point or a decimal comma.
     pub fn number(&self, column: usize) -> io::Result<f64> {
         let text = self.require(column)?;
         number(text, self.header.delimiter == b';').map_err(|why| {
@@ -135,14 +140,10 @@ impl<'a> Row<'a> {
 
     /// An error that begins with this row's line.
     pub fn error(&self, why: &str) -> io::Error {
-        at(self.line, why)
+        at_line(self.line, why)
     }
 
     fn name(&self, column: usize) -> String {
         excerpt(self.header.names.get(column).map_or("", String::as_str))
     }
-}
-
-fn at(line: u64, why: &str) -> io::Error {
-    io::Error::other(format!("line {line}: {why}"))
 }

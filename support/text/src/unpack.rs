@@ -1,4 +1,4 @@
-//! Compression, known by a file's first bytes, and the limits on all unpacking.
+//! Decompression, chosen by a file's first bytes, and the limits on all unpacking.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
@@ -10,9 +10,10 @@ use lzma_rust2::XzReader;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-/// Logs shrink 10 to 50 times. A file that has grown by more than this is made to do harm.
+/// The most times that a file may grow when unpacked. Logs grow 10 to 50 times, so more suggests a
+/// decompression bomb.
 const MAX_GROWTH: u64 = 500;
-/// Up to this size, growth does no harm.
+/// The size up to which a file may grow by any factor.
 const HARMLESS: u64 = 32 << 20;
 /// The most compressions and archives that may lie inside each other.
 const MAX_LAYERS: usize = 6;
@@ -30,7 +31,7 @@ pub(crate) fn peek<'a>(mut bytes: Bytes<'a>, count: u64) -> io::Result<(Vec<u8>,
     Ok((head.clone(), Box::new(Cursor::new(head).chain(bytes))))
 }
 
-/// A depth of packing within one file on disk.
+/// One level of compression or archiving within a file on disk.
 #[derive(Clone)]
 pub(crate) struct Layer {
     depth: usize,
@@ -46,8 +47,8 @@ impl Layer {
         (layer.clone(), Box::new(Guarded { packing: None, bytes, layer }))
     }
 
-    /// The layer inside this one, and its bytes, which now keep to the limits. `packing` names the
-    /// compression or the archive that the bytes come out of.
+    /// Adds a layer inside this one, and returns it with a reader of `bytes` that enforces the
+    /// limits. `packing` names the compression or the archive that the bytes come out of.
     pub fn enter<'a>(
         &self,
         packing: &'static str,
@@ -71,7 +72,7 @@ pub(crate) struct Unpacked<'a> {
     pub layer: Layer,
 }
 
-/// A file that was compressed twice, as by a server and then by `logrotate`, is unpacked twice.
+/// Removes every layer of compression. A file may have two, as from a server and then `logrotate`.
 pub(crate) fn unpack((mut layer, mut bytes): (Layer, Bytes<'_>)) -> io::Result<Unpacked<'_>> {
     loop {
         let (head, whole) = peek(bytes, HEAD)?;
@@ -95,6 +96,7 @@ pub(crate) fn unpack((mut layer, mut bytes): (Layer, Bytes<'_>)) -> io::Result<U
     }
 }
 
+/// Refuses the kinds of compression that are recognized but not supported.
 fn refuse_other(head: &[u8]) -> io::Result<()> {
     let packing = match head {
         [0x1f, 0x9d, ..] => "compress",
@@ -120,7 +122,7 @@ pub(crate) fn damaged(packing: &str, error: io::Error) -> io::Error {
         }
         _ => format!(
             "its {packing} data is damaged or cut short ({})",
-            crate::excerpt(&error.to_string())
+            crate::message::excerpt(&error.to_string())
         ),
     };
     io::Error::other(Explained(why))
@@ -128,7 +130,7 @@ pub(crate) fn damaged(packing: &str, error: io::Error) -> io::Error {
 
 /// Counts the bytes of one layer, and fails if they outgrow the file on disk too far.
 struct Guarded<'a> {
-    /// `None` for the file on disk.
+    /// The compression or archive that the bytes come out of, or `None` for the file on disk.
     packing: Option<&'static str>,
     bytes: Bytes<'a>,
     layer: Layer,
@@ -152,7 +154,7 @@ impl Read for Guarded<'_> {
     }
 }
 
-/// `ruzstd`'s own reader stops after one frame, and leaves the checksum unchecked.
+/// A zstd decoder. The one in `ruzstd` stops after one frame, and does not verify the checksum.
 struct Zstd<'a> {
     bytes: BufReader<Bytes<'a>>,
     frame: Option<FrameDecoder>,

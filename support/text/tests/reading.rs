@@ -69,7 +69,7 @@ fn lines(bytes: impl Read) -> io::Result<Vec<String>> {
     Ok(all)
 }
 
-fn savings(text: &str) -> Vec<Vec<u8>> {
+fn saved_forms(text: &str) -> Vec<Vec<u8>> {
     let marked = format!("\u{feff}{text}");
     let wide =
         |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
@@ -97,12 +97,12 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 64, ..Default::default() })]
 
     #[test]
-    fn every_way_of_saving_gives_the_same_lines(
+    fn every_encoding_and_compression_gives_the_same_lines(
         rows in prop::collection::vec("[a-z,\" éü]{0,30}x", 1..20),
         copies in prop_oneof![Just(1), 300..400usize],
     ) {
         let text = format!("{}\n", rows.join("\n")).repeat(copies);
-        for saved in savings(&text) {
+        for saved in saved_forms(&text) {
             prop_assert_eq!(lines(&saved[..]).unwrap(), Vec::from_iter(text.lines()));
             prop_assert_eq!(&Lines::new(&saved[..]).unwrap().into_text(1 << 20).unwrap(), &text);
         }

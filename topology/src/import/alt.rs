@@ -1,10 +1,11 @@
-//! What GT-ITM's `sgb2alt` prints: the counts, the vertices and the edges, each under a heading.
+//! GT-ITM's `.alt` format, which `sgb2alt` prints: the counts, the vertices and the edges, each
+//! under a heading.
 
 use stalebed_text::excerpt;
 
 use super::attribute::Value;
 use super::draft::{Draft, Edge, Node};
-use super::{Format, Result, SiteKind, at};
+use super::model::{Format, Result, SiteKind, at};
 
 #[derive(Clone, Copy)]
 enum Section {
@@ -27,21 +28,21 @@ pub(super) fn is_like(head: &str) -> bool {
 }
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<Format> {
-    let (mut section, mut promised) = (Section::Title, None);
+    let (mut section, mut declared) = (Section::Title, None);
     for (text, line) in text.lines().zip(1..) {
         let mut words = text.split_whitespace();
         let [first, second, third] = [(); 3].map(|()| words.next());
         let Some(first) = first.filter(|first| !first.starts_with('#')) else { continue };
         let unlike = |what| at(line, format!("`{}` is not {what}", excerpt(text.trim())));
         match (heading(text), section, second, third) {
-            (Some(Section::Graph), ..) if promised.is_some() => {
+            (Some(Section::Graph), ..) if declared.is_some() => {
                 return Err(at(line, "a second graph begins here"));
             }
             (Some(next), ..) => section = next,
             (_, Section::Title, ..) => {}
             (_, Section::Graph, ..) => {
                 let counts = first.parse::<usize>().ok().zip(second.and_then(|n| n.parse().ok()));
-                promised = Some((line, counts.ok_or_else(|| unlike("`NODES EDGES …`"))?));
+                declared = Some((line, counts.ok_or_else(|| unlike("`NODES EDGES …`"))?));
             }
             (_, Section::Vertices, Some(name), _) if first.parse::<i128>().is_ok() => {
                 let kind =
@@ -59,7 +60,7 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<Format> {
         }
     }
     let (nodes, edges) = (draft.nodes.len(), draft.edges.len());
-    match promised {
+    match declared {
         // The generator counts each edge from both ends, and lists it once.
         Some((line, (all, ends))) if all != nodes || ![edges, 2 * edges].contains(&ends) => {
             let why = format!(

@@ -1,4 +1,4 @@
-//! What the keys of nodes and edges mean, and their values. Every format shares them.
+//! The meanings of the keys of nodes and edges, and the parsing of their values, for all formats.
 
 use stalebed_text::{column_key, excerpt, number};
 use stalebed_types::{Rate, Ratio};
@@ -21,22 +21,24 @@ const RATE_PREFIXES: [(&str, f64); 9] = [
     ("gi gibi", (1u64 << 30) as f64),
     ("ti tebi", (1u64 << 40) as f64),
 ];
-/// Of a table's several columns of delays, the one that is the most typical is taken.
+/// Statistics in the names of delay columns. If a table has several, the earliest in this list is
+/// used.
 const STATISTICS: [&str; 7] = ["median", "p50", "", "avg", "mean", "average", "min"];
 const ONE_WAY: [&str; 6] = ["delay", "latency", "oneway", "onewaydelay", "onewaylatency", "owd"];
-/// A statistic alone is what `ping` prints.
+/// Names of round-trip delays. The empty name is for a bare statistic like `avg`, as `ping` prints
+/// it.
 const ROUND_TRIP: [&str; 6] = ["rtt", "ping", "roundtrip", "roundtriptime", "roundtripdelay", ""];
 
-/// A unit is what the key's name gives, in seconds or in bits a second.
+/// What a key means. A `unit` is the one that the key's name gives, in seconds or in bits a second.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Attribute {
     Label,
     Latitude,
     Longitude,
     Junction,
-    /// A host's bandwidth, up and then down.
+    /// A host's bandwidth, where `direction` is 0 for up and 1 for down.
     Access {
-        way: usize,
+        direction: usize,
         unit: Option<f64>,
     },
     Delay {
@@ -65,16 +67,17 @@ impl Attribute {
             "latitude" | "lat" | "latitudedeg" | "latdeg" => Self::Latitude,
             "longitude" | "lon" | "lng" | "long" | "longitudedeg" | "londeg" => Self::Longitude,
             "hyperedge" => Self::Junction,
-            "hostbandwidthup" => Self::Access { way: 0, unit: Some(1.0) },
-            "hostbandwidthdown" => Self::Access { way: 1, unit: Some(1.0) },
-            "bandwidthup" => Self::Access { way: 0, unit: kibibytes },
-            "bandwidthdown" => Self::Access { way: 1, unit: kibibytes },
+            "hostbandwidthup" => Self::Access { direction: 0, unit: Some(1.0) },
+            "hostbandwidthdown" => Self::Access { direction: 1, unit: Some(1.0) },
+            "bandwidthup" => Self::Access { direction: 0, unit: kibibytes },
+            "bandwidthdown" => Self::Access { direction: 1, unit: kibibytes },
             "linkspeedraw" => Self::Rate { unit: Some(1.0) },
             "packetloss" | "loss" => Self::Loss { is_percent: name.contains('%') },
             "losspercent" | "losspct" | "packetlosspercent" => Self::Loss { is_percent: true },
             "jitter" | "jitterms" => Self::Jitter,
             "dist" | "km" | "distkm" | "distancekm" | "lengthkm" => Self::Km,
-            // A plural is no unit: `pings` is a count, and `delays` need not be in seconds.
+            // A plural's `s` does not mean seconds: `pings` is a count, and `delays` may be in any
+            // unit.
             "pings" if is_one_word(name) => return None,
             "delays" | "rtts" | "roundtrips" | "owds" if is_one_word(name) => {
                 return Self::delay(&key[..key.len() - 1]);
@@ -119,7 +122,7 @@ fn lookup(table: &[(&str, f64)], name: &str) -> Option<f64> {
     table.iter().find(|(names, _)| names.split(' ').any(|known| known == name)).map(|row| row.1)
 }
 
-/// From lower case, so it knows only bits.
+/// The bits a second in a unit. The name is in lower case, so it cannot mean bytes.
 fn rate_unit(name: &str) -> Option<f64> {
     let bits = ["bits/s", "bit/s", "bits", "bit", "bps"];
     lookup(&RATE_PREFIXES, bits.iter().find_map(|bits| name.strip_suffix(bits))?)
@@ -129,7 +132,7 @@ fn rate_unit(name: &str) -> Option<f64> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Delay {
     pub number: f64,
-    /// In seconds.
+    /// The unit in seconds, if the value or its key gives one.
     pub unit: Option<f64>,
     pub is_round_trip: bool,
 }
@@ -148,7 +151,7 @@ impl<'a> Value<'a> {
         Self { text: text.trim(), has_decimal_commas: false }
     }
 
-    /// How people and programs write that there is none.
+    /// Whether the value is one of the usual placeholders for a missing one.
     pub fn is_missing(self) -> bool {
         let none = ["", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf"];
         none.iter().any(|word| word.eq_ignore_ascii_case(self.text))
@@ -157,11 +160,12 @@ impl<'a> Value<'a> {
     pub fn number(self) -> Read<f64> {
         match self.split()? {
             (number, "") => Ok(number),
-            _ => self.fail("is no number"),
+            _ => self.fail("is not a number"),
         }
     }
 
-    /// With a sign or a hemisphere. No angle has thousands, so any comma is a decimal one.
+    /// Parses degrees with a sign or a hemisphere. No angle has thousands, so any comma is a
+    /// decimal one.
     pub fn degrees(self) -> Read<f64> {
         let (number, rest) = Self { has_decimal_commas: true, ..self }.split()?;
         match rest.trim_start_matches(['°', ' ']) {
@@ -174,12 +178,13 @@ impl<'a> Value<'a> {
     pub fn delay(self, unit: Option<f64>, is_round_trip: bool) -> Read<Delay> {
         let (number, own) = self.split()?;
         match lookup(&TIME_UNITS, &own.to_lowercase()) {
-            None if !own.is_empty() => self.fail("is no delay; write it like `5ms`"),
+            None if !own.is_empty() => self.fail("is not a delay; write it like `5ms`"),
             own => Ok(Delay { number, unit: own.or(unit), is_round_trip }),
         }
     }
 
-    /// `None` if nothing gives its unit, or if it is zero, as an unknown rate is written.
+    /// Parses a rate. Returns `None` if it has no unit, or is zero, which files write for an
+    /// unknown rate.
     pub fn rate(self, unit: Option<f64>) -> Read<Option<Rate>> {
         let (number, own) = self.split()?;
         let ours = || format!("1{own}").parse().ok().map(|one: Rate| one.bit_per_s() as f64);
@@ -188,7 +193,7 @@ impl<'a> Value<'a> {
             None if own.is_empty() => Ok(None),
             Some(0.0) => Ok(None),
             Some(bits @ 1.0..=1e15) => Ok(Some(Rate::from_bit_per_s(bits as u64))),
-            _ => self.fail("is no rate; write it like `10Mbit/s`"),
+            _ => self.fail("is not a rate; write it like `10Mbit/s`"),
         }
     }
 
@@ -196,11 +201,12 @@ impl<'a> Value<'a> {
         let (number, unit) = self.split()?;
         match number / if is_percent || unit == "%" { 100.0 } else { 1.0 } {
             fraction @ 0.0..=1.0 if matches!(unit, "" | "%") => Ok(Ratio::from_fraction(fraction)),
-            _ => self.fail("is no loss; write a fraction from 0 to 1, or a percentage with `%`"),
+            _ => self
+                .fail("is not a loss rate; write a fraction from 0 to 1, or a percentage with `%`"),
         }
     }
 
-    /// The number, and the unit after it.
+    /// Splits the value into its number and the unit after it.
     pub fn split(self) -> Read<(f64, &'a str)> {
         let end = self.text.rfind(|c: char| c.is_ascii_digit() || c == '.').map_or(0, |at| at + 1);
         let (digits, unit) = self.text.split_at(end);

@@ -7,19 +7,19 @@ use stalebed_text::excerpt;
 use stalebed_types::{Rate, Ratio};
 
 use super::attribute::{Attribute, Delay, Read, Value};
-use super::{Result, SiteKind, at};
+use super::model::{Result, SiteKind, at};
 
 const MAX_NODES: usize = 200_000;
 const MAX_EDGES: usize = 1_000_000;
 const MAX_ID: usize = 200;
 /// How deep the lists of GML and the elements of GraphML may go.
 pub(super) const MAX_DEPTH: usize = 32;
-/// How many different keys their nodes and edges may have.
+/// How many different keys a file's nodes and edges may have.
 pub(super) const MAX_KEYS: usize = 1000;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Node {
-    /// Where it is declared, or else first named.
+    /// The line on which the node is declared, or else first named.
     pub line: u64,
     pub is_declared: bool,
     pub label: Option<String>,
@@ -41,12 +41,13 @@ pub(super) struct Edge {
     pub has_jitter: bool,
 }
 
+/// A file's nodes and edges, before they are checked and merged.
 #[derive(Default)]
 pub(super) struct Draft {
-    /// By id. An id is text, so it may be negative or of any size.
+    /// The nodes by id. An id is text, so it may be negative or of any size.
     pub nodes: IndexMap<String, Node>,
     pub edges: Vec<Edge>,
-    /// The rows or cells of a table that give no delay.
+    /// How many rows or cells of a table give no delay.
     pub gaps: usize,
     /// Whether it has keys that only Shadow uses.
     pub is_shadow: bool,
@@ -59,12 +60,12 @@ impl Node {
         Self { line, is_declared: true, ..Self::default() }
     }
 
-    /// With the place and the bandwidths of `usual`, where it has none.
+    /// Fills in the coordinates and bandwidths that this node lacks from `usual`.
     pub fn over(self, usual: &Self) -> Self {
         Self {
             latitude: self.latitude.or(usual.latitude),
             longitude: self.longitude.or(usual.longitude),
-            access: [0, 1].map(|way| self.access[way].or(usual.access[way])),
+            access: [0, 1].map(|direction| self.access[direction].or(usual.access[direction])),
             ..self
         }
     }
@@ -80,7 +81,7 @@ impl Node {
             Attribute::Junction if !["0", "false"].contains(&value.text) => {
                 self.kind = SiteKind::Junction;
             }
-            Attribute::Access { way, unit } => self.access[way] = value.rate(unit)?,
+            Attribute::Access { direction, unit } => self.access[direction] = value.rate(unit)?,
             _ => {}
         }
         Ok(())
@@ -92,7 +93,7 @@ impl Edge {
         Self { line, ..Self::default() }
     }
 
-    /// With the values of `usual`, where it has none.
+    /// Fills in the values that this edge lacks from `usual`.
     pub fn over(self, usual: &Self) -> Self {
         let (delay, rate) = (self.delay.or(usual.delay), self.rate.or(usual.rate));
         Self { delay, rate, loss: self.loss.or(usual.loss), km: self.km.or(usual.km), ..self }
@@ -110,7 +111,7 @@ impl Edge {
             Attribute::Jitter => self.has_jitter = value.split()?.0 != 0.0,
             Attribute::Km => match value.number()? {
                 km @ 0.0..=1e9 => self.km = Some(km),
-                _ => return value.fail("is no length"),
+                _ => return value.fail("is not a length"),
             },
             _ => {}
         }
@@ -118,7 +119,7 @@ impl Edge {
     }
 }
 
-/// People type a table's names, and do not always keep to one letter case.
+/// The id for a name in a table. It is in lower case, since typed names often vary in case.
 pub(super) fn typed_id(name: &str) -> Cow<'_, str> {
     if name.contains(char::is_uppercase) { name.to_lowercase().into() } else { name.into() }
 }
@@ -135,7 +136,7 @@ impl Draft {
         Ok(())
     }
 
-    /// The nodes may be declared later.
+    /// Adds an edge. Its nodes may be declared later.
     pub fn join(&mut self, [source, target]: [&str; 2], edge: Edge) -> Result {
         if self.edges.len() + self.gaps >= MAX_EDGES {
             return Err(at(edge.line, format!("a topology can have at most {MAX_EDGES} edges")));
@@ -145,7 +146,7 @@ impl Draft {
         Ok(())
     }
 
-    /// A row or a cell of a table, which also declares its ends.
+    /// Adds the measurement in a row or a cell of a table, which also declares its two nodes.
     pub fn measure(&mut self, names: [&str; 2], edge: Edge) -> Result {
         let (is_gap, ids) = (edge.delay.is_none() && edge.km.is_none(), names.map(typed_id));
         self.join([&ids[0], &ids[1]], Edge { is_directed: true, ..edge })?;
@@ -169,6 +170,7 @@ impl Draft {
         }
     }
 
+    /// Returns the index of a node, and adds it as undeclared if it is new.
     fn mention(&mut self, id: &str, line: u64) -> Result<usize> {
         if let Some(index) = self.nodes.get_index_of(id) {
             return Ok(index);

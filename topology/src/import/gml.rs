@@ -8,7 +8,7 @@ use stalebed_text::excerpt;
 
 use super::attribute::{Attribute, Read, Value};
 use super::draft::{Draft, Edge, MAX_DEPTH, MAX_KEYS, Node};
-use super::{Format, ImportError, Result, at};
+use super::model::{Format, ImportError, Result, at};
 
 #[derive(Clone, Copy)]
 enum Token<'a> {
@@ -79,7 +79,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// The rest of a node or an edge. Returns the values of `ids`, and gives the others to `set`.
+    /// Reads the rest of a node or an edge. Returns the values of `ids`, and gives the others to
+    /// `set`.
     fn record<const N: usize>(
         &mut self,
         ids: [&str; N],
@@ -114,17 +115,18 @@ impl<'a> Reader<'a> {
         Ok(*self.meanings.entry(key).or_insert_with(|| Attribute::of(key)))
     }
 
-    /// A key with its value, or with `None` if a list opens. It is `None` where a list ends.
+    /// Reads a key with its value, or with `None` if a list opens. Returns `None` at the end of a
+    /// list.
     fn entry(&mut self) -> Result<Option<(&'a str, Option<&'a str>)>> {
         let is_key = |word: &str| word.starts_with(|c: char| c.is_alphabetic() || c == '_');
         let key = match self.token()? {
             Some(Token::Word(key)) if is_key(key) => key,
             Some(Token::Word(text) | Token::Quoted(text)) => {
-                let why = format!("`{}` stands where a key should", excerpt(text));
+                let why = format!("`{}` is where a key should be", excerpt(text));
                 return Err(at(self.line, why));
             }
             Some(Token::Close) if self.open.pop().is_some() => return Ok(None),
-            Some(_) => return Err(at(self.line, "a bracket stands where a key should")),
+            Some(_) => return Err(at(self.line, "a bracket is where a key should be")),
             None => return self.cut_short().map_or(Ok(None), Err),
         };
         match self.token()? {
@@ -186,13 +188,14 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// `+7` and `007` are the node 7.
+/// Normalizes an id, so that `+7` and `007` are both the node 7.
 fn id(text: &str) -> Cow<'_, str> {
     let number = text.starts_with(['+', '0']).then(|| text.parse::<u128>().ok()).flatten();
     number.map_or(text.into(), |number| number.to_string().into())
 }
 
-/// Strings have XML's entities, but a bare `&` is common.
+/// Resolves XML's entities in a string. A string with a bare `&`, which is common, is left as it
+/// is.
 fn unescape(text: &str) -> Cow<'_, str> {
     quick_xml::escape::unescape(text).unwrap_or(text.into())
 }

@@ -1,4 +1,4 @@
-//! GraphML. Nothing outside the file is read, and no entity of its own is expanded.
+//! GraphML. Nothing outside the file is read, and no entity that the file declares is expanded.
 
 use std::collections::HashMap;
 
@@ -9,7 +9,7 @@ use stalebed_text::excerpt;
 
 use super::attribute::{Attribute, Read, Value};
 use super::draft::{Draft, Edge, MAX_DEPTH, MAX_KEYS, Node};
-use super::{Format, Result, at};
+use super::model::{Format, Result, at};
 
 /// An element that is open.
 enum Element {
@@ -17,10 +17,10 @@ enum Element {
     Node(String, Node),
     Edge([String; 2], Edge),
     Key(String),
-    /// Its text is the value of the key with this id, or that key's default.
+    /// A `data` element, whose text is the value of the key with this id.
     Data(String),
     Default,
-    /// yEd keeps a node's name among its graphics.
+    /// A `NodeLabel`, in which yEd keeps a node's name among its graphics.
     Label,
     Other,
 }
@@ -28,18 +28,18 @@ enum Element {
 struct Key {
     name: String,
     meaning: Option<Attribute>,
-    /// `node`, `edge`, `graph` or `all`.
+    /// The elements that the key is for: `node`, `edge`, `graph` or `all`.
     domain: String,
 }
 
 #[derive(Default)]
 struct Document {
     keys: HashMap<String, Key>,
-    /// With the keys' defaults.
+    /// A node and an edge that hold the keys' default values.
     usual_node: Node,
     usual_edge: Edge,
     open: Vec<(u64, Element)>,
-    /// Of the innermost element.
+    /// The text of the innermost open element.
     text: String,
     graphs: usize,
     is_directed: bool,
@@ -115,7 +115,9 @@ impl Document {
                 let edge = Edge { is_directed, ..Edge::at(line) };
                 Element::Edge([required("source")?, required("target")?], edge)
             }
-            "hyperedge" => return Err(at(line, "a link has two ends, so it is no `hyperedge`")),
+            "hyperedge" => {
+                return Err(at(line, "a link has two ends, so a `hyperedge` cannot be read"));
+            }
             "key" if self.keys.len() == MAX_KEYS => {
                 return Err(at(line, format!("a file can declare at most {MAX_KEYS} keys")));
             }
@@ -145,8 +147,8 @@ impl Document {
                 let undeclared = || at(line, format!("no `key` has the id `{}`", excerpt(&id)));
                 let key = self.keys.get(&id).ok_or_else(undeclared)?;
                 match owner {
-                    Element::Node(_, node) => key.give(&text, line, |a, value| node.set(a, value)),
-                    Element::Edge(_, edge) => key.give(&text, line, |a, value| edge.set(a, value)),
+                    Element::Node(_, node) => key.apply(&text, line, |a, value| node.set(a, value)),
+                    Element::Edge(_, edge) => key.apply(&text, line, |a, value| edge.set(a, value)),
                     _ => Ok(()),
                 }
             }
@@ -156,10 +158,10 @@ impl Document {
             (Element::Default, Some(Element::Key(id))) => {
                 let key = &self.keys[id];
                 if matches!(&*key.domain, "node" | "all") {
-                    key.give(&text, line, |a, value| self.usual_node.set(a, value))?;
+                    key.apply(&text, line, |a, value| self.usual_node.set(a, value))?;
                 }
                 if matches!(&*key.domain, "edge" | "all") {
-                    key.give(&text, line, |a, value| self.usual_edge.set(a, value))?;
+                    key.apply(&text, line, |a, value| self.usual_edge.set(a, value))?;
                 }
                 Ok(())
             }
@@ -173,7 +175,8 @@ impl Document {
 }
 
 impl Key {
-    fn give(
+    /// Passes `text` to `set` if the key has a meaning, and adds the key's name to an error.
+    fn apply(
         &self,
         text: &str,
         line: u64,

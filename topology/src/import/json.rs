@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{ImportError, Result, at};
+use super::model::{ImportError, Result, at};
 
 /// Python's `json` module writes these for numbers that are not finite, although JSON has none.
 const NOT_FINITE: [&str; 3] = ["NaN", "-Infinity", "Infinity"];

@@ -1,17 +1,18 @@
-//! Delays from the map, for the links that a file gives none.
+//! Delays from geographic distance, for the links whose file gives them none.
 
 use std::collections::VecDeque;
 
 use stalebed_types::{Distance, Span};
 
-use super::{SiteLink, Topology};
-use crate::Point;
+use super::model::{SiteLink, Topology};
+use crate::earth::Point;
 
 /// How often the sites without coordinates are moved to the middle of their neighbours.
 const RELAXATIONS: usize = 20;
 
 impl Topology {
-    /// Gives links their lengths, and delays where the file has none. Says whether any came so.
+    /// Gives links their lengths, and delays where the file has none. Returns whether any delay
+    /// came from a length.
     pub(super) fn fill_delays(&mut self) -> bool {
         let is_unknown = |link: &SiteLink| link.ways[0].delay.is_none() && link.distance.is_none();
         let given: Vec<Option<Point>> = self.sites.iter().map(|site| site.point).collect();
@@ -20,11 +21,13 @@ impl Topology {
         for link in &mut self.links {
             let km = points[link.ends[0]].zip(points[link.ends[1]]).map(|(a, b)| a.km_to(b));
             link.distance = link.distance.or(km.map(Distance::from_km));
-            if link.ways.iter().all(|way| way.delay.is_some()) {
+            if link.ways.iter().all(|properties| properties.delay.is_some()) {
                 continue;
             }
             let delay = link.distance.map(|length| self.delay_per_1000km.scaled(length.km() / 1e3));
-            link.ways.iter_mut().for_each(|way| way.delay = way.delay.or(delay));
+            link.ways
+                .iter_mut()
+                .for_each(|properties| properties.delay = properties.delay.or(delay));
             *(if delay.is_some() { &mut by_length } else { &mut unknown }) += 1;
             without_length += usize::from(delay == Some(Span::ZERO));
         }
@@ -37,8 +40,8 @@ impl Topology {
         by_length > 0
     }
 
-    /// Puts each site that has no coordinates in the middle of its neighbours, so that a chain of
-    /// them lies along the way between its ends.
+    /// Puts each site without coordinates at the centroid of its neighbours, so that a chain of
+    /// such sites lies on the line between its ends.
     fn guess(&mut self, given: &[Option<Point>]) -> Vec<Option<Point>> {
         let mut neighbours = vec![Vec::new(); given.len()];
         for &SiteLink { ends: [a, b], .. } in &self.links {
@@ -57,9 +60,10 @@ impl Topology {
             }
         }
         for &site in (0..RELAXATIONS).flat_map(|_| &guessed) {
-            points[site] = Point::amid(neighbours[site].iter().filter_map(|&next| points[next]));
+            points[site] =
+                Point::centroid(neighbours[site].iter().filter_map(|&next| points[next]));
         }
-        self.assume(guessed.len(), "node", "without coordinates: put amid the neighbours");
+        self.assume(guessed.len(), "node", "without coordinates: put between the neighbours");
         points
     }
 }

@@ -1,25 +1,26 @@
-//! A square of delays, from each row's site to each column's. Either the sites' names stand above
-//! it and to its left, or it is all numbers, with zeros on its diagonal.
+//! A matrix of delays, from each row's site to each column's. Either the sites' names are above it
+//! and to its left, or it is all numbers, with zeros on its diagonal.
 
 use stalebed_text::{Fields, Header, MAX_PREAMBLE, excerpt};
 
 use super::attribute::{Attribute, Value};
 use super::draft::{Draft, Edge, Node, typed_id};
-use super::{Format, ImportError, Result, at};
+use super::model::{Format, ImportError, Result, at};
 
 const MAX_SIDE: usize = 1000;
-/// In bytes.
+/// The most bytes in a row.
 const MAX_ROW: usize = 128 << 10;
 
+/// How a matrix is laid out in its file.
 struct Shape {
     delimiter: u8,
     /// The line of the first row.
     first: u64,
-    /// Of the columns.
+    /// The names of the columns' sites.
     names: Vec<String>,
     /// Whether each row begins with its site's name.
     has_names: bool,
-    /// What the corner says that the numbers are.
+    /// The unit and the kind of the delays, as the top left cell gives them.
     meaning: Attribute,
 }
 
@@ -40,7 +41,8 @@ fn lenient(text: &str) -> Value<'_> {
     Value { text, has_decimal_commas: true }
 }
 
-/// Most of them, so that a slip in one is reported as such.
+/// Whether at least two thirds of the cells are delays, so that one typo is reported as such and
+/// does not hide the matrix.
 fn are_delays(cells: &[String]) -> bool {
     let values = cells.iter().map(|cell| lenient(cell));
     let others = values.filter(|value| !value.is_missing() && value.delay(None, false).is_err());
@@ -54,7 +56,7 @@ impl Shape {
             let shape = b"\t;,| ".iter().find_map(|&delimiter| Self::at(two[0], two[1], delimiter));
             Some((index, shape?))
         })?;
-        // The names may stand only above.
+        // The names may be above the columns only, and not beside the rows.
         let above = lines[..index].last().map(|line| cells(line.0, shape.delimiter));
         if let Some(names) = above.filter(|it| !shape.has_names && it.len() == shape.names.len()) {
             shape.names = names;
@@ -62,6 +64,7 @@ impl Shape {
         Some(shape)
     }
 
+    /// The shape of a matrix that begins with these two lines, if they can begin one.
     fn at(upper: (&str, u64), lower: (&str, u64), delimiter: u8) -> Option<Self> {
         let [mut top, row] = [upper.0, lower.0].map(|line| cells(line, delimiter));
         let is_zero = |cell: &str| lenient(cell).number() == Ok(0.0);
@@ -74,7 +77,7 @@ impl Shape {
             let names = (0..top.len()).map(|number| number.to_string()).collect();
             return Some(Self { delimiter, first: upper.1, names, has_names: false, meaning });
         }
-        // R writes no corner.
+        // R omits the top left cell.
         if typed_id(&top[0]) != typed_id(&row[0]) || row.len() <= top.len() {
             if lenient(&top[0]).number().is_ok() {
                 return None;
@@ -86,7 +89,8 @@ impl Shape {
             && top.iter().any(|name| typed_id(name) == typed_id(&row[0]))
             && row.len() <= top.len() + 1;
         let has_words = top.iter().all(|name| !name.is_empty());
-        (is_square && has_words && (row.len() > 1 || top[0] == row[0])).then_some(Self {
+        let is_matrix = is_square && has_words && (row.len() > 1 || top[0] == row[0]);
+        is_matrix.then_some(Self {
             delimiter,
             first: lower.1,
             names: top,
@@ -96,8 +100,9 @@ impl Shape {
     }
 }
 
-/// A log of numbers may begin like a matrix, but it goes on for longer than it is wide. Two
-/// rows of a table may look like one too, so below a table's `header` there is none.
+/// Whether the text is a matrix. A log of numbers may begin like one, but has more rows than
+/// columns. Two rows of a table may look like one too, so there is no matrix below a table's
+/// `header`.
 pub(super) fn is_like(head: &str, header: Option<&Header>) -> bool {
     Shape::of(head).is_some_and(|Shape { first, names, .. }| {
         header.is_none_or(|header| header.names.ends_with(&names))
@@ -106,7 +111,7 @@ pub(super) fn is_like(head: &str, header: Option<&Header>) -> bool {
 }
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<Format> {
-    let shape = Shape::of(text).ok_or_else(|| ImportError("it is no matrix".into()))?;
+    let shape = Shape::of(text).ok_or_else(|| ImportError("it is not a matrix".into()))?;
     let Shape { delimiter, first, ref names, has_names, meaning } = shape;
     if names.len() > MAX_SIDE {
         return Err(at(first, format!("a matrix can have at most {MAX_SIDE} columns")));
@@ -127,10 +132,8 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<Format> {
             names.get(count).cloned().ok_or_else(|| at(line, "there are more rows than columns"))?
         };
         if !draft.nodes.contains_key(&*typed_id(&from)) {
-            return Err(at(
-                line,
-                format!("no column is for this row's site, `{}`", excerpt(&from)),
-            ));
+            let site = excerpt(&from);
+            return Err(at(line, format!("no column is for this row's site, `{site}`")));
         }
         if row.len() > names.len() {
             return Err(at(line, format!("it has {} delays for {} sites", row.len(), names.len())));

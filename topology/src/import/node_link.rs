@@ -9,9 +9,10 @@ use stalebed_text::excerpt;
 use super::attribute::{Attribute, Read, Value};
 use super::draft::{Draft, Edge, MAX_KEYS, Node};
 use super::json::{self, Lines, for_each};
-use super::{Format, ImportError, Result, at};
+use super::model::{Format, ImportError, Result, at};
 
-/// An id that takes more of the file than this is refused unread, whatever its indentation.
+/// The most bytes that an id may take in the file, including its indentation. A longer one is not
+/// parsed.
 const MAX_WRITTEN_ID: usize = 4096;
 
 /// The parts of the file's outer object.
@@ -30,7 +31,8 @@ struct Reader<'a> {
     unquoted_ids: HashSet<String>,
 }
 
-/// The start of a large file may show only one of its lists. A log in JSON has none of them.
+/// Whether the text begins as node-link JSON. The start of a large file may show only one of its
+/// lists, but a log in JSON has none of them.
 pub(super) fn is_like(head: &str) -> bool {
     // A comment above the object is not JSON, but should be refused as such and not read as a log.
     let above = head.split_inclusive('\n').take_while(|line| !line.trim_start().starts_with('{'));
@@ -130,7 +132,7 @@ impl<'a> Reader<'a> {
         mut set: impl FnMut(Attribute, Value<'_>) -> Read<()>,
     ) -> Result<[Option<&'a RawValue>; N]> {
         if !item.get().starts_with('{') {
-            let why = format!("`{}` stands where an object should", excerpt(item.get()));
+            let why = format!("`{}` is where an object should be", excerpt(item.get()));
             return Err(at(self.lines.of(item), why));
         }
         let mut found = [None; N];
@@ -193,7 +195,7 @@ fn scalar(value: &RawValue) -> Read<Option<String>> {
     match value.get() {
         text if text == "null" || text.starts_with(['[', '{']) => Ok(None),
         text if text.starts_with('"') => {
-            serde_json::from_str(text).map_err(|_| format!("`{}` is no valid text", excerpt(text)))
+            serde_json::from_str(text).map_err(|_| format!("`{}` is not valid text", excerpt(text)))
         }
         text => Ok(Some(text.to_owned())),
     }

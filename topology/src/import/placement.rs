@@ -9,19 +9,20 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use stalebed_types::{Random, Span};
 
-use super::{Format, SiteKind, SiteLink, Topology};
-use crate::Point;
+use super::model::{Format, SiteKind, SiteLink, Topology};
+use crate::earth::Point;
 
 /// The most links that one rule follows in its searches, which is about a second's work.
 const MAX_STEPS: usize = 20_000_000;
 
-/// Each agent gets a site of its own, while there are any.
+/// A rule for choosing sites. Each agent gets a site of its own, as long as there are enough.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Rule {
-    /// Each in turn where it most shortens the mean delay from all sites to their nearest.
+    /// Each agent in turn goes where it most shortens the mean delay from all sites to their
+    /// nearest agent.
     Central,
-    /// The first at the centre, and each other as far as can be from those before it.
+    /// The first agent goes to the centre, and each other as far as possible from those before it.
     Spread,
     /// The sites with the most links.
     Hubs,
@@ -31,8 +32,9 @@ pub enum Rule {
 /// Chooses among the sites of the largest component, and never a junction.
 pub struct Placer<'a> {
     topology: &'a Topology,
-    /// By site: each neighbour, and the delay to it.
+    /// For each site, its neighbours and the delay to each.
     neighbours: Vec<Vec<(usize, Span)>>,
+    /// The sites that a rule may choose.
     candidates: Vec<usize>,
 }
 
@@ -63,7 +65,8 @@ pub(super) fn components(topology: &Topology) -> (Vec<usize>, usize) {
 }
 
 impl<'a> Placer<'a> {
-    /// `delay` is what routes go by.
+    /// Makes a placer that measures each link by `delay`, which should be the delay that routing
+    /// uses.
     pub fn new(topology: &'a Topology, delay: impl Fn(&SiteLink) -> Span) -> Self {
         let mut neighbours = vec![Vec::new(); topology.sites.len()];
         for link in &topology.links {
@@ -72,11 +75,11 @@ impl<'a> Placer<'a> {
             neighbours[b].push((a, delay));
         }
         let (main, _) = components(topology);
-        let candidates = unless(topology, &main, SiteKind::Junction);
+        let candidates = excluding(topology, &main, SiteKind::Junction);
         Self { topology, neighbours, candidates }
     }
 
-    /// A site for each of `agents`.
+    /// Chooses a site for each of so many `agents`.
     pub fn by(&self, rule: Rule, agents: usize, random: &mut Random) -> Result<Vec<usize>, String> {
         let wanted = agents.min(self.candidates.len());
         let chosen = match rule {
@@ -91,7 +94,7 @@ impl<'a> Placer<'a> {
                 sites
             }
             Rule::Random => {
-                let mut sites = unless(self.topology, &self.candidates, SiteKind::Transit);
+                let mut sites = excluding(self.topology, &self.candidates, SiteKind::Transit);
                 sites.shuffle(random);
                 sites
             }
@@ -110,12 +113,16 @@ impl<'a> Placer<'a> {
         let mut distinct = centres.to_vec();
         distinct.sort_unstable();
         distinct.dedup();
-        self.afford(if self.topology.format == Format::SiteTable { distinct.len() } else { 1 })?;
+        self.check_cost(if self.topology.format == Format::SiteTable {
+            distinct.len()
+        } else {
+            1
+        })?;
         let (nearest, mut cells) =
             (self.nearest(&distinct), vec![Vec::new(); self.neighbours.len()]);
         let all: Vec<usize> = (0..self.neighbours.len()).collect();
-        let hosts = unless(self.topology, &all, SiteKind::Junction);
-        for site in unless(self.topology, &hosts, SiteKind::Transit) {
+        let hosts = excluding(self.topology, &all, SiteKind::Junction);
+        for site in excluding(self.topology, &hosts, SiteKind::Transit) {
             if let Some((_, centre)) = nearest[site] {
                 cells[centre].push(site);
             }
@@ -127,12 +134,12 @@ impl<'a> Placer<'a> {
         Ok(centres.iter().map(draw).collect())
     }
 
-    /// The greedy answer to the k-median problem. In a large network, evenly spaced sites stand
-    /// for all.
+    /// Chooses sites by the greedy algorithm for the k-median problem. In a large network, it
+    /// minimizes the delay from an evenly spaced sample of the sites.
     fn central(&self, wanted: usize) -> Result<Vec<usize>, String> {
         let sites = self.candidates.len();
         let affordable = (MAX_STEPS / self.search_steps()).min(10 * MAX_STEPS / (wanted * sites));
-        self.afford(wanted.max(wanted * wanted / 10))?;
+        self.check_cost(wanted.max(wanted * wanted / 10))?;
         let sample = affordable.clamp(wanted, sites);
         let rows = (0..sample).map(|n| self.delays_from(self.candidates[n * sites / sample]));
         let rows: Vec<Vec<Span>> = rows.collect();
@@ -155,9 +162,10 @@ impl<'a> Placer<'a> {
 
     /// Gonzalez's farthest-first traversal.
     fn spread(&self, wanted: usize) -> Result<Vec<usize>, String> {
-        self.afford(wanted)?;
+        self.check_cost(wanted)?;
         let mut chosen = self.central(1)?;
-        // `None` is for a site that is taken, and is less than any delay.
+        // Each candidate's delay to the nearest chosen site, or `None`, which sorts lowest, if it
+        // is chosen.
         let mut gaps = vec![Some(Span::MAX); self.candidates.len()];
         while let Some(&last) = chosen.last().filter(|_| chosen.len() < wanted) {
             let sites = gaps.iter_mut().zip(self.delays_from(last)).zip(&self.candidates);
@@ -175,7 +183,8 @@ impl<'a> Placer<'a> {
         4 * self.topology.sites.len() + 2 * self.topology.links.len()
     }
 
-    fn afford(&self, searches: usize) -> Result<(), String> {
+    /// Refuses a rule that needs more shortest-path searches than can be done in about ten seconds.
+    fn check_cost(&self, searches: usize) -> Result<(), String> {
         match searches.saturating_mul(self.search_steps()) > 10 * MAX_STEPS {
             true => Err("this rule would take too long for so many agents in so large a network; \
                 use `random`, or name the sites"
@@ -184,19 +193,22 @@ impl<'a> Placer<'a> {
         }
     }
 
-    /// To each candidate.
+    /// The delay from `source` to each candidate.
     fn delays_from(&self, source: usize) -> Vec<Span> {
         let nearest = self.nearest(&[source]);
-        self.candidates.iter().map(|&site| nearest[site].map_or(Span::MAX, |way| way.0)).collect()
+        self.candidates
+            .iter()
+            .map(|&site| nearest[site].map_or(Span::MAX, |(delay, _)| delay))
+            .collect()
     }
 
     /// For each site, the delay from the nearest of `sources`, and which that is.
     fn nearest(&self, sources: &[usize]) -> Vec<Option<(Span, usize)>> {
         let sites = 0..self.neighbours.len();
         if self.topology.format == Format::SiteTable {
-            let way = |from, to| Some((self.topology.link([from, to])?.ways[0].delay?, from));
+            let delay = |from, to| Some((self.topology.link([from, to])?.ways[0].delay?, from));
             return sites
-                .map(|to| sources.iter().filter_map(|&from| way(from, to)).min())
+                .map(|to| sources.iter().filter_map(|&from| delay(from, to)).min())
                 .collect();
         }
         let mut nearest = vec![None; sites.len()];
@@ -218,8 +230,8 @@ impl<'a> Placer<'a> {
     }
 }
 
-/// Those that are not of this kind, or all if all are.
-fn unless(topology: &Topology, sites: &[usize], kind: SiteKind) -> Vec<usize> {
+/// The sites that are not of this kind, or all of them if all are.
+fn excluding(topology: &Topology, sites: &[usize], kind: SiteKind) -> Vec<usize> {
     let others = Vec::from_iter(sites.iter().copied().filter(|&n| topology.sites[n].kind != kind));
     if others.is_empty() { sites.to_vec() } else { others }
 }

@@ -4,9 +4,10 @@ use stalebed_text::{Header, Lines, Row, Table, excerpt};
 
 use super::attribute::{Attribute, Read, Value};
 use super::draft::{Draft, Edge, MAX_KEYS, Node};
-use super::{Format, ImportError, Result, at};
+use super::model::{Format, ImportError, Result, at};
 
-/// The names that the two ends of a pair go by. Either may have a noun before or after it.
+/// Pairs of names for the columns of a link's two ends. Either may have one of `NOUNS` before or
+/// after it.
 const ENDS: [[&str; 2]; 13] = [
     ["from", "to"],
     ["source", "target"],
@@ -23,6 +24,7 @@ const ENDS: [[&str; 2]; 13] = [
     ["1", "2"],
 ];
 const NOUNS: [&str; 9] = ["", "name", "site", "node", "city", "region", "host", "server", "id"];
+/// Names for the column that names a site, with the preferred one first.
 const NAMES: [&str; 15] = [
     "name",
     "site",
@@ -42,8 +44,9 @@ const NAMES: [&str; 15] = [
 ];
 
 struct Columns {
+    /// The columns of a link's two ends, or `None` in a table of sites.
     ends: Option<[usize; 2]>,
-    /// Of the columns of delays, only the best.
+    /// The columns with a known meaning. Of several columns of delays, only the best is kept.
     known: Vec<(usize, Attribute)>,
 }
 
@@ -72,7 +75,8 @@ impl Columns {
         (ends.is_some() || has_place).then_some(Self { ends, known })
     }
 
-    fn give(
+    /// Passes each known cell of a row to `set`, and adds the line and the column to an error.
+    fn apply(
         &self,
         row: &Row<'_>,
         header: &Header,
@@ -108,7 +112,7 @@ pub(super) fn header(head: &str) -> Option<Header> {
     Some(find(head).ok()??.header().clone())
 }
 
-/// Access logs may have their clients' coordinates, or a latency.
+/// Whether a header lacks an access log's columns. A log may have coordinates or a latency too.
 pub(super) fn is_no_log(header: Header) -> bool {
     let times = ["time", "timestamp", "ts", "date", "datetime", "time_local"];
     let requests = ["url", "uri", "path", "request", "request_uri", "method", "status", "key"];
@@ -123,7 +127,7 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<Format> {
     if let Some([from, to]) = columns.ends {
         while let Some(row) = table.next_row()? {
             let mut edge = Edge::at(row.line);
-            columns.give(&row, &header, |attribute, value| edge.set(attribute, value))?;
+            columns.apply(&row, &header, |attribute, value| edge.set(attribute, value))?;
             draft.measure([row.require(from)?, row.require(to)?], edge)?;
         }
         return Ok(Format::DelayTable);
@@ -135,7 +139,7 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<Format> {
     let id = header.column(&["id"]);
     while let Some(row) = table.next_row()? {
         let mut node = Node::at(row.line);
-        columns.give(&row, &header, |attribute, value| node.set(attribute, value))?;
+        columns.apply(&row, &header, |attribute, value| node.set(attribute, value))?;
         let number = draft.nodes.len().to_string();
         draft.declare(id.map_or(Ok(&*number), |id| row.require(id))?, node)?;
     }

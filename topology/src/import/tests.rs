@@ -60,18 +60,18 @@ fn names(topology: &Topology) -> Vec<&str> {
     topology.sites.iter().map(|site| site.name.as_str()).collect()
 }
 
-fn quantity<T: std::str::FromStr<Err: fmt::Debug>>(text: &str) -> T {
+fn quantity<T: std::str::FromStr<Err: std::fmt::Debug>>(text: &str) -> T {
     text.parse().unwrap()
 }
 
-/// Each link's, there and back.
+/// Each link's delay in both directions.
 fn delays_ms(topology: &Topology) -> Vec<[f64; 2]> {
-    let ms = |way: Way| (way.delay.unwrap().secs() * 1e4).round() / 10.0;
+    let ms = |properties: LinkProperties| (properties.delay.unwrap().secs() * 1e4).round() / 10.0;
     topology.links.iter().map(|link| link.ways.map(ms)).collect()
 }
 
 #[test]
-fn each_oddity_of_a_graph_is_counted_settled_and_told() {
+fn each_oddity_of_a_graph_is_counted_resolved_and_reported() {
     let zoo = read(ZOO);
     let census = Census {
         nodes: 4,
@@ -109,7 +109,10 @@ fn node_link_json_has_ids_of_any_type_directions_and_parallel_edges() {
         assert_eq!(graph.format, Format::NodeLink);
         assert_eq!(names(&graph), ["São NaN", "1", "\"1\"", "2.5", "null", "{\"a\":true}"]);
         assert_eq!(delays_ms(&graph), [[3.0, 4.0], [5.0; 2], [15.0; 2]]);
-        assert_eq!(graph.links[0].ways.map(|way| way.rate), [Some(quantity("15Mbit/s")), None]);
+        assert_eq!(
+            graph.links[0].ways.map(|properties| properties.rate),
+            [Some(quantity("15Mbit/s")), None]
+        );
         assert_eq!((graph.census.edges, graph.census.parallel_edges), (5, 1));
     }
     let undirected = read(&NODE_LINK.replace("\"directed\": true", "\"directed\": false"));
@@ -124,18 +127,19 @@ fn a_pos_is_a_longitude_and_a_latitude_unless_it_is_a_drawings() {
             r#"{{"links": [{{"source": 0, "target": 1}}], "nodes": [{{{a}}}, {{{b}}}]}}"#
         ))
     };
-    let is_told = |graph: &Topology, words| graph.assumed.iter().any(|note| note.contains(words));
+    let is_reported =
+        |graph: &Topology, words| graph.assumed.iter().any(|note| note.contains(words));
     // At 60° north, 18° of longitude are 997 km. With the two swapped they would be 2001 km.
     for map in [
         with(r#""pos": [0, 60]"#, r#""pos": ["18", "60"]"#),
         with(r#""pos": [0, 60]"#, r#""pos": [5, 5], "lat": 60, "lon": 18"#),
     ] {
         assert_eq!(delays_ms(&map), [[7.5; 2]]);
-        assert!(is_told(&map, "taken as longitude and latitude"), "{:?}", map.assumed);
+        assert!(is_reported(&map, "taken as longitude and latitude"), "{:?}", map.assumed);
     }
     let drawing = with(r#""pos": [0.2, -1]"#, r#""pos": [0.9, 0.4]"#);
     assert_eq!(drawing.census.nodes_without_coordinates, 2);
-    assert!(is_told(&drawing, "not used"), "{:?}", drawing.assumed);
+    assert!(is_reported(&drawing, "not used"), "{:?}", drawing.assumed);
 }
 
 #[test]
@@ -225,20 +229,20 @@ fn a_mistake_is_reported_with_its_line() {
         (ZOO.replace("id 3", "id 2"), "line 7: the id `2` was used on line 6 too"),
         (ZOO.replace("id 3", ""), "line 7: this has no `id`"),
         (ZOO.replace("target 2 ", "target 9 "), "line 10: no node has the id `9`"),
-        (ZOO.replace("Latitude 0.0", "Latitude x"), "line 6: `Latitude`: `x` is no number"),
+        (ZOO.replace("Latitude 0.0", "Latitude x"), "line 6: `Latitude`: `x` is not a number"),
         (ZOO[..ZOO.len() - 1].into(), "line 2: this `[` is never closed"),
         (ZOO.repeat(2), "line 12: a second graph"),
         (deep, "line 2: lists are nested more than 32 deep"),
         (GRAPHML.replace("</graphml>", ""), "line 2: this element is never closed"),
         (GRAPHML.replace("</edge>", "</egde>"), "line 8: this is not XML"),
-        (GRAPHML.replace("3 ms", "3 km"), "line 8: `latency`: `3 km` is no delay"),
+        (GRAPHML.replace("3 ms", "3 km"), "line 8: `latency`: `3 km` is not a delay"),
         (laughs.into(), "line 2: `&a;` is none of XML's own"),
         (format!("// exported\n{NODE_LINK}"), "line 1: this is not JSON"),
-        (NODE_LINK.replace("3 ms", "3 km"), "line 4: `delay`: `3 km` is no delay"),
+        (NODE_LINK.replace("3 ms", "3 km"), "line 4: `delay`: `3 km` is not a delay"),
         (NODE_LINK.replace("\"id\": 2.5", "\"id\": 1"), "line 3: the id `1` was used on line 3"),
         (NODE_LINK.replace("2.5, \"rtt", "\"b\", \"rtt"), "line 7: no node has the id `b`"),
         (NODE_LINK.replace("\"source\": 1,", ""), "line 6: this edge needs both"),
-        (NODE_LINK.replace("{\"id\": 2.5}", "2.5"), "line 3: `2.5` stands where an object"),
+        (NODE_LINK.replace("{\"id\": 2.5}", "2.5"), "line 3: `2.5` is where an object"),
         (NODE_LINK.replace("\"key\": 1", "\"source\": 1"), "line 5: `source`: it is there twice"),
         (
             NODE_LINK.replace("\"graph\": {\"nodes\": 9}", "\"links\": []"),
@@ -251,7 +255,7 @@ fn a_mistake_is_reported_with_its_line() {
         (NODE_LINK.replace("\"edges\"", "\"adjacency\""), "a topology in JSON has the lists"),
         (NODE_LINK.replace("\"key\": 1", "key: 1"), "line 5: this is not JSON"),
         (NODE_LINK[..NODE_LINK.len() - 1].into(), "line 8: the JSON ends too soon"),
-        (SHADOW.replace("0.19", "19"), "line 3: `packet_loss`: `19` is no loss"),
+        (SHADOW.replace("0.19", "19"), "line 3: `packet_loss`: `19` is not a loss rate"),
         (ALT.replace("1 2 12 0\n", ""), "line 2: 3 nodes and 2 edges are promised"),
         (SITES.replace("0,0;101,5", "101,5;0"), "line 6: latitude 101.50"),
         (PAIRS.replace("90", "\"1,234\""), "line 3: `avg`: `1,234` may have a decimal comma"),
