@@ -4,6 +4,7 @@ pub(crate) mod document;
 mod table;
 mod unit;
 
+pub use stalebed_text::counted;
 pub(crate) use table::markdown_table;
 pub use table::plain_table;
 pub use unit::Unit;
@@ -57,11 +58,6 @@ fn scaled(value: f64, units: &[(f64, f64, &str)]) -> String {
         Some((size, _, name)) if value != 0.0 => format!("{} {name}", number(value / size)),
         _ => number(value),
     }
-}
-
-/// A count with its noun, such as `1 run` or `2 runs`.
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Replaces control characters with spaces, so that untrusted text is safe to print on one line.
