@@ -4,6 +4,7 @@ mod census;
 mod costs;
 mod notifications;
 mod policies;
+mod reasons;
 pub(super) mod scaling;
 mod setup;
 

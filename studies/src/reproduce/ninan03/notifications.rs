@@ -4,6 +4,7 @@ use stalebed_oracle::Metrics;
 use stalebed_results::store::reproduction::{Axis, Claim, Expected, Section, Side};
 
 use super::census::Census;
+use super::reasons;
 use super::setup::{DEFAULT, MORE_SEEDS, MULTICAST, Measures, Setup, Writes, in_percent, scale};
 use crate::Result;
 use crate::reproduce::lab::Lab;
@@ -45,14 +46,16 @@ pub fn updates(lab: &mut Lab) -> Result<Section> {
             "rise in control messages from τ = 0 to ∞",
             Expected::Printed(1.0),
             &more_messages(&by_writes[0]),
-        ),
+        )
+        .explained(reasons::invalidation_messages(&messages, 1.0)),
         Claim::new(
             "Few invalidated objects are read again",
             "% of notifications",
             Side::Below(50.0),
             Expected::Printed(5.0),
             &read_again(&by_objects[0]),
-        ),
+        )
+        .explained(reasons::read_again(&wanted, 50.0)),
     ];
     let share = |name, value: fn(&Census) -> f64| {
         along(name, &THRESHOLDS, &labels, |label| by_threshold.of(label, value))
@@ -121,8 +124,10 @@ pub fn rates(lab: &mut Lab) -> Result<Section> {
     };
     let staleness = |metrics: &Metrics| metrics.staleness_mean_s.unwrap_or(f64::NAN);
     let claims = vec![
-        saves("A larger Δ saves notifications that are sent at its start", &start),
-        saves("It saves those that are sent at its end", &end),
+        saves("A larger Δ saves notifications that are sent at its start", &start)
+            .explained(reasons::notified_at_start()),
+        saves("It saves those that are sent at its end", &end)
+            .explained(reasons::notified_at_end(&by_objects, 10.0)),
         Claim::direction(
             "Lower watermarks save notifications",
             "notifications: lower / higher",

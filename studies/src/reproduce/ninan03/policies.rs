@@ -3,10 +3,13 @@
 use stalebed_results::store::reproduction::{Axis, Cell, Claim, Expected, Section, Side};
 
 use super::census::Census;
-use super::setup::{DEFAULT, Measures, in_percent};
+use super::reasons;
+use super::setup::{DEFAULT, LOCALITY, Measures, Setup, in_percent};
 use crate::Result;
 use crate::reproduce::lab::Lab;
-use crate::reproduce::samples::{LESS, MORE, Samples, along, differences, figure, ratios};
+use crate::reproduce::samples::{
+    LESS, MORE, Samples, along, differences, figure, pairwise, ratios,
+};
 
 type Measure = fn(&Census) -> f64;
 
@@ -45,6 +48,14 @@ fn share_of_extra(runs: &Samples<Census>, kinds: &[&str], label: &str, base: &st
 pub fn leaders(lab: &mut Lab) -> Result<Section> {
     let [first, hash] = ["leader: first", "leader: hash"];
     let runs = DEFAULT.count(lab, "§5.2", &[first, hash])?;
+    let local = Setup { locality: Some(98.0), ..DEFAULT }.count(lab, "§5.2", &[first, hash])?;
+    let by_locality = along("hash over first", &[0.0, 98.0], &[&runs, &local], |runs| {
+        runs.rise(Census::control, hash, first)
+    });
+    let terminations = share_of_extra(&runs, &["terminate"], hash, first);
+    let places = share_of_extra(&runs, &["join-me", "confirm"], hash, first);
+    let without_places =
+        pairwise(&terminations, &places, |part, places| 100.0 * part / (100.0 - places));
     let claims = vec![
         Claim::direction(
             "First-proxy leaders are uneven, as the reads are",
@@ -63,13 +74,15 @@ pub fn leaders(lab: &mut Lab) -> Result<Section> {
             "rise in control messages",
             Expected::Printed(10.0),
             &runs.rise(Census::control, hash, first),
-        ),
+        )
+        .explained(reasons::hashing(&by_locality, 10.0)),
         Claim::direction(
             "They are mostly terminations",
             "% of the extra messages",
             Side::Above(50.0),
-            &share_of_extra(&runs, &["terminate"], hash, first),
-        ),
+            &terminations,
+        )
+        .explained(reasons::terminations(&without_places)),
     ];
     Ok(Section {
         title: "§5.2: leader selection".into(),
@@ -79,8 +92,13 @@ pub fn leaders(lab: &mut Lab) -> Result<Section> {
                 .into(),
         seeds: runs.seeds,
         cells: messages(&runs, &[first, hash]),
+        curves: vec![figure(
+            "Figure 3c, by locality",
+            Axis::linear(LOCALITY),
+            "rise in control messages (%)",
+            [by_locality],
+        )],
         claims,
-        ..Section::default()
     })
 }
 
@@ -88,25 +106,45 @@ pub fn renewals(lab: &mut Lab) -> Result<Section> {
     const MINUTES: [f64; 3] = [5.0, 30.0, 300.0];
     let [eager, lazy] = ["eager", "lazy"]
         .map(|renewal| MINUTES.map(|lease| format!("renewal: {renewal}, lease: {lease}min")));
-    let patient = "idle: 2h".to_owned();
-    let runs = DEFAULT.count(
-        lab,
-        "§5.3",
-        &[&eager[..], &lazy, std::slice::from_ref(&patient)].concat(),
-    )?;
+    let [hasty, patient] = ["idle: 1min", "idle: 2h"].map(String::from);
+    let labels = [&eager[..], &lazy, &[hasty.clone(), patient.clone()]].concat();
+    let runs = DEFAULT.count(lab, "§5.3", &labels)?;
+    let by_idle =
+        along("eager over lazy", &[1.0, 15.0, 120.0], &[&hasty, &eager[1], &patient], |label| {
+            runs.rise(Census::state, label, &lazy[1])
+        });
+    let labels = [&eager[2], &lazy[2], &patient, &eager[1]];
+    let sparse = Setup { objects: 1e6, ..DEFAULT }.count(lab, "§5.3", &labels)?;
+    let by_objects = |name, label: &str, base: &str| {
+        along(name, &[1e4, 1e6], &[&runs, &sparse], |runs| runs.rise(Census::control, label, base))
+    };
+    let long = by_objects("eager over lazy, at 5 h", &eager[2], &lazy[2]);
+    let late = by_objects("idle 2 h over 15 min", &patient, &eager[1]);
 
     // The paper gives each range over all its durations, without saying which end is whose.
-    let effects: [(_, _, _, Measure); 3] = [
-        ("eager renewal has more hits", "hit ratio", (15.0, 63.0), Census::hits),
-        ("it takes more messages", "control messages", (33.0, 175.0), Census::control),
-        ("it keeps more state", "state", (3.0, 9.0), Census::state),
+    let effects: [(_, _, _, Measure, _); 3] = [
+        ("eager renewal has more hits", "hit ratio", (15.0, 63.0), Census::hits, None),
+        (
+            "it takes more messages",
+            "control messages",
+            (33.0, 175.0),
+            Census::control,
+            reasons::long_leases(&long),
+        ),
+        (
+            "it keeps more state",
+            "state",
+            (3.0, 9.0),
+            Census::state,
+            reasons::eager_state(&by_idle, 9.0),
+        ),
     ];
     let mut claims = Vec::new();
     for (at, minutes) in MINUTES.iter().enumerate() {
-        claims.extend(effects.map(|(text, name, (low, high), measure)| {
+        claims.extend(effects.clone().map(|(text, name, (low, high), measure, reason)| {
             let ours = runs.rise(measure, &eager[at], &lazy[at]);
             let (text, name) = (format!("At {minutes} min, {text}"), format!("rise in {name}"));
-            in_percent(&text, &name, Expected::PrintedRange(low, high), &ours)
+            in_percent(&text, &name, Expected::PrintedRange(low, high), &ours).explained(reason)
         }));
     }
     let later = |text, name: &str, measure: Measure| {
@@ -127,7 +165,8 @@ pub fn renewals(lab: &mut Lab) -> Result<Section> {
         longer("Longer eager leases take fewer messages", &eager),
         longer("So do longer lazy leases", &lazy),
         later("Terminating later keeps more state", "state", Census::state),
-        later("Terminating later takes more messages", "control", Census::control),
+        later("Terminating later takes more messages", "control", Census::control)
+            .explained(reasons::late_termination(&late)),
     ]);
     let plot = |title, y, measure: Measure| {
         let series = [("eager", &eager), ("lazy", &lazy)]
@@ -146,6 +185,8 @@ pub fn renewals(lab: &mut Lab) -> Result<Section> {
             plot("Figure 4a", "hit ratio", Census::hits),
             plot("Figure 4b", "control messages", Census::control),
             plot("Figure 4c", "leases at the server", Census::state),
+            figure("Figure 4c, by the idle period", Axis::log("idle period (min)"), "rise in state (%)", [by_idle]),
+            figure("Figures 4b and 5a, by the number of objects", Axis::log("objects"), "rise in control messages (%)", [long, late]),
         ],
         claims,
     })

@@ -4,8 +4,9 @@ use stalebed_oracle::Metrics;
 use stalebed_results::store::reproduction::{Axis, Claim, Expected, Section, Series, Side};
 
 use super::census::Census;
+use super::reasons;
 use super::setup::{
-    DEC, DEFAULT, MORE_SEEDS, MULTICAST, Measures, NLANR, Setup, Writes, in_percent,
+    DEC, DEFAULT, LOCALITY, MORE_SEEDS, MULTICAST, Measures, NLANR, Setup, Writes, in_percent,
 };
 use crate::Result;
 use crate::reproduce::lab::Lab;
@@ -13,7 +14,6 @@ use crate::reproduce::samples::{MORE, Samples, along, figure};
 
 const ORIGINAL: &str = "regions: each";
 const COOPERATIVE: &str = "regions: named";
-const LOCALITY: &str = "reads of a proxy's own objects (%)";
 
 /// Runs a set-up at each locality. Claims are judged at the first, so only it has all the seeds.
 fn by_locality(
@@ -31,7 +31,7 @@ fn by_locality(
 }
 
 pub fn against_original(lab: &mut Lab) -> Result<Section> {
-    const LOCALITIES: [f64; 3] = [0.0, 80.0, 95.0];
+    const LOCALITIES: [f64; 3] = [0.0, 80.0, 98.0];
     let (mut claims, mut seeds) = (Vec::new(), 0);
     let mut series: [Vec<Series>; 3] = Default::default();
     for (proxies, [fewer, state, control]) in [(20, [2.5, 20.0, 3.7]), (10, [1.9, 16.0, 2.2])] {
@@ -64,7 +64,8 @@ pub fn against_original(lab: &mut Lab) -> Result<Section> {
                 "fall in state",
                 Expected::Printed(state),
                 &ours[1],
-            ),
+            )
+            .explained(reasons::state_saved(&curves[1], state)),
             Claim::new(
                 &format!("{name}: there are more messages"),
                 "control: cooperative / original",
@@ -117,12 +118,11 @@ pub fn write_rates(lab: &mut Lab) -> Result<Section> {
                 trace.name,
                 480 / times
             );
-            claims.push(in_percent(
-                &text,
-                "fall in notifications",
-                Expected::PrintedRange(low, high),
-                &ours,
-            ));
+            let expected = Expected::PrintedRange(low, high);
+            let reason = reasons::nlanr_notifications(&savings, high).filter(|_| !is_dec);
+            claims.push(
+                in_percent(&text, "fall in notifications", expected, &ours).explained(reason),
+            );
         }
         let runs =
             Setup { seeds: DEFAULT.seeds, ..setup(trace, 1) }.count(lab, "§5.6.2", &[MULTICAST])?;
@@ -159,6 +159,10 @@ pub fn trees(lab: &mut Lab) -> Result<Section> {
     let (flat, binary) = (COOPERATIVE, "fanout: 2");
     let setup = Setup { proxies: 15, requests: DEC.requests, seeds: MORE_SEEDS, ..DEFAULT };
     let runs = setup.count(lab, "§5.7", &[flat, binary])?;
+    let local = Setup { locality: Some(98.0), seeds: DEFAULT.seeds, ..setup };
+    let local = local.count(lab, "§5.7", &[flat, binary])?;
+    let rise = |runs: &Samples<Census>| runs.rise(Census::control, binary, flat);
+    let messages = along("fanout 2 over flat", &[0.0, 98.0], &[&runs, &local], |runs| rise(runs));
     Ok(Section {
         title: "§5.7: trees within a region".into(),
         method: "500,000 reads at 15 proxies, in flat trees and with a fanout of 2.".into(),
@@ -174,9 +178,16 @@ pub fn trees(lab: &mut Lab) -> Result<Section> {
                 "It takes a few more messages",
                 "rise in control messages",
                 Expected::Printed(1.2),
-                &runs.rise(Census::control, binary, flat),
-            ),
+                &rise(&runs),
+            )
+            .explained(reasons::tree_messages(&messages, 1.2)),
         ],
+        curves: vec![figure(
+            "Figure 10b, by locality",
+            Axis::linear(LOCALITY),
+            "rise in control messages (%)",
+            [messages],
+        )],
         ..Section::default()
     })
 }
@@ -189,6 +200,14 @@ pub fn regions(lab: &mut Lab) -> Result<Section> {
     let setup = Setup { trace: NLANR, requests: NLANR.requests, proxies: 20, ..DEFAULT };
     let runs = setup.count(lab, "§5.8", &[&unicast[..], &multicast].concat())?;
     let [one, .., ten] = &unicast;
+    let shared = Setup { locality: Some(50.0), ..setup }.count(
+        lab,
+        "§5.8",
+        &[&multicast[0], &multicast[4]],
+    )?;
+    let hits = along("one region over ten", &[50.0, 90.0], &[&shared, &runs], |runs| {
+        runs.rise(Census::region_hits, &multicast[0], &multicast[4])
+    });
     let claims = vec![
         in_percent(
             "Ten regions take more state than one",
@@ -207,7 +226,8 @@ pub fn regions(lab: &mut Lab) -> Result<Section> {
             "one region's rise in hits over ten's",
             Expected::Derived(34.0),
             &runs.rise(Census::region_hits, one, ten),
-        ),
+        )
+        .explained(reasons::region_hits(&hits, 34.0)),
         in_percent(
             "With IP multicast they take more messages",
             "rise in control messages",
@@ -239,6 +259,7 @@ pub fn regions(lab: &mut Lab) -> Result<Section> {
             ),
             figure("Figures 11b and 12", x(), "control messages", messages),
             figure("Figure 11c", x(), "hit ratio", [curve("hits", &unicast, Census::region_hits)]),
+            figure("Figure 11c, by locality", Axis::linear(LOCALITY), "rise in hits (%)", [hits]),
         ],
         claims,
         ..Section::default()

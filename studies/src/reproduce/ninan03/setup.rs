@@ -18,6 +18,9 @@ const QUICK_SCALE: f64 = 20.0;
 /// For experiments that count no control messages, this spares the run most of its packets.
 pub const MULTICAST: &str = "directory: multicast";
 
+/// The title of an axis that varies [`Setup::locality`].
+pub const LOCALITY: &str = "reads of a proxy's own objects (%)";
+
 #[derive(Clone, Copy)]
 pub struct Trace {
     pub name: &'static str,
