@@ -8,6 +8,7 @@ use std::process::Command;
 use std::sync::OnceLock;
 
 use stalebed_types::Time;
+use tracing::level_filters::LevelFilter;
 use tracing::span::EnteredSpan;
 use tracing::{debug_span, info_span};
 
@@ -43,5 +44,24 @@ pub fn enter_agent<'a>(name: impl FnOnce() -> &'a str) -> EnteredSpan {
 
 #[inline]
 pub(crate) fn enter_step(now: Time) -> EnteredSpan {
-    debug_span!(target: SPAN_TARGET, "step", time_s = now.secs()).entered()
+    debug_span!(target: SPAN_TARGET, "step", time_s = seconds(now)).entered()
+}
+
+/// Enters an agent's span and then its step's. This costs one comparison unless they are logged.
+#[inline]
+pub(crate) fn enter_step_of<'a>(
+    now: Time,
+    name: impl FnOnce() -> &'a str,
+) -> Option<[EnteredSpan; 2]> {
+    (LevelFilter::current() >= LevelFilter::DEBUG).then(|| {
+        let agent = enter_agent(name);
+        // An array is dropped from its start, and the inner span must be left first.
+        [enter_step(now), agent]
+    })
+}
+
+/// If this were inlined, the compiler would divide at every moment of a run, logged or not.
+#[inline(never)]
+pub(crate) fn seconds(now: Time) -> f64 {
+    now.secs()
 }

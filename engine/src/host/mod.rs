@@ -56,6 +56,10 @@ pub(crate) trait Host {
     /// follow the pointers that the one before has loaded.
     fn prefetch(&self, _node: NodeId, _depth: u8) {}
 
+    /// Prefetches what an agent used in its last step for a message from `from`, or for a read. It
+    /// is called with `depth` 0, 1 and 2.
+    fn prefetch_working_set(&self, _node: NodeId, _from: Option<NodeId>, _depth: u8) {}
+
     /// Ends the agents, and adds to `outcome` what only the host knows.
     fn finish(self, outcome: &mut Outcome) -> Result<(), RunError>;
 }

@@ -18,6 +18,7 @@ use std::sync::Arc;
 
 use demands::Demands;
 use lifecycle::issue_credentials;
+pub(crate) use prefetch::is_large;
 use recorder::Recorder;
 use slots::AgentSlots;
 use stalebed_agents::{Credentials, Input, Reply, Step};
@@ -29,7 +30,7 @@ use stalebed_types::{Guarantee, NodeId, ObjectId, Observation, Skew, Time};
 
 use crate::host::Host;
 use crate::schedule::{Scheduled, schedule};
-use crate::{RunError, Tap, TraceEvent, traffic};
+use crate::{RunError, Tap, TraceEvent, logging, traffic};
 
 pub(crate) struct Orchestrator<'a> {
     plan: &'a Plan,
@@ -113,7 +114,7 @@ impl<'a> Orchestrator<'a> {
                 Scheduled::FaultEnds(fault) => self.end_fault(now, fault, host)?,
             }
         }
-        if self.slots.is_large() {
+        if is_large(self.plan.deployment.agents.len()) {
             self.prefetch(host);
         }
         while let Some((node, packet)) = self.network.poll(now, &mut self.recorder) {
@@ -129,7 +130,7 @@ impl<'a> Orchestrator<'a> {
             }
         }
         while let Some((read, client)) = self.oracle.time_out(now) {
-            tracing::info!(time_s = now.secs(), node = self.plan.graph.name(client), %read, "a read timed out");
+            tracing::info!(time_s = logging::seconds(now), node = self.plan.graph.name(client), %read, "a read timed out");
             self.recorder.show(now, TraceEvent::TimedOut { client, read });
         }
         self.slots.fire_timers(now);

@@ -7,6 +7,11 @@ use stalebed_types::NodeId;
 use super::Orchestrator;
 use crate::host::Host;
 
+/// Whether so many agents are too many to stay in the processor's cache.
+pub(crate) fn is_large(agents: usize) -> bool {
+    agents > 1000
+}
+
 /// An agent that will soon be stepped.
 #[derive(Clone, Copy)]
 pub(super) struct Upcoming {
@@ -31,6 +36,7 @@ impl Orchestrator<'_> {
             for &Upcoming { node, from, may_send } in &*upcoming {
                 host.prefetch(node, depth);
                 if may_send {
+                    host.prefetch_working_set(node, from, depth);
                     self.network.prefetch_send(node, from, depth);
                 }
             }

@@ -134,11 +134,6 @@ impl AgentSlots {
         &self.slots[node.index()]
     }
 
-    /// Whether the agents are too many to stay in the processor's cache.
-    pub fn is_large(&self) -> bool {
-        self.slots.len() > 1000
-    }
-
     pub fn prefetch(&self, node: NodeId) {
         AddressRange::of(self.peek(node)).prefetch();
     }
@@ -199,11 +194,9 @@ impl AgentSlots {
 
     #[inline]
     pub fn fire_timers(&mut self, now: Time) {
-        while let Some((_, Timer { node, then })) = self.timers.pop(now) {
-            if self.is_large() {
-                let slots = self.timers.upcoming().map(|timer| &self.slots[timer.node.index()]);
-                slots.for_each(|slot| AddressRange::of(slot).prefetch());
-            }
+        while let Some((_, Timer { node, then })) =
+            self.timers.pop_for(now, |timer| &self.slots[timer.node.index()])
+        {
             let slot = self.get(node);
             slot.armed = then;
             if slot.deadline <= now { self.mark_due(node) } else { self.arm(node) }

@@ -73,7 +73,7 @@ pub(crate) struct WorkloadPlan {
 }
 
 /// A source of reads: a client, or one user of a cache that reads for itself.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Reader {
     pub client: NodeId,
     pub user: u32,
@@ -98,6 +98,8 @@ pub enum Demand {
 
 /// The state of drawing one object's writes or one reader's reads.
 struct Source {
+    /// `None` for an object's writes.
+    reader: Option<Reader>,
     random: Random,
     done: u64,
     next: Option<Time>,
@@ -115,10 +117,12 @@ pub struct Workload {
 
 impl Workload {
     pub(crate) fn new(recipe: Arc<WorkloadPlan>) -> Self {
-        let writers = (0..recipe.objects.into()).map(|object| recipe.write_seed.numbered(object));
-        let seeds = writers.chain(recipe.readers.iter().map(|reader| reader.seed));
-        let sources =
-            seeds.map(|seed| Source { random: seed.stream(), done: 0, next: None }).collect();
+        let source =
+            |reader, seed: Seed| Source { reader, random: seed.stream(), done: 0, next: None };
+        let writers = (0..recipe.objects.into())
+            .map(|object| source(None, recipe.write_seed.numbered(object)));
+        let readers = recipe.readers.iter().map(|reader| source(Some(reader.clone()), reader.seed));
+        let sources = writers.chain(readers).collect();
         let replay = recipe.log.as_ref().map(|log| log.start(recipe.end));
         let mut workload = Self { recipe, sources, turns: EventQueue::default(), replay };
         (0..workload.sources.len()).for_each(|source| workload.advance(source, Time::START));
@@ -158,11 +162,11 @@ impl Workload {
 
     /// Draws the next time of the source at `index`, whose last event was at `last`.
     fn advance(&mut self, index: usize, last: Time) {
-        let gaps = match self.recipe.reader(index) {
+        let source = &mut self.sources[index];
+        let gaps = match &source.reader {
             Some(reader) => &reader.gaps,
             None => self.recipe.writes.of(ObjectId(index as u32)),
         };
-        let source = &mut self.sources[index];
         source.next = gaps.next(source.done, last, self.recipe.end, &mut source.random);
         source.done += 1;
         if let Some(at) = source.next {
@@ -172,10 +176,6 @@ impl Workload {
 }
 
 impl WorkloadPlan {
-    fn reader(&self, source: usize) -> Option<&Reader> {
-        self.readers.get(source.checked_sub(self.objects as usize)?)
-    }
-
     /// Draws the page for a read. Pages belong to the readers round-robin. A local read goes to the
     /// reader's own page in the same round as the one drawn, which is about as popular.
     fn page(&self, source: usize, random: &mut Random) -> u32 {
@@ -196,9 +196,9 @@ impl Iterator for Workload {
         if self.due() != self.drawn_due() {
             return self.next_logged();
         }
-        let (at, index) = self.turns.pop(Time::NEVER)?;
+        let (at, index) = self.turns.pop_for(Time::NEVER, |&index| &self.sources[index])?;
         let per_page = self.recipe.per_page;
-        let demand = match self.recipe.reader(index) {
+        let demand = match &self.sources[index].reader {
             None => Demand::Write { object: ObjectId(index as u32) },
             Some(reader) => {
                 // Pages have their own random stream, so that changing the objects does not change

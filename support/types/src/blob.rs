@@ -7,12 +7,13 @@ use std::sync::Arc;
 use serde::de::{Error, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::WorkingSet;
+
 /// The most bytes that fit inline without making a blob larger than a shared one.
 const SHORT: usize = 30;
 
 /// A packet's payload, a page or a record. Most are heartbeats, requests and renewals of a few
 /// bytes, which are stored inline. Longer ones are shared among their clones and slices.
-#[derive(Clone)]
 pub struct Blob(Storage);
 
 #[derive(Clone)]
@@ -38,6 +39,17 @@ impl Blob {
             _ if wanted.len() == self.len() => self.clone(),
             _ => wanted.into(),
         }
+    }
+}
+
+impl Clone for Blob {
+    #[inline]
+    fn clone(&self) -> Self {
+        if let Storage::Shared { whole, .. } = &self.0 {
+            // The count of references lies just before the bytes.
+            WorkingSet::add(&whole[..0], 16);
+        }
+        Self(self.0.clone())
     }
 }
 

@@ -1,6 +1,6 @@
 //! Events in order of time.
 
-use crate::{Queue, Time};
+use crate::{AddressRange, Queue, Time};
 
 /// Gives out its earliest event first. Of events at the same time, the least comes first.
 pub struct EventQueue<T>(pub(crate) Queue<(Time, T)>);
@@ -36,6 +36,19 @@ impl<T: Ord> EventQueue<T> {
     #[inline]
     pub fn pop(&mut self, now: Time) -> Option<(Time, T)> {
         self.0.pop_if(|&(at, _)| at <= now)
+    }
+
+    /// As [`Self::pop`], for events that each concern a row of some table. The rows of the next few
+    /// events are loaded early.
+    #[inline]
+    pub fn pop_for<'a, R: 'a>(
+        &mut self,
+        now: Time,
+        row: impl Fn(&T) -> &'a R,
+    ) -> Option<(Time, T)> {
+        let first = self.pop(now)?;
+        self.upcoming().for_each(|event| AddressRange::of(row(event)).prefetch());
+        Some(first)
     }
 }
 

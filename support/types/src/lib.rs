@@ -32,7 +32,7 @@ pub use event_queue::EventQueue;
 pub use ids::{Destination, GroupId, NodeId, ObjectId, ReadId, Version};
 pub use node_map::NodeMap;
 pub use observation::{Guarantee, Note, Observation};
-pub use prefetch::AddressRange;
+pub use prefetch::{AddressRange, WorkingSet};
 pub use quantity::QuantityError;
 pub use queue::Queue;
 pub use seed::{Random, Seed};

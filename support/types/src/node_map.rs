@@ -7,7 +7,7 @@ use std::mem;
 
 use smallvec::SmallVec;
 
-use crate::NodeId;
+use crate::{NodeId, WorkingSet};
 
 type Slot<V> = Option<(NodeId, V)>;
 
@@ -82,7 +82,14 @@ impl<V> NodeMap<V> {
     fn position(&self, node: NodeId) -> Option<usize> {
         let (slots, home) = (&self.slots[..], self.home(node));
         let mut positions = (home..home + slots.len()).map(|position| position & (slots.len() - 1));
-        positions.find(|&position| slots[position].as_ref().is_none_or(|&(other, _)| other == node))
+        let found = positions
+            .find(|&position| slots[position].as_ref().is_none_or(|&(other, _)| other == node))?;
+        if self.slots.spilled() {
+            // The value that owns this map lies around it, and is about to be used too.
+            WorkingSet::add(self, 192);
+            WorkingSet::add(&slots[home.min(found)..=found], 0);
+        }
+        Some(found)
     }
 
     /// Counts a new node, and returns an empty slot for it. A quarter of the slots stay empty.

@@ -83,6 +83,9 @@ impl<T: Ord> Queue<T> {
         if let Some((_, rest)) = self.piles.get_mut(pile) {
             return rest.push(item);
         }
+        if self.sorted.len() >= BATCH && self.sorted[0] < item {
+            return self.piles.push((item, Vec::new()));
+        }
         let mut at = self.sorted.len();
         self.sorted.push(item);
         while at > 0 && self.sorted[at - 1] < self.sorted[at] {
