@@ -17,7 +17,15 @@ const PAGES: [(&str, &[&str]); 4] = [
     ),
     ("sweep", &["Every guarantee held, in 4 runs", "network.defaults.loss", "95% interval"]),
     ("comparison", &["FAILED 1 of 1 gate", "Wasserstein", "Response time, tail"]),
-    ("paper", &["1 of 2 judged cells match", "Every judged cell", "[1] a reason", "Lag by load"]),
+    (
+        "paper",
+        &[
+            "Source not recorded: 1 of 2 cells match",
+            "Every judged cell",
+            "[1] a reason",
+            "Lag by load",
+        ],
+    ),
 ];
 
 const PAPER: &str = r#"{"format": 1, "paper": "p", "citation": "<script>", "build": "", "remark": "",

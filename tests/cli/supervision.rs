@@ -52,9 +52,9 @@ fn an_agent_that_dies_or_hangs_fails_the_run_by_name_even_while_idle() {
                 --set agents.client[1..4]={role:\\ client,cache:\\ top}";
     let sandbox = Sandbox::new();
     let cases = [
-        ("top", Signal::KILL, "died"),
+        ("top", Signal::KILL, "exited unexpectedly"),
         ("top", Signal::STOP, "hung"),
-        ("client0", Signal::KILL, "died"),
+        ("client0", Signal::KILL, "exited unexpectedly"),
         ("client0", Signal::STOP, "hung"),
     ];
     for (name, sent, words) in cases {
