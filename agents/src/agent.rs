@@ -165,7 +165,10 @@ impl Agent {
     fn wake(&mut self) -> Result<Option<Time>, AgentError> {
         for _ in 0..MAX_WAKES {
             match self.node.deadline() {
-                Some(due) if due <= self.clock => self.node.handle(self.clock, Event::Wake)?,
+                Some(due) if due <= self.clock => {
+                    tracing::debug!("a timer fired");
+                    self.node.handle(self.clock, Event::Wake)?;
+                }
                 deadline => return Ok(deadline),
             }
         }
@@ -175,15 +178,16 @@ impl Agent {
     /// Moves what the node has done into `reply`, passing its messages through the transports.
     fn carry_out_effects(&mut self, now: Time, reply: &mut Reply) -> Result<(), AgentError> {
         let effects = self.node.effects();
-        for Note { received, kind, peer, objects, .. } in &effects.notes {
-            tracing::debug!(
-                ?peer,
-                ?objects,
-                "{} {kind}",
-                if *received { "received" } else { "sent" }
-            );
-        }
+        let log = |received: bool, verb: &str| {
+            for Note { kind, peer, objects, .. } in
+                effects.notes.iter().filter(|note| note.received == received)
+            {
+                tracing::debug!(?peer, ?objects, "{verb} {kind}");
+            }
+        };
+        log(true, "received");
         effects.observations.iter().for_each(|observation| tracing::debug!("{observation:?}"));
+        log(false, "sent");
         move_all(&mut effects.observations, &mut reply.observations);
         move_all(&mut effects.notes, &mut reply.notes);
         move_all(&mut effects.stable, &mut reply.stable);

@@ -20,9 +20,9 @@ pub struct Settings {
 }
 
 impl Scheme for Settings {
-    fn promises(&self, _: &Arc<Deployment>, skew: Span) -> Promises {
-        // The cache's clock may go from `skew` ahead to `skew` behind while it keeps a copy.
-        let bound = self.keep + skew * 2;
+    fn promises(&self, _: &Arc<Deployment>, clock_error: Span) -> Promises {
+        // The cache's clock may go from `clock_error` ahead to `clock_error` behind while it keeps a copy.
+        let bound = self.keep + clock_error * 2;
         Box::new(move |_, _| Guarantee::Bounded(bound))
     }
 
@@ -31,6 +31,8 @@ impl Scheme for Settings {
     }
 
     fn cache(&self, cx: &mut Context) -> Box<dyn AnyMachine> {
+        // Without this, the first fetch would wait for a QUIC handshake.
+        cx.connect_servers();
         Box::new(Cache { keep: self.keep, store: Store::new(cx), fetches: Fetches::new() })
     }
 

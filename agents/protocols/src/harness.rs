@@ -204,8 +204,8 @@ impl Harness {
 
     /// Ends a hold, and delivers the messages that it held back.
     pub fn release(&mut self, from: u32, to: u32, kind: &'static str) {
-        let message = self.unhold((from, to, kind));
-        self.queue.extend(message);
+        let messages = self.unhold((from, to, kind));
+        self.queue.extend(messages);
         self.deliver();
     }
 
@@ -257,7 +257,10 @@ impl Harness {
 
     fn unhold(&mut self, rule: (u32, u32, &'static str)) -> Vec<Sent> {
         self.let_pass(rule.0, rule.1, rule.2);
-        self.held.extract_if(.., |message| message.matches(rule)).collect()
+        let held = Vec::from_iter(self.held.extract_if(.., |message| message.matches(rule)));
+        // An empty kind stands for every message, of which there may have been none.
+        assert!(!held.is_empty() || rule.2.is_empty(), "no message was held back by {rule:?}");
+        held
     }
 
     fn deliver(&mut self) {

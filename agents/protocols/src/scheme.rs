@@ -11,8 +11,8 @@ use crate::{AnyMachine, Context, Deployment};
 /// implements this, and is listed in `schemes!` in `lib.rs`.
 pub(crate) trait Scheme {
     /// The guarantee that the oracle holds each read to, given that no clock is ever more than
-    /// `skew` from true time.
-    fn promises(&self, deployment: &Arc<Deployment>, skew: Span) -> Promises;
+    /// `clock_error` from true time.
+    fn promises(&self, deployment: &Arc<Deployment>, clock_error: Span) -> Promises;
 
     /// Starts a server, at the beginning of a run and again after each crash.
     fn server(&self, cx: &mut Context) -> Box<dyn AnyMachine>;

@@ -17,14 +17,10 @@ pub(crate) enum StableTable {
     Writes,
     /// How many writes to an object wait for acknowledgements.
     HeldWrites,
-    /// For each server's volume, when the last lease that this node granted in it ends.
-    LastExpiries,
-    /// The caches that were granted a callback, keyed by server and cache.
-    Callbacks,
     /// The pages of a cache with `restart: warm`.
     Pages,
-    /// When each of those pages expires, under the TTL schemes.
-    Freshness,
+    /// A table that the scheme defines. A node runs one scheme, so each numbers its own from 0.
+    Own(u8),
 }
 
 impl Context {

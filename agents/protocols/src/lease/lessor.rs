@@ -11,6 +11,11 @@ use super::Config;
 use super::message::{Connection, Grant, Guidance, Message, Notice, Request};
 use crate::{Body, Context, StableTable};
 
+/// For each server's volume, when the last lease that this node granted in it ends.
+const LAST_EXPIRIES: StableTable = StableTable::Own(0);
+/// The caches that were granted a callback, keyed by server and cache.
+const CALLBACKS: StableTable = StableTable::Own(1);
+
 pub(super) struct Lessor {
     /// The volume's server.
     server: NodeId,
@@ -72,8 +77,8 @@ pub(super) struct Offer {
 
 impl Lessor {
     pub fn new(cx: &Context, server: NodeId, config: &Config) -> Self {
-        let last_expiry = cx.load(StableTable::LastExpiries, server.0.into()).unwrap_or(Time::MIN);
-        let callers = cx.load_all::<()>(StableTable::Callbacks).map(|(key, ())| key);
+        let last_expiry = cx.load(LAST_EXPIRIES, server.0.into()).unwrap_or(Time::MIN);
+        let callers = cx.load_all::<()>(CALLBACKS).map(|(key, ())| key);
         let callers = callers.filter(|key| key >> 32 == u64::from(server.0));
         let mut lessor = Self {
             server,
@@ -143,10 +148,10 @@ impl Lessor {
         let notices = child.owed.iter().map(|&(notice, _)| notice).collect();
 
         if is_first_callback {
-            cx.save(StableTable::Callbacks, u64::from(self.server.0) << 32 | u64::from(to.0), &());
+            cx.save(CALLBACKS, u64::from(self.server.0) << 32 | u64::from(to.0), &());
         } else if serves_until < Time::NEVER && serves_until > self.last_expiry {
             self.last_expiry = serves_until;
-            cx.save(StableTable::LastExpiries, self.server.0.into(), &serves_until);
+            cx.save(LAST_EXPIRIES, self.server.0.into(), &serves_until);
         }
         self.hold(cx, to, object, object_until);
         kept.iter().for_each(|&(copy, _, until)| self.hold(cx, to, copy, until));

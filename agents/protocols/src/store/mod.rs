@@ -111,7 +111,7 @@ impl<E> Store<E> {
     }
 
     /// Stores the content of an object that has an entry, unless it is larger than the whole
-    /// capacity.
+    /// capacity. It replaces any other version, even a newer one.
     pub fn put_page(&mut self, cx: &mut Context, page: &Page) {
         let Page { object, version, .. } = *page;
         if let Some(held) = self.pages.get_mut(object).filter(|held| held.page.version == version) {

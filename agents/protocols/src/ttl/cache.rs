@@ -12,6 +12,8 @@ use crate::{Body, Context, FetchId, Fetches, Get, Machine, Page, Restart, Stable
 
 /// The default of `error_after`.
 const ERROR_AFTER: Span = Span::from_secs(5);
+/// When each page of a cache with `restart: warm` expires.
+const FRESHNESS: StableTable = StableTable::Own(0);
 
 pub(super) struct Cache {
     lifetime: Lifetime,
@@ -54,8 +56,7 @@ impl Cache {
         cx.connect_upstream();
         let mut store = Store::new(cx);
         let mut expiring = FxHashMap::<_, VecDeque<_>>::default();
-        let mut stored =
-            Vec::from_iter(cx.load_all::<(Version, Freshness)>(StableTable::Freshness));
+        let mut stored = Vec::from_iter(cx.load_all::<(Version, Freshness)>(FRESHNESS));
         if options.piggybacks() {
             stored.sort_by_key(|(_, (_, freshness))| freshness.expires);
         }
@@ -203,7 +204,7 @@ impl Cache {
             expiring.push_back((freshness.expires, page.object));
         }
         if cx.common.restart == Restart::Warm {
-            cx.save(StableTable::Freshness, page.object.0.into(), &(page.version, freshness));
+            cx.save(FRESHNESS, page.object.0.into(), &(page.version, freshness));
         }
     }
 
@@ -213,7 +214,7 @@ impl Cache {
             self.store.base(object).map(|page| page.version).filter(|&held| held < oldest)
         {
             self.store.drop_page(object);
-            cx.delete(StableTable::Freshness, object.0.into());
+            cx.delete(FRESHNESS, object.0.into());
             cx.observe(Observation::Invalidated { object, version });
         }
         for &child in cx.deployment.clone().children(cx.me) {

@@ -129,9 +129,12 @@ impl Scheme for Adaptive {
 
 impl Scheme for Omniscient {
     /// Strong, except that a cache whose clock is slow serves a copy for that long after the write.
-    fn promises(&self, _: &Arc<Deployment>, skew: Span) -> Promises {
-        let guarantee =
-            if skew == Span::ZERO { Guarantee::Strong } else { Guarantee::Bounded(skew) };
+    fn promises(&self, _: &Arc<Deployment>, clock_error: Span) -> Promises {
+        let guarantee = if clock_error == Span::ZERO {
+            Guarantee::Strong
+        } else {
+            Guarantee::Bounded(clock_error)
+        };
         Box::new(move |_, _| guarantee)
     }
 
