@@ -112,6 +112,9 @@ fn tune_finds_the_ttl_that_the_closed_form_gives_and_says_what_cannot_get_there(
         .parse()
         .unwrap();
     assert!((5.2..6.8).contains(&ttl), "{ttl}");
+    assert_eq!(ranking["schemes"][0]["outlasts_the_run"], false);
+    let lax = sandbox.json("tune s.yaml --target max=1h --seeds 2 --only ttl --set duration=100s");
+    assert_eq!(lax["schemes"][0]["outlasts_the_run"], true);
 
     let by_default = sandbox.json(
         "tune s.yaml --target max=1s --seeds 2 --set duration=10min --set 'protocols={beat: {kind: heartbeat, upward: heartbeat}}'",

@@ -2,6 +2,7 @@
 
 use stalebed_protocols::{Protocol, TuningKey};
 use stalebed_results::format::number;
+use stalebed_types::Span;
 
 pub struct Knob {
     /// The scenario's own value, in seconds or as a plain number.
@@ -17,6 +18,11 @@ impl Knob {
     pub fn of(protocol: &Protocol) -> Option<Self> {
         let key = protocol.tuning_key().filter(|key| key.value > 0.0)?;
         Some(Self { start: key.value, least: key.least, key })
+    }
+
+    /// Whether `value` is a time longer than `duration`.
+    pub fn outlasts(&self, value: f64, duration: Span) -> bool {
+        self.key.unit == "s" && value > duration.secs()
     }
 
     /// The keys to set for `value`, rounded to three digits so that they can be typed.

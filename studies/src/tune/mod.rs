@@ -88,6 +88,7 @@ impl Tuning<'_> {
                             entry = confirm(settings)?;
                         }
                     }
+                    entry.outlasts_the_run = knob.outlasts(found.value, plan.duration);
                     entry
                 }
             });

@@ -44,6 +44,8 @@ pub struct Entry {
     staleness_s: Estimate,
     cost: Option<Estimate>,
     failed_ratio: f64,
+    /// Whether the search reached a time longer than the run, which the run cannot have tested.
+    pub outlasts_the_run: bool,
 }
 
 impl Entry {
@@ -72,6 +74,7 @@ impl Entry {
             staleness_s: Estimate { mean: staleness, margin },
             cost: Estimate::of(&measured.cost),
             failed_ratio: measured.failed_reads as f64 / measured.reads.max(1) as f64,
+            outlasts_the_run: false,
         }
     }
 
@@ -119,8 +122,9 @@ impl Ranking {
 
     pub fn text(&self) -> String {
         let row = |entry: &Entry| {
-            let settings: Vec<String> =
-                entry.settings.iter().map(|(key, value)| format!("{key}: {value}")).collect();
+            let settings = entry.settings.iter().map(|(key, value)| format!("{key}: {value}"));
+            let caveat = entry.outlasts_the_run.then(|| "longer than the run".into());
+            let settings: Vec<String> = settings.chain(caveat).collect();
             let verdict = match entry.verdict {
                 Standing::Meets => "meets it",
                 Standing::WithinNoise => "meets it within noise",
