@@ -115,15 +115,22 @@ pub fn renewals(lab: &mut Lab) -> Result<Section> {
         });
     let labels = [&eager[2], &lazy[2], &patient, &eager[1]];
     let sparse = Setup { objects: 1e6, ..DEFAULT }.count(lab, "§5.3", &labels)?;
-    let by_objects = |name, label: &str, base: &str| {
-        along(name, &[1e4, 1e6], &[&runs, &sparse], |runs| runs.rise(Census::control, label, base))
+    let by_objects = |name, measure: Measure, label: &str, base: &str| {
+        along(name, &[1e4, 1e6], &[&runs, &sparse], |runs| runs.rise(measure, label, base))
     };
-    let long = by_objects("eager over lazy, at 5 h", &eager[2], &lazy[2]);
-    let late = by_objects("idle 2 h over 15 min", &patient, &eager[1]);
+    let [hits, long] = [Census::hits, Census::control]
+        .map(|measure| by_objects("eager over lazy, at 5 h", measure, &eager[2], &lazy[2]));
+    let late = by_objects("idle 2 h over 15 min", Census::control, &patient, &eager[1]);
 
     // The paper gives each range over all its durations, without saying which end is whose.
     let effects: [(_, _, _, Measure, _); 3] = [
-        ("eager renewal has more hits", "hit ratio", (15.0, 63.0), Census::hits, None),
+        (
+            "eager renewal has more hits",
+            "hit ratio",
+            (15.0, 63.0),
+            Census::hits,
+            reasons::long_lease_hits(&hits, 15.0),
+        ),
         (
             "it takes more messages",
             "control messages",
@@ -186,6 +193,7 @@ pub fn renewals(lab: &mut Lab) -> Result<Section> {
             plot("Figure 4b", "control messages", Census::control),
             plot("Figure 4c", "leases at the server", Census::state),
             figure("Figure 4c, by the idle period", Axis::log("idle period (min)"), "rise in state (%)", [by_idle]),
+            figure("Figure 4a, by the number of objects", Axis::log("objects"), "rise in hit ratio (%)", [hits]),
             figure("Figures 4b and 5a, by the number of objects", Axis::log("objects"), "rise in control messages (%)", [long, late]),
         ],
         claims,

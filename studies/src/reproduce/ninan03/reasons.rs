@@ -33,6 +33,13 @@ pub fn eager_state(by_idle_period: &Series, paper: f64) -> Option<Reason> {
     shown_by(by_idle_period, paper, 18.0..=26.0, text)
 }
 
+pub fn long_lease_hits(by_objects: &Series, paper: f64) -> Option<Reason> {
+    let text = "With 10,000 objects, lazy leases of five hours already answer four reads in five, \
+                which leaves eager renewal little to gain. With more objects it gains more, and the \
+                curve comes within a factor of two of the paper's range, though not into it.";
+    shown_by(by_objects, paper / 2.0, 5.0..=8.0, text)
+}
+
 pub fn long_leases(by_objects: &Series) -> Option<Reason> {
     let text = "Nearly all of our 10,000 objects are read again within five hours, so one renewal \
                 spares several proxies a validation. With more objects, renewals are wasted, and the \
