@@ -149,7 +149,7 @@ impl<'a> Job<'a> {
         run(orchestrator, InProcess::new(plan), control, |now, orchestrator, host| {
             let node = |id| Some(host.agent(id)?.inspect(now, orchestrator.skew(id)));
             inspect(&Vec::from_iter(plan.deployment.nodes().map(node)))
-                .map_err(|what| RunError::Inspection { at_s: now.secs(), what })
+                .map_err(|what| RunError::Inspection { at_s: logging::seconds(now), what })
         })
     }
 }

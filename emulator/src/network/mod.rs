@@ -2,15 +2,17 @@
 
 mod prefetch;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
-use slab::Slab;
 use stalebed_topology::{Graph, LinkId};
 use stalebed_types::{Destination, EventQueue, NodeId, Seed, Size, Time};
 
 use crate::link_table::LinkTable;
 use crate::route_table::{Hop, HopRange, RouteTable};
 use crate::{Channel, Link, LinkCounters, LinkSettings, Loss, Packet};
+
+const IN_FLIGHT: &str = "a packet is kept until its last copy is released";
 
 /// Sees every packet enter every link.
 pub trait Watcher {
@@ -48,8 +50,13 @@ struct LinkExit {
 pub struct Network {
     links: LinkTable,
     routes: RouteTable,
-    in_flight: Slab<InFlight>,
+    /// This is not a `slab::Slab`, because that cannot give an entry's address without loading it.
+    in_flight: Vec<Option<InFlight>>,
+    /// The keys of `in_flight` that have no packet.
+    free_keys: Vec<u32>,
     exits: EventQueue<LinkExit>,
+    /// The hop and the packet of each exit whose prefetching has begun but not ended.
+    prefetching: VecDeque<(u32, u32)>,
     /// How many copies have entered a link so far.
     entered: u64,
     measuring: bool,
@@ -67,8 +74,10 @@ impl Network {
         Self {
             links: LinkTable::new(graph, settings, seed.named("link")),
             routes: RouteTable::new(groups),
-            in_flight: Slab::new(),
+            in_flight: Vec::new(),
+            free_keys: Vec::new(),
             exits: EventQueue::default(),
+            prefetching: VecDeque::new(),
             entered: 0,
             measuring: false,
             balance: Balance::default(),
@@ -110,7 +119,9 @@ impl Network {
             0 => self.balance.dropped += 1,
             branches => self.balance.copied += branches - 1,
         }
-        let key = self.in_flight.insert(InFlight { packet, first_hop: route.all.start, copies: 1 });
+        let key = self.free_keys.pop().map_or(self.in_flight.len(), |key| key as usize);
+        self.in_flight.resize_with(self.in_flight.len().max(key + 1), || None);
+        self.in_flight[key] = Some(InFlight { packet, first_hop: route.all.start, copies: 1 });
         self.forward(now, key, route.first, watcher);
         self.release(key);
     }
@@ -130,7 +141,8 @@ impl Network {
             self.forward(at, key, next, watcher);
             let last_copy = self.release(key);
             if let Some(recipient) = recipient {
-                let packet = last_copy.unwrap_or_else(|| self.in_flight[key].packet.clone());
+                let copy = || self.in_flight[key].as_ref().expect(IN_FLIGHT).packet.clone();
+                let packet = last_copy.unwrap_or_else(copy);
                 return Some((recipient, packet));
             }
         }
@@ -140,15 +152,18 @@ impl Network {
     /// Gives up one copy of a packet, and returns the packet if that was the last copy.
     #[inline]
     fn release(&mut self, key: usize) -> Option<Packet> {
-        let flight = &mut self.in_flight[key];
-        flight.copies -= 1;
-        (flight.copies == 0).then(|| self.in_flight.remove(key).packet)
+        let last = self.in_flight[key].take_if(|flight| {
+            flight.copies -= 1;
+            flight.copies == 0
+        })?;
+        self.free_keys.push(key as u32);
+        Some(last.packet)
     }
 
     /// Puts a copy of a packet on each of `hops`.
     fn forward(&mut self, now: Time, key: usize, hops: HopRange, watcher: &mut impl Watcher) {
         for hop in hops.start..hops.end {
-            let flight = &mut self.in_flight[key];
+            let flight = self.in_flight[key].as_mut().expect(IN_FLIGHT);
             let Hop { link, slot, .. } = self.routes.hops[hop as usize];
             let size = flight.packet.wire_size();
             let fate = self.links.slots[slot as usize].link.carry(now, size);

@@ -2,28 +2,34 @@
 
 use stalebed_types::{AddressRange, NodeId};
 
-use super::Network;
+use super::{InFlight, Network};
 use crate::Packet;
 use crate::route_table::HopRange;
 
+/// How many other exits are begun before an exit's hop and packet are taken to be loaded.
+const GAP: usize = 3;
+
 impl Network {
-    /// Once for each batch of arrivals, prefetches what forwarding them will need, and shows
-    /// `visit` each of their packets that will have reached a recipient.
+    /// Prefetches what forwarding the next few packets will need, and shows `visit` each of them
+    /// that will have reached a recipient. Call it before each moment's arrivals.
+    #[inline]
     pub fn prefetch_arrivals(&mut self, mut visit: impl FnMut(NodeId, &Packet)) {
-        let (upcoming, hops) = (self.exits.upcoming(), &self.routes.hops);
-        // On a route with one recipient, the next hop is also the next in memory.
-        for exit in upcoming.clone() {
+        let hops = &self.routes.hops;
+        for exit in self.exits.upcoming() {
+            // On a route with one recipient, the next hop is also the next in memory.
             let first = exit.hop as usize;
             AddressRange::of(&hops[first..hops.len().min(first + 2)]).prefetch();
             AddressRange::of(&self.in_flight[exit.packet as usize]).prefetch();
+            self.prefetching.push_back((exit.hop, exit.packet));
         }
-        for exit in upcoming {
-            let hop = &hops[exit.hop as usize];
+        for (hop, packet) in self.prefetching.drain(..self.prefetching.len().saturating_sub(GAP)) {
+            let hop = &hops[hop as usize];
             for next in &hops[hop.next.range()] {
                 AddressRange::of(&self.links.slots[next.slot as usize]).prefetch();
             }
-            if let Some(recipient) = hop.recipient {
-                let packet = &self.in_flight[exit.packet as usize].packet;
+            if let Some(recipient) = hop.recipient
+                && let Some(InFlight { packet, .. }) = &self.in_flight[packet as usize]
+            {
                 packet.payload.first().map(AddressRange::of).unwrap_or_default().prefetch();
                 visit(recipient, packet);
             }

@@ -113,6 +113,7 @@ impl Host for InProcess<'_> {
     fn prefetch_working_set(&self, node: NodeId, from: Option<NodeId>, depth: u8) {
         let (agent, index) = keeper(node, from);
         match (depth, &self.agents[agent]) {
+            (0, entry) => AddressRange::of(entry).prefetch(),
             (1, Some((hosted, _))) => AddressRange::of(&hosted.working_sets[index]).prefetch(),
             (2, Some((hosted, _))) => hosted.working_sets[index].prefetch(),
             _ => {}

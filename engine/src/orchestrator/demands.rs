@@ -5,19 +5,19 @@ use std::collections::VecDeque;
 use stalebed_scenarios::{Demand, Workload};
 use stalebed_types::{NodeId, ObjectId, Time};
 
-/// How many reads and writes are drawn at once.
-const BATCH: usize = 48;
+/// How many reads and writes are drawn ahead of the next one.
+const AHEAD: usize = 6;
 
 pub(super) struct Demands {
     workload: Workload,
     drawn: VecDeque<(Time, Demand)>,
-    /// Whether `drawn` has been refilled since [`Self::upcoming_readers`] was called.
+    /// Whether a demand has been drawn since [`Self::upcoming_reader`] was called.
     is_new: bool,
 }
 
 impl Demands {
     pub fn new(mut workload: Workload) -> Self {
-        Self { drawn: workload.by_ref().take(BATCH).collect(), workload, is_new: true }
+        Self { drawn: workload.by_ref().take(AHEAD).collect(), workload, is_new: true }
     }
 
     pub fn due(&self) -> Option<Time> {
@@ -26,10 +26,8 @@ impl Demands {
 
     pub fn take_due(&mut self, now: Time) -> Option<Demand> {
         let (_, demand) = self.drawn.pop_front_if(|(at, _)| *at <= now)?;
-        if self.drawn.is_empty() {
-            self.drawn.extend(self.workload.by_ref().take(BATCH));
-            self.is_new = true;
-        }
+        self.drawn.extend(self.workload.next());
+        self.is_new = true;
         Some(demand)
     }
 
@@ -38,12 +36,11 @@ impl Demands {
         drawn.map_or_else(|| self.workload.next_write(object), |&(at, _)| at)
     }
 
-    /// The clients of the reads that have been drawn since the last call.
-    pub fn upcoming_readers(&mut self) -> impl Iterator<Item = NodeId> {
-        let count = if std::mem::take(&mut self.is_new) { BATCH } else { 0 };
-        self.drawn.iter().take(count).filter_map(|(_, demand)| match demand {
-            Demand::Read { client, .. } => Some(*client),
-            Demand::Write { .. } => None,
-        })
+    /// The client of the last read that was drawn, if that was since the last call.
+    pub fn upcoming_reader(&mut self) -> Option<NodeId> {
+        match self.drawn.back().filter(|_| std::mem::take(&mut self.is_new))? {
+            (_, Demand::Read { client, .. }) => Some(*client),
+            (_, Demand::Write { .. }) => None,
+        }
     }
 }

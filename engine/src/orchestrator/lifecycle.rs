@@ -64,7 +64,7 @@ impl Orchestrator<'_> {
         fault: &Fault,
         host: &mut impl Host,
     ) -> Result<(), RunError> {
-        tracing::info!(time_s = now.secs(), fault = fault.what, "a fault begins");
+        tracing::info!(time_s = crate::logging::seconds(now), fault = fault.what, "a fault begins");
         self.recorder.show(now, TraceEvent::Fault { fault, begins: true });
         if let Effect::Crash(node) | Effect::Pause(node) = fault.effect {
             self.recorder.connections.note_stop(node);
@@ -93,7 +93,7 @@ impl Orchestrator<'_> {
         fault: &Fault,
         host: &mut impl Host,
     ) -> Result<(), RunError> {
-        tracing::info!(time_s = now.secs(), fault = fault.what, "a fault ends");
+        tracing::info!(time_s = crate::logging::seconds(now), fault = fault.what, "a fault ends");
         self.recorder.show(now, TraceEvent::Fault { fault, begins: false });
         match fault.effect {
             Effect::Crash(node) => {

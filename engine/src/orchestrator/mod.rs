@@ -46,8 +46,8 @@ pub(crate) struct Orchestrator<'a> {
     oracle: Oracle,
     recorder: Recorder<'a>,
     packets: PacketCounts,
-    /// Scratch space for prefetching, kept so that each batch does not allocate.
-    upcoming: Vec<prefetch::Upcoming>,
+    /// The agents that are being prefetched for, with the one that was last added first.
+    upcoming: VecDeque<prefetch::Upcoming>,
     has_begun: bool,
     has_ended: bool,
 }
@@ -76,7 +76,7 @@ impl<'a> Orchestrator<'a> {
             oracle: Oracle::new(plan.warmup.into()..plan.duration.into(), deployment.timeout),
             recorder: Recorder::new(taps),
             packets: PacketCounts::default(),
-            upcoming: Vec::new(),
+            upcoming: VecDeque::new(),
             has_begun: false,
             has_ended: false,
         })

@@ -12,6 +12,10 @@ pub(crate) fn is_large(agents: usize) -> bool {
     agents > 1000
 }
 
+/// How many other agents are added between one depth of an agent's prefetching and the next. Each
+/// depth follows pointers that the one before has loaded.
+const GAP: usize = 2;
+
 /// An agent that will soon be stepped.
 #[derive(Clone, Copy)]
 pub(super) struct Upcoming {
@@ -24,16 +28,18 @@ pub(super) struct Upcoming {
 
 impl Orchestrator<'_> {
     pub(super) fn prefetch(&mut self, host: &impl Host) {
-        let upcoming = &mut self.upcoming;
+        let (upcoming, known) = (&mut self.upcoming, 2 * GAP);
         self.network.prefetch_arrivals(|node, packet| {
             let (from, may_send) = (Some(packet.from), !packet.payload.is_empty());
-            upcoming.push(Upcoming { node, from, may_send });
+            upcoming.push_front(Upcoming { node, from, may_send });
         });
-        let readers = self.demands.upcoming_readers();
-        upcoming.extend(readers.map(|node| Upcoming { node, from: None, may_send: true }));
-        upcoming.iter().for_each(|agent| self.slots.prefetch(agent.node));
-        for depth in 0..3 {
-            for &Upcoming { node, from, may_send } in &*upcoming {
+        if let Some(node) = self.demands.upcoming_reader() {
+            upcoming.push_front(Upcoming { node, from: None, may_send: true });
+        }
+        for added in 0..upcoming.len().saturating_sub(known) {
+            self.slots.prefetch(upcoming[added].node);
+            for depth in 0..3 {
+                let Upcoming { node, from, may_send } = upcoming[added + usize::from(depth) * GAP];
                 host.prefetch(node, depth);
                 if may_send {
                     host.prefetch_working_set(node, from, depth);
@@ -41,6 +47,6 @@ impl Orchestrator<'_> {
                 }
             }
         }
-        upcoming.clear();
+        upcoming.truncate(known);
     }
 }

@@ -51,7 +51,8 @@ impl<K, V> crate::SmallMap<K, V> {
 impl<T: Ord> crate::Queue<T> {
     #[deprecated = "use `upcoming`"]
     pub fn foresee(&mut self) -> usize {
-        self.upcoming().len()
+        self.upcoming();
+        self.sorted.len()
     }
 
     #[deprecated = "use `upcoming`"]

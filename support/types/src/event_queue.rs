@@ -21,7 +21,7 @@ impl<T: Ord> EventQueue<T> {
         self.0.count()
     }
 
-    /// The next batch of events to prefetch for. See [`Queue::upcoming`].
+    /// The next events to prefetch for. See [`Queue::upcoming`].
     #[inline]
     pub fn upcoming(&mut self) -> impl Iterator<Item = &T> + Clone {
         self.0.upcoming().iter().map(|(_, event)| event)

@@ -1,8 +1,8 @@
 //! Asking the processor to load memory before it is needed.
 //!
 //! Among a million agents nearly every pointer leads to main memory, and following one after
-//! another takes most of a run's time. Prefetches that are issued together wait for memory
-//! together, so the engine issues them in batches. They never change a result.
+//! another takes most of a run's time. The engine therefore prefetches what a step will use a few
+//! steps early, so that the wait overlaps with other work. That never changes a result.
 
 use std::cell::Cell;
 

@@ -6,10 +6,8 @@
 
 use std::mem;
 
-/// The sorted part is refilled when it has no more items than this.
-const MIN_SORTED: usize = 12;
-/// Memory that is prefetched for more items than this would be evicted before it is used.
-const MAX_UPCOMING: usize = 128;
+/// How many items after the first are kept in order, and so how early each can be prefetched for.
+const AHEAD: usize = 20;
 /// The most items that are sorted at once.
 const BATCH: usize = 32;
 
@@ -23,7 +21,7 @@ pub struct Queue<T> {
     /// All other items, in unsorted piles with the least pile last. Each pile is stored as its own
     /// least item and the rest.
     piles: Vec<(T, Vec<T>)>,
-    /// How many of the items that [`Self::upcoming`] last returned have not come out yet.
+    /// How many of the items that [`Self::upcoming`] has returned have not come out yet.
     announced: usize,
 }
 
@@ -38,15 +36,13 @@ impl<T: Ord> Queue<T> {
         self.first.as_ref()
     }
 
-    /// A batch of the items that follow the first, in reverse order, for a caller to prefetch for.
-    /// It is empty until as many items have come out as the previous batch had.
+    /// The items that have come near the front since the last call, in reverse order, for a caller
+    /// to prefetch for.
     #[inline]
     pub fn upcoming(&mut self) -> &[T] {
-        if self.announced > 0 {
-            return &[];
-        }
-        self.announced = self.sorted.len().min(MAX_UPCOMING);
-        &self.sorted[self.sorted.len() - self.announced..]
+        let near = &self.sorted[self.sorted.len().saturating_sub(AHEAD)..];
+        let announced = mem::replace(&mut self.announced, near.len());
+        &near[..near.len().saturating_sub(announced)]
     }
 
     pub fn count(&self) -> usize {
@@ -65,7 +61,7 @@ impl<T: Ord> Queue<T> {
 
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
-        if !self.piles.is_empty() && self.sorted.len() <= MIN_SORTED {
+        if !self.piles.is_empty() && self.sorted.len() <= AHEAD {
             self.refill();
         }
         self.announced = self.announced.saturating_sub(1);
@@ -142,9 +138,10 @@ mod tests {
                     queue.push(item);
                     heap.push(Reverse(item));
                 } else {
-                    let second = queue.upcoming().last().copied();
+                    let upcoming = queue.upcoming().to_vec();
+                    assert!(upcoming.iter().all(|item| Some(item) >= queue.peek()));
+                    assert!(upcoming.iter().rev().is_sorted() && queue.upcoming().is_empty());
                     assert_eq!(queue.pop().map(Reverse), heap.pop());
-                    assert!(second.is_none() || second.as_ref() == queue.peek());
                 }
                 assert_eq!(queue.count(), heap.len());
             }
